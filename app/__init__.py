@@ -1,0 +1,1 @@
+"""The Gleaner service. Its interface is HTTP and the command line; this package is private."""

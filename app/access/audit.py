@@ -1,0 +1,21 @@
+"""The trail of admin actions. It names volunteers by number only, so erasure need not touch it."""
+
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from app import clock
+from app.storage.database import Write
+from app.storage.tables import audit
+
+COMMAND_LINE = "command line"
+
+
+def note(write: Write, actor: str, action: str, **detail: Any) -> None:
+    entry = {"at": clock.now(), "actor": actor, "action": action, "detail": detail}
+    write.connection.execute(audit.insert().values(id=write.next_number(audit.c.id, 1), **entry))
+
+
+def newest(connection: Connection, limit: int, offset: int = 0) -> list[dict[str, Any]]:
+    page = select(audit).order_by(audit.c.id.desc()).limit(limit).offset(offset)
+    return [row._asdict() for row in connection.execute(page)]

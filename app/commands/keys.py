@@ -1,0 +1,43 @@
+"""`gleaner keys`"""
+
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from app.access import keys
+from app.access.audit import COMMAND_LINE
+from app.commands.opening import opened
+from app.fields import printable
+
+cli = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
+
+
+@cli.command()
+def create(
+    role: Annotated[Literal["dispatcher", "admin"], typer.Option()] = "dispatcher",
+    name: Annotated[str, typer.Option(help="Who or what will hold the key.")] = "",
+) -> None:
+    """Print a new key, alone on standard output. It cannot be shown again."""
+    with opened()[1].write() as write:
+        key_id, key = keys.create(write, COMMAND_LINE, printable(name) or role, role)
+    print(f"New {role} key, with id {key_id}. Only its hash is stored:", file=sys.stderr)
+    print(key)
+
+
+@cli.command("list")
+def list_keys() -> None:
+    """List the keys' ids, roles and names."""
+    with opened(create=False)[1].read() as connection:
+        print(f"{'id':10}{'role':12}{'created':12}{'status':10}name")
+        for row in keys.listed(connection):
+            status = "revoked" if row.revoked_at else "in force"
+            print(f"{row.id:10}{row.role:12}{row.created_at:%Y-%m-%d}  {status:10}{row.name}")
+
+
+@cli.command()
+def revoke(key_id: Annotated[str, typer.Argument(help="From `gleaner keys list`.")]) -> None:
+    """Revoke a key, and its dashboard sessions, at once."""
+    with opened(create=False)[1].write() as write:
+        keys.revoke(write, COMMAND_LINE, printable(key_id))
+    print("Revoked.")

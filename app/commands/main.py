@@ -1,0 +1,29 @@
+"""The `gleaner` command."""
+
+import os
+import sys
+
+from app.errors import GleanerError
+from app.processes import use_one_thread
+
+
+def main() -> None:
+    use_one_thread()
+    from sqlalchemy.exc import DBAPIError
+
+    from app.commands.tree import cli
+
+    try:
+        cli()
+    except GleanerError as error:
+        sys.exit(f"Error: {error}")
+    except DBAPIError as error:
+        cause = str(error.orig).strip().partition("\n")[0]
+        sys.exit(
+            f"Error: the database could not be used ({cause}). "
+            "Check GLEANER_DATABASE_URL, that its server is running, and that its disk has room."
+        )
+    except BrokenPipeError:
+        os._exit(1)
+    except OSError as error:
+        sys.exit(f"Error: {error.filename or 'the system'}: {error.strerror}. Check it, and retry.")

@@ -1,0 +1,17 @@
+"""The settings and the database, for a command."""
+
+from app.errors import GleanerError
+from app.settings import Settings, load_settings
+from app.storage.database import Database
+from app.storage.migrate import migrate
+
+
+def opened(create: bool = True) -> tuple[Settings, Database]:
+    settings = load_settings()
+    database = Database(settings.database_url)
+    if not create and database.file and not database.file.exists():
+        raise GleanerError(
+            f"There is no database at {database}. Import a file first, or set GLEANER_DATABASE_URL."
+        )
+    migrate(database)
+    return settings, database

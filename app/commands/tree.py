@@ -1,0 +1,31 @@
+"""Which commands there are."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from app.commands import data, keys, running
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("gleaner-dispatch"))
+        raise typer.Exit
+
+
+@cli.callback()
+def gleaner(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Picks the few volunteers to notify for each food rescue."""
+
+
+for command in (running.demo, running.serve, running.worker, data.train, data.migrate):
+    cli.command()(command)
+cli.command("import")(data.import_file)
+cli.add_typer(keys.cli, name="keys")

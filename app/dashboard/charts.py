@@ -1,0 +1,55 @@
+"""Charts as Plotly figures. Series differ by dash or symbol as well as by colour."""
+
+import html
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from app import clock
+
+Figure = dict[str, Any]
+# From the Okabe-Ito palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, GREY, BLACK = (
+    "#0072b2",
+    "#d55e00",
+    "#007f5f",
+    "#b3568c",
+    "#767676",
+    "#1c2420",
+)
+
+
+def text(anyone: object) -> str:
+    """Plotly reads a subset of HTML in labels and tooltips; this keeps a name plain text."""
+    return html.escape(str(anyone), quote=False)
+
+
+def values(numbers: Iterable[Any]) -> list[float | None]:
+    return [round(float(n), 5) if n is not None and math.isfinite(n) else None for n in numbers]
+
+
+def dates(days: Iterable[Any]) -> list[str]:
+    return [clock.day_of(int(day)).isoformat() for day in days]
+
+
+def line(name: str, x: list[Any], y: Iterable[Any], colour: str, dash: str = "solid") -> Figure:
+    return {
+        "name": name,
+        "x": x,
+        "y": values(y),
+        "mode": "lines" if len(x) > 3 else "lines+markers",
+        "line": {"color": colour, "dash": dash, "width": 2.5},
+    }
+
+
+def figure(traces: list[Figure], y_title: str, y_format: str = ".2f", **layout: Any) -> Figure:
+    y_axis = {"title": {"text": y_title}, "tickformat": y_format, "rangemode": "tozero"}
+    x_axis: Figure = {"type": "date", "tickformat": "%-d %b", "hoverformat": "%-d %b %Y"}
+    if len(days := traces[0]["x"]) < 7:
+        x_axis["tickvals"] = days  # or Plotly would tick the hours between them
+    elif "xaxis" not in layout and days[0][:4] < str(int(days[-1][:4]) - 1):
+        x_axis["tickformat"] = "%b %Y"
+    return {
+        "data": traces,
+        "layout": {"xaxis": x_axis, "yaxis": y_axis, "hovermode": "x unified", **layout},
+    }

@@ -1,0 +1,64 @@
+"""Routers for pages: a session cookie with a CSRF token, or a bearer admin key."""
+
+import hmac
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.routing import APIRoute
+
+from app.access import sessions
+from app.dashboard.render import COOKIE, page, redirect
+from app.errors import Forbidden
+from app.web.body import limited
+from app.web.guard import Handler, admit, key_holder
+from app.web.problems import EXPECTED, describe
+
+_LARGEST_FORM = 2**16
+
+
+def pages(login: bool = True, largest: int = _LARGEST_FORM) -> APIRouter:
+    class Route(APIRoute):
+        def get_route_handler(self) -> Handler:
+            handle = super().get_route_handler()
+
+            async def guard(request: Request) -> Response:
+                try:
+                    request = limited(request, largest)
+                    if request.method == "POST":
+                        _refuse_other_sites(request)
+                    if login and not await _let_in(request):
+                        return redirect("/login")
+                    return await handle(request)
+                except EXPECTED as error:
+                    status, detail, _, headers = describe(error)
+                    response = page(request, "error.html", status, detail=detail)
+                    response.headers.update(headers)
+                    return response
+
+            return guard
+
+    return APIRouter(prefix="/dashboard", route_class=Route, include_in_schema=False)
+
+
+def _refuse_other_sites(request: Request) -> None:
+    """Covers the login form too, which has no session to tie a token to."""
+    if request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
+        raise Forbidden("That form came from another site. Open the dashboard, and try there.")
+
+
+async def _let_in(request: Request) -> bool:
+    if request.headers.get("authorization", "").lower().startswith("bearer"):
+        admit(request, await key_holder(request, "admin"))
+        return True
+    service, token = request.app.state.service, request.cookies.get(COOKIE)
+    if not token:
+        return False
+    caller = await run_in_threadpool(sessions.resume, service.settings, service.database, token)
+    if caller is None:
+        return False
+    admit(request, caller)
+    if request.method == "POST":
+        given = str((await request.form()).get("csrf", "")).encode(errors="replace")
+        if not hmac.compare_digest(given, sessions.csrf_token(token).encode()):
+            raise Forbidden("That form has expired. Go back, reload the page, and try again.")
+    return True

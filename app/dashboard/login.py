@@ -1,0 +1,60 @@
+"""Logging in and out."""
+
+from typing import Annotated
+
+from fastapi import Form, Request, Response
+
+from app.access import audit, keys, sessions
+from app.dashboard.guard import pages
+from app.dashboard.render import COOKIE, page, redirect
+from app.web.guard import Serving, address
+
+open_router, router = pages(login=False), pages()
+
+
+def _welcome(request: Request, token: str) -> Response:
+    response = redirect("")
+    response.set_cookie(
+        COOKIE,
+        token,
+        max_age=int(sessions.LIFETIME.total_seconds()),
+        path="/dashboard",
+        httponly=True,
+        samesite="lax",
+        secure="https" in (request.url.scheme, request.headers.get("x-forwarded-proto")),
+    )
+    return response
+
+
+@open_router.get("/login")
+def login_form(request: Request) -> Response:
+    return page(request, "login.html", refusal=None)
+
+
+@open_router.post("/login")
+def log_in(request: Request, service: Serving, key: Annotated[str, Form()] = "") -> Response:
+    request.app.state.logins.spend(address(request))
+    caller = keys.identify(service.settings, service.database, key)
+    if caller is None or caller.role != "admin":
+        refusal = "That is a dispatcher's key." if caller else "That key is unknown or revoked."
+        return page(request, "login.html", 403 if caller else 401, refusal=refusal)
+    request.app.state.logins.refund(address(request))
+    with service.database.write() as write:
+        audit.note(write, caller.label, "log in")
+        return _welcome(request, sessions.begin(write, caller))
+
+
+@open_router.get("/enter")
+def enter(request: Request, service: Serving, ticket: str = "") -> Response:
+    """The demo's link."""
+    if sessions.resume(service.settings, service.database, ticket, link=True):
+        return _welcome(request, ticket)
+    return redirect("/login")
+
+
+@router.post("/logout")
+def log_out(request: Request, service: Serving) -> Response:
+    sessions.end(service.database, request.cookies.get(COOKIE, ""))
+    response = redirect("/login")
+    response.delete_cookie(COOKIE, path="/dashboard")
+    return response

@@ -1,0 +1,44 @@
+"""Adds the pages and their assets to the application. Scripts come from installed packages."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import FileResponse, RedirectResponse
+
+from app.dashboard import login, overview
+from app.dashboard.render import page
+from app.errors import NotFound
+
+
+def _packaged(package: str, inside: str) -> Path:
+    spec = find_spec(package)
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent / inside
+
+
+_ASSETS = {path.name: path for path in (Path(__file__).parent / "static").iterdir()} | {
+    "plotly.min.js": _packaged("plotly", "package_data/plotly.min.js"),
+    "swagger-ui-bundle.js": _packaged("fastapi_swagger", "resources/swagger-ui-bundle.js"),
+    "swagger-ui.css": _packaged("fastapi_swagger", "resources/swagger-ui.css"),
+}
+
+
+def install(app: FastAPI) -> None:
+    app.state.true_costs = None  # μ, which only the demo knows
+    for router in (login.open_router, login.router, overview.router):
+        app.include_router(router)
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> Response:
+        return RedirectResponse("/dashboard")
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs(request: Request) -> Response:
+        return page(request, "docs.html")
+
+    @app.get("/static/{name}", include_in_schema=False)
+    async def asset(name: str) -> Response:
+        if name not in _ASSETS:
+            raise NotFound("There is no such file. Reload the page.")
+        return FileResponse(_ASSETS[name], headers={"Cache-Control": "max-age=3600"})

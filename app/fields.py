@@ -1,0 +1,100 @@
+"""Checked value types, shared by the HTTP schemas and the file reader."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from app.limits import FIRST_YEAR, LAST_YEAR, LONGEST_LIST, LONGEST_TEXT
+
+_UNSTORABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_QUIET_HOURS = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*", re.ASCII)
+
+
+def plain_text(text: str) -> str:
+    if len(text) > LONGEST_TEXT:
+        raise ValueError(f"use at most {LONGEST_TEXT} characters")
+    if _UNSTORABLE.search(text):
+        raise ValueError("remove the control character or broken Unicode")
+    return text
+
+
+def printable(text: str, longest: int = 80) -> str:
+    """A short, safe form of anyone's text, for a message."""
+    text = _UNSTORABLE.sub("\ufffd", text[: longest + 1])
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def identifier(value: Any) -> str:
+    if type(value) is int and abs(value) < 2**64:
+        return str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("give an id as text that is not blank, or as a 64-bit whole number")
+    return plain_text(value)
+
+
+def plausible_time(moment: datetime) -> datetime:
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(f"give a time from {FIRST_YEAR} to {LAST_YEAR}")
+    return moment
+
+
+def _iso_time(value: Any) -> datetime:
+    try:
+        if not isinstance(value, datetime):
+            value = datetime.fromisoformat(plain_text(value).upper())
+    except (TypeError, ValueError, AttributeError):
+        raise ValueError("give an ISO 8601 time, such as 2026-03-02T14:05:00Z") from None
+    return plausible_time(value)
+
+
+def quiet_minutes(text: str) -> tuple[int, int]:
+    """Minutes after local midnight at which the quiet starts and ends."""
+    if found := _QUIET_HOURS.fullmatch(text):
+        h0, m0, h1, m1 = (int(part or 0) for part in found.groups())
+        start, end = 60 * h0 + m0, 60 * h1 + m1
+        if max(m0, m1) < 60 and max(start, end) <= 1440 and start % 1440 != end % 1440:
+            return start % 1440, end % 1440
+    raise ValueError("give two different local times, such as 22:00-07:00")
+
+
+def quiet_hours(text: str) -> str:
+    return "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in quiet_minutes(text))
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+def both_or_neither(lat: float | None, lon: float | None) -> None:
+    if (lat is None) != (lon is None):
+        raise ValueError("give both lat and lon, or neither")
+
+
+Id = Annotated[
+    str,
+    BeforeValidator(identifier),
+    WithJsonSchema(
+        {"type": ["string", "integer"], "minLength": 1, "maxLength": LONGEST_TEXT},
+        mode="validation",
+    ),
+]
+Ids = Annotated[list[Id], Field(max_length=LONGEST_LIST, fail_fast=True)]
+Text = Annotated[str, AfterValidator(plain_text)]
+Time = Annotated[datetime, BeforeValidator(_iso_time)]
+QuietHours = Annotated[str, AfterValidator(quiet_hours)]
+NUMBER = BeforeValidator(_not_a_flag)
+Latitude = Annotated[float, Field(ge=-90, le=90), NUMBER]
+Longitude = Annotated[float, Field(ge=-180, le=180), NUMBER]
+Millimetres = Annotated[float, Field(ge=0, le=2_000), NUMBER]
+Kilometres = Annotated[float, Field(gt=0, le=20_000), NUMBER]
+DailyCap = Annotated[int, Field(ge=0, le=10_000), NUMBER]
+
+
+class Input(BaseModel):
+    """An unknown field is refused: a misspelt one would otherwise be lost in silence."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)

@@ -1,0 +1,34 @@
+"""Runs one job to its end. Running it again after a crash is safe: it commits once."""
+
+import logging
+
+from app.errors import Unavailable
+from app.jobs import queue
+from app.learning.retrain import retrain
+from app.settings import Settings
+from app.storage.database import OUTAGES, Database
+from ml.claims.fitting import TrainingError
+
+_TASKS = {"retrain": retrain}
+_log = logging.getLogger("gleaner")
+
+
+def run(settings: Settings, database: Database, job_id: str) -> None:
+    """A database outage escapes, to be retried; any other error fails the job."""
+    with database.transaction() as connection:
+        if not queue.start(connection, job_id):
+            return
+        kind = queue.require(connection, job_id).kind
+    _log.info("job started", extra={"job_id": job_id, "kind": kind})
+    try:
+        _TASKS[kind](settings, database, job_id)
+    except (*OUTAGES, Unavailable):
+        raise
+    except Exception as error:
+        _log.exception("job failed", extra={"job_id": job_id})
+        unexpected = f"{type(error).__name__}. The worker's log has the details."
+        with database.transaction() as connection:
+            cause = str(error) if isinstance(error, TrainingError) else unexpected
+            queue.finish(connection, job_id, error=cause)
+    else:
+        _log.info("job finished", extra={"job_id": job_id})

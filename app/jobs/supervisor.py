@@ -1,0 +1,48 @@
+"""Keeps a worker running beside `gleaner serve`, in a process that yields the CPU to requests."""
+
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from app.logs import log_as_json
+from app.processes import SPAWN, die_with_parent
+from app.settings import Settings
+
+_log = logging.getLogger("gleaner")
+
+
+@contextmanager
+def supervised_worker(settings: Settings) -> Iterator[None]:
+    stop = threading.Event()
+
+    def keep_running() -> None:
+        while not stop.is_set():
+            process = SPAWN.Process(target=_child, args=(settings,), name="worker", daemon=True)
+            process.start()
+            while process.is_alive() and not stop.wait(0.5):
+                pass
+            process.terminate()
+            process.join(5)
+            process.kill()
+            if not stop.wait(2):
+                _log.error("the worker died; restarting it", extra={"code": process.exitcode})
+
+    keeper = threading.Thread(target=keep_running, name="supervisor", daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        keeper.join()
+
+
+def _child(settings: Settings) -> None:
+    die_with_parent()
+    log_as_json(settings.log_level)
+    from app.jobs.worker import work
+
+    if hasattr(os, "nice"):
+        os.nice(10)
+    work(settings)

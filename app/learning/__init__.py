@@ -1,0 +1,1 @@
+"""Training, stored models, and the solver's process."""

@@ -1,0 +1,65 @@
+"""Stored versions of the claim model."""
+
+import hashlib
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from app import clock
+from app.errors import Conflict, NotFound
+from app.storage.database import Write
+from app.storage.tables import ledger, models
+from ml.claims.forecast import ClaimModel
+from ml.claims.storage import from_bytes, to_bytes
+from ml.claims.training import Trial
+
+
+def store(write: Write, kind: str, trial: Trial, rescues: int, newest: float, live: bool) -> int:
+    version, weights = write.next_number(models.c.version, first=1), to_bytes(trial.model)
+    write.connection.execute(
+        models.insert().values(
+            version=version,
+            created_at=clock.now(),
+            kind=kind,
+            rescues=rescues,
+            newest_rescue_at=datetime.fromtimestamp(newest, UTC),
+            promoted=live,
+            scores=asdict(trial.scores),
+            rival_scores=trial.rival_scores and asdict(trial.rival_scores),
+            checksum=hashlib.sha256(weights).hexdigest(),
+            weights=weights,
+        )
+    )
+    if live:
+        write.mark(model_version=version)
+    return version
+
+
+def load(connection: Connection, version: int) -> ClaimModel:
+    wanted = select(models.c.kind, models.c.checksum, models.c.weights)
+    row = connection.execute(wanted.where(models.c.version == version)).first()
+    if row is None:
+        raise NotFound(f"There is no model {version}. GET /admin/models lists them.", "version")
+    try:
+        if hashlib.sha256(row.weights).hexdigest() != row.checksum:
+            raise ValueError("The checksum differs.")
+        return from_bytes(row.kind, row.weights)
+    except Exception as error:  # whatever the damage, the remedy is the same
+        raise Conflict(
+            f"Model {version} is damaged. Retrain, or activate another version.", "version"
+        ) from error
+
+
+def activate(write: Write, version: int) -> None:
+    load(write.connection, version)
+    write.mark(model_version=version)
+
+
+def versions(connection: Connection, most: int | None = None) -> list[dict[str, Any]]:
+    """Newest first."""
+    live = connection.scalar(select(ledger.c.model_version))
+    shown = [column for column in models.c if column.name not in ("weights", "checksum")]
+    rows = connection.execute(select(*shown).order_by(models.c.version.desc()).limit(most))
+    return [{**row, "active": row["version"] == live} for row in rows.mappings()]

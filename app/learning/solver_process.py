@@ -1,0 +1,83 @@
+"""HiGHS in a process of its own, where it can neither hang a thread nor swallow log lines."""
+
+import logging
+import math
+import signal
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from app.processes import SPAWN, die_with_parent
+from ml.arrays import Ints
+from ml.step.problem import Dense, Solution, Status
+
+_GRACE_SECONDS = 0.25  # past the deadline, the process counts as hung
+_START_SECONDS = 60
+_log = logging.getLogger("gleaner")
+
+
+class SolverProcess:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: tuple[BaseProcess, Connection] | None = None
+        self._ready, self._started = False, 0.0
+
+    def start(self) -> Connection:
+        """Returns at once; the process takes a second or two to load."""
+        if self._running is None:
+            ours, theirs = SPAWN.Pipe()
+            process = SPAWN.Process(target=_serve, args=(theirs,), name="solver", daemon=True)
+            process.start()
+            theirs.close()
+            self._running, self._ready, self._started = (process, ours), False, time.monotonic()
+        return self._running[1]
+
+    def stop(self) -> None:
+        if self._running is not None:
+            (process, pipe), self._running = self._running, None
+            process.kill()
+            process.join()
+            pipe.close()
+
+    def __call__(self, problem: Dense, fixed: Ints, incumbent: Ints, seconds: float) -> Solution:
+        """Never raises, and never takes much over `seconds`."""
+        deadline = time.monotonic() + seconds
+        status: Status = "time_limit"
+        if self._lock.acquire(timeout=seconds):
+            try:
+                if self._await_ready(seconds) and (left := deadline - time.monotonic()) > 0:
+                    pipe = self.start()
+                    pipe.send((problem, fixed, incumbent, left))
+                    if not pipe.poll(left + _GRACE_SECONDS):
+                        raise TimeoutError
+                    return pipe.recv()
+            except (EOFError, OSError) as error:
+                status = "time_limit" if isinstance(error, TimeoutError) else "failed"
+                _log.warning("restarting the solver", extra={"cause": type(error).__name__})
+                self.stop()
+                with suppress(OSError):
+                    self.start()
+            finally:
+                self._lock.release()
+        return Solution(incumbent, problem.value(incumbent), math.inf, "highs", status)
+
+    def _await_ready(self, seconds: float) -> bool:
+        pipe = self.start()
+        if not self._ready and pipe.poll(seconds):
+            self._ready = pipe.recv()
+        if not self._ready and time.monotonic() - self._started > _START_SECONDS:
+            raise TimeoutError
+        return self._ready
+
+
+def _serve(pipe: Connection) -> None:
+    die_with_parent()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from ml.step.highs import close_gap
+
+    with suppress(EOFError, OSError):
+        pipe.send(True)
+        while True:
+            pipe.send(close_gap(*pipe.recv()))

@@ -1,0 +1,1 @@
+"""Each process's in-memory view of the record."""

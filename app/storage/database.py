@@ -1,0 +1,168 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic_core
+from sqlalchemy import (
+    URL,
+    Column,
+    Connection,
+    Engine,
+    create_engine,
+    event,
+    exc,
+    func,
+    make_url,
+    select,
+)
+
+from app.errors import GleanerError, Unavailable
+from app.storage.tables import ledger
+
+LOCK_SECONDS = 10
+OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError)
+_NEXT_REVISION = ledger.update().values(revision=ledger.c.revision + 1).returning(ledger.c.revision)
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Write:
+    """A transaction that holds the ledger's lock: no other write runs beside it."""
+
+    connection: Connection
+    revision: int
+
+    def next_number(self, column: Column[int], first: int = 0) -> int:
+        highest = self.connection.scalar(select(func.max(column)))
+        return first if highest is None else highest + 1
+
+    def mark(self, **pointers: int | None) -> None:
+        """Sets columns of the ledger, which tell every process what to reload."""
+        self.connection.execute(ledger.update().values(**pointers))
+
+
+def parse_url(text: str) -> URL:
+    try:
+        url = make_url(text.strip())
+    except (exc.ArgumentError, ValueError):
+        url = URL.create("unknown")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return URL.create("sqlite", database=str(Path(str(url.database)).expanduser().resolve()))
+    raise GleanerError(
+        "GLEANER_DATABASE_URL must look like sqlite:///gleaner.db or postgresql://user@host/name."
+    )
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = parse_url(url)
+        self.file = Path(str(self.url.database)) if self.url.drivername == "sqlite" else None
+        self.engine = _sqlite(self.url) if self.file else _postgresql(self.url)
+        # Threads queue here, in order, instead of polling SQLite's lock.
+        self._turn = threading.Lock()
+
+    def __str__(self) -> str:
+        return str(self.file or self.url.set(drivername="postgresql", query={}))
+
+    def create_file(self) -> None:
+        """The file holds home addresses, so only its owner may read it."""
+        if self.file and not self.file.exists():
+            self.file.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(FileExistsError):
+                os.close(os.open(self.file, os.O_CREAT | os.O_EXCL, 0o600))
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent snapshot."""
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.file else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+            )
+            yield connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """For rows that no process mirrors, such as sessions. Commits unless an error escapes."""
+        if not self._turn.acquire(timeout=LOCK_SECONDS):
+            raise Unavailable("The database is busy with another write. Retry.", retry_after=5)
+        try:
+            with self.engine.connect() as connection:
+                # IMMEDIATE, or a read followed by a write would fail despite the busy timeout.
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
+                yield connection
+                connection.commit()
+        finally:
+            self._turn.release()
+
+    @contextmanager
+    def write(self) -> Iterator[Write]:
+        with self.transaction() as connection:
+            yield Write(connection, connection.execute(_NEXT_REVISION).scalar_one())
+
+    def check(self) -> None:
+        """Raises unless the database is usable."""
+        with self.read() as connection:
+            connection.execute(select(ledger.c.revision)).one()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def batches(items: Iterable[_Item], size: int = 2_000) -> Iterator[list[_Item]]:
+    """Both databases limit the parameters of one statement."""
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+def _engine(url: URL, **options: Any) -> Engine:
+    return create_engine(
+        url,
+        json_serializer=lambda value: pydantic_core.to_json(value).decode(),
+        json_deserializer=pydantic_core.from_json,
+        hide_parameters=True,  # keeps people's details out of logged errors
+        pool_size=5,
+        max_overflow=15,
+        pool_timeout=LOCK_SECONDS,
+        **options,
+    )
+
+
+def _sqlite(url: URL) -> Engine:
+    # With isolation_level=None the driver starts no transaction of its own.
+    engine = _engine(url, connect_args={"timeout": LOCK_SECONDS, "isolation_level": None})
+
+    @event.listens_for(engine, "connect")
+    def _configure(connection: sqlite3.Connection, _: object) -> None:
+        for pragma in ("foreign_keys=ON", "synchronous=FULL", "secure_delete=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgresql(url: URL) -> Engine:
+    patience = {"connect_timeout": "3", "tcp_user_timeout": "10000", "keepalives_idle": "10"}
+    given = {name: value for name, value in patience.items() if name not in url.query}
+    # With autocommit the driver sends no BEGIN of its own, and still commits an explicit one.
+    engine = _engine(url, connect_args={**given, "autocommit": True}, pool_pre_ping=True)
+
+    @event.listens_for(engine, "connect")
+    def _configure(connection: Any, _: object) -> None:
+        connection.execute(
+            f"SET lock_timeout = '{LOCK_SECONDS}s';"
+            "SET default_transaction_isolation = 'read committed';"
+            # A frozen replica must not hold the ledger's lock for ever.
+            "SET idle_in_transaction_session_timeout = '120s'"
+        )
+
+    return engine

@@ -1,0 +1,81 @@
+"""Puts the HTTP application together."""
+
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+
+from app.access.throttle import Throttle
+from app.admin import routes as admin
+from app.dashboard import site
+from app.logs import log_as_json
+from app.processes import die_with_parent
+from app.rescues import routes as rescues
+from app.service import Service
+from app.settings import Settings, load_settings
+from app.volunteers import routes as volunteers
+from app.web import health, problems
+from app.web.observe import Observe
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        shape = problems.Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= shape.pop("$defs") | {"Problem": shape}
+        return document
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The database must already be migrated."""
+    service = Service(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        service.close()
+
+    app = _Application(
+        title="Gleaner",
+        summary="Picks the few volunteers to notify for each food rescue.",
+        version=version("gleaner-dispatch"),
+        lifespan=lifespan,
+        docs_url=None,  # FastAPI's own pages load scripts from a CDN
+        redoc_url=None,
+        strict_content_type=False,
+        telemetry={"auto_configure": False},  # Gleaner never calls out
+    )
+    rate = settings.requests_per_second
+    app.state.service = service
+    app.state.requests = Throttle(rate, 5 * rate, f"Over {rate} requests a second. Slow down.")
+    app.state.bad_keys = Throttle(1, 100, "Too many wrong keys. Wait, then send a valid one.")
+    app.state.logins = Throttle(1 / 30, 5, "Too many failed logins. Wait half a minute.")
+    for router in (volunteers.router, rescues.router, rescues.signed_router, admin.router):
+        app.include_router(router)
+    app.include_router(health.router)
+    site.install(app)
+    problems.install(app)
+    app.add_middleware(Observe)
+    return app
+
+
+def warmed(app: FastAPI) -> FastAPI:
+    """Loads the record and starts the solver now, so that the first request need not."""
+    service: Service = app.state.service
+    service.solver.start()
+    with service.mirror.current() as (state, _):
+        state.ball.belief(len(state.people))
+    gc.collect()
+    gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
+    return app
+
+
+def from_environment() -> FastAPI:
+    """What each of uvicorn's processes calls."""
+    die_with_parent()
+    settings = load_settings()
+    log_as_json(settings.log_level)
+    return warmed(create_app(settings))

@@ -1,0 +1,1 @@
+"""Who will claim a rescue: features, models and their training."""

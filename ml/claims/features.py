@@ -1,0 +1,250 @@
+"""The one feature function, for training and serving alike.
+
+Each earlier claim is weighed by how much it resembles this rescue (in age, hour and place), and the
+weights are summed by volunteer. The work is bounded by WINDOW and SHORTLIST, whatever the size of
+the log or of the roster.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ml.arrays import Bools, Floats, Ints, largest
+from ml.geo import Point, kilometres
+from ml.history import Columns, History, weekday
+from ml.records import DAY, Place, Rescue
+from ml.roster import Roster
+
+WINDOW = 10_000  # newest outcomes read for one rescue
+SHORTLIST = 160  # volunteers given full features; the others keep their rough weight
+_FAR_KM = 200.0
+_LONG_AGO_DAYS = 400.0
+_WET_MM = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Features:
+    """Stored models read `values` and `context` by position: append, never reorder."""
+
+    volunteers: Ints  # (s,) the shortlist, ascending
+    values: Floats  # (s, F); column 0 is the log of the rough weight
+    context: Floats  # (C,) about the rescue; entry 0 is the log-odds that nobody claims
+    rough: Floats  # (roster,) weights from rules of thumb, summing to 1 over the pool
+    facts: dict[str, Floats]  # (s,) each, in plain units, for explanations
+
+
+def features(history: History, roster: Roster, rescue: Rescue) -> Features:
+    past = _Past(history, rescue)
+    home_km = roster.distances(past.donor.point)
+    tenure = np.maximum((rescue.at - roster.joined) / DAY, 0).astype(np.float32)
+    rough = _rough_weights(past, roster.present(rescue.at), home_km, tenure)
+    short = np.sort(largest(rough, min(SHORTLIST, int(np.count_nonzero(rough)))))
+    mine = _Tally(past, short, len(roster))
+    lifetime = history.claims_before(rescue.at, len(roster))[short]
+    sums = _habits(past, mine) | _places(past, mine)
+    onward_km = roster.distances(past.recipient.point)[short]
+    gaps = [*_recency(past, mine), home_km[short], onward_km, tenure[short]]
+    columns = [
+        np.log(rough[short])[None],
+        np.log(0.05 + np.array([lifetime, *sums.values()])),
+        np.log(0.02 + np.nan_to_num(np.minimum(gaps, _LONG_AGO_DAYS), nan=_LONG_AGO_DAYS)),
+        np.isnan(gaps[-3:]),
+    ]
+    facts = {name: sums[name] for name in ("donor", "recipient", "near", "week", "slot")}
+    facts |= {"home_km": home_km[short], "tenure": tenure[short], "claims": lifetime.astype(float)}
+    values = np.concatenate(columns, dtype=np.float32).T
+    return Features(short, values, _context(past, rescue), rough, facts)
+
+
+class _Site:
+    """How the earlier rescues relate to this rescue's donor, or to its recipient."""
+
+    def __init__(self, role: str, place: Place, history: History, rows: Columns) -> None:
+        x, y, z = (rows[f"{role}_{axis}"] for axis in "xyz")
+        self.same: Ints = np.flatnonzero(rows[role] == history.code(place))
+        self.point: Point = place.point
+        if place.lat is None and len(seen := self.same[~np.isnan(x[self.same])]):
+            self.point = (float(x[seen[-1]]), float(y[seen[-1]]), float(z[seen[-1]]))
+        self.located = not math.isnan(self.point[0])
+        self.km = np.full(len(x), _FAR_KM, np.float32)
+        if self.located:
+            self.km = np.fmin(kilometres(x, y, z, self.point), self.km)
+        self.km[self.same] = 0
+
+    def near(self, scale_km: float) -> Floats:
+        return _fade(self.km, scale_km)
+
+
+class _Past:
+    """One weight for each earlier rescue, by each kind of likeness."""
+
+    def __init__(self, history: History, rescue: Rescue) -> None:
+        self.rows = rows = history.before(rescue.at, WINDOW)
+        self.seat: Ints = rows["seat"]
+        self.age = ((rescue.at - rows["known_at"]) / DAY).astype(np.float32)
+        self.week, self.month, self.season = (_fade(self.age, days) for days in (7, 30, 120))
+        self.days_ago = rescue.day - rows["day"]
+        self.hours_later = rows["hour"] - np.float32(rescue.hour)
+        apart = np.abs(self.hours_later)
+        self.hours_apart = np.minimum(apart, 24 - apart)
+        self.same_hour = _fade(self.hours_apart, 1.5)
+        self.same_weekday = rows["weekday"] == weekday(rescue.day)
+        self.same_kind = (rows["weekday"] >= 5) == (weekday(rescue.day) >= 5)
+        rain = rescue.precipitation_mm
+        self.same_weather = np.zeros(len(self.age), bool)
+        if rain is not None:
+            self.same_weather = (
+                rows["rain"] >= _WET_MM if rain >= _WET_MM else rows["rain"] < _WET_MM
+            )
+        self.donor = _Site("donor", rescue.donor, history, rows)
+        self.recipient = _Site("recipient", rescue.recipient, history, rows)
+
+
+class _Tally:
+    """Sums, over each shortlisted volunteer's claims, of a weight on the earlier rescues."""
+
+    def __init__(self, past: _Past, short: Ints, volunteers: int) -> None:
+        self.size = len(short)
+        place = np.full(volunteers + 1, self.size)  # everyone else shares one spare bin
+        place[short + 1] = np.arange(self.size)
+        self.bin = place[past.seat]
+
+    def sum(self, weights: Floats | Bools | None = None, among: Ints | None = None) -> Floats:
+        bins = self.bin if among is None else self.bin[among]
+        if weights is not None and among is not None:
+            weights = weights[among]
+        return np.bincount(bins, weights, self.size + 1)[: self.size].astype(float, copy=False)
+
+    def least(self, values: Floats, among: Ints | None = None) -> Floats:
+        found = np.full(self.size + 1, np.inf, values.dtype)
+        chosen = slice(None) if among is None else among
+        np.minimum.at(found, self.bin[chosen], values[chosen])
+        return found[: self.size]
+
+
+def _fade(distance: Floats, scale: float) -> Floats:
+    # The floor keeps float32 products clear of denormals, which are slow.
+    return np.exp(np.maximum(distance * np.float32(-1 / scale), np.float32(-20)))
+
+
+def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats) -> Floats:
+    """Been here before, active lately, lives nearby, just joined. Needs no training."""
+    nearness = 0.04 + 0.5 * past.donor.near(1.5) + 2 * past.donor.near(0.2)
+    nearness[past.donor.same] += 3
+    nearness[past.recipient.same] += 1
+    likeness = nearness * (past.month + 0.1 * past.season + 0.001) * (0.3 + past.same_hour)
+    claims = np.bincount(past.seat, likeness, len(present) + 1)[1:]
+    close = 1 / (1 + home_km / 3) ** 2
+    unknown = np.isnan(close)
+    close[unknown] = 1.0 if unknown.all() else close[~unknown].mean()
+    eager = np.where(np.isnan(tenure), 1, 1 + 3 * _fade(tenure, 14))
+    untried = close * eager * present
+    # In a large roster most people never claim, so their joint weight must not grow with it.
+    weights = claims * np.sqrt(close / close.max(initial=1e-9)) + 2 * untried / (untried.sum() or 1)
+    return weights / (weights.sum() or 1)
+
+
+def _habits(past: _Past, mine: _Tally) -> dict[str, Floats]:
+    """How often and when each volunteer claims."""
+    usual = past.season * past.same_kind
+    recent = np.arange(np.searchsorted(-past.age, -8), len(past.age))
+    return {
+        "today": mine.sum(past.days_ago == 0, recent),
+        "yesterday": mine.sum(past.days_ago == 1, recent),
+        "day": mine.sum(_fade(past.age, 2), recent),
+        "week": mine.sum(past.week),
+        "month": mine.sum(past.month),
+        "season": mine.sum(past.season),
+        "kind": mine.sum(usual),
+        "weekday": mine.sum(past.season * past.same_weekday),
+        "minute": mine.sum(usual * _fade(past.hours_apart, 0.4)),
+        "hour": mine.sum(usual * past.same_hour),
+        "hour_lately": mine.sum(past.week * past.same_hour),
+        "part_of_day": mine.sum(past.season * _fade(past.hours_apart, 4)),
+        "later": mine.sum(usual * (past.hours_later > 0)),
+        "slot": mine.sum(past.season * past.same_hour * past.same_weekday),
+        "weather": mine.sum(past.season * past.same_weather),
+    }
+
+
+def _places(past: _Past, mine: _Tally) -> dict[str, Floats]:
+    """Where each volunteer claims."""
+    donor, recipient = past.donor, past.recipient
+    street, district = donor.near(0.2), donor.near(1)
+    sums = {
+        "door": mine.sum(donor.near(0.05)),
+        "street": mine.sum(street),
+        "street_lately": mine.sum(street * past.week),
+        "street_hour": mine.sum(street * past.same_hour * past.same_kind),
+        "quarter": mine.sum(donor.near(0.45) * past.month),
+        "near": mine.sum(district),
+        "near_lately": mine.sum(district * past.week),
+        "near_hour": mine.sum(district * past.same_hour * past.same_kind),
+        "town": mine.sum(donor.near(4) * past.season),
+        "route": mine.sum(among=np.intersect1d(donor.same, recipient.same, assume_unique=True)),
+        "variety": _distinct_donors(past, mine),
+    }
+    for role, site in (("donor", donor), ("recipient", recipient)):
+        sums |= {
+            role: mine.sum(among=site.same),
+            f"{role}_week": mine.sum(past.week, site.same),
+            f"{role}_month": mine.sum(past.month, site.same),
+            f"{role}_hour": mine.sum(past.same_hour * past.same_kind, site.same),
+            f"{role}_weekday": mine.sum(past.month * past.same_weekday, site.same),
+        }
+    for km in (1, 4):
+        sums[f"onward_{km}"] = (
+            mine.sum(recipient.near(km) * past.season) if recipient.located else np.zeros(mine.size)
+        )
+    return sums
+
+
+def _distinct_donors(past: _Past, mine: _Tally) -> Floats:
+    """Tells those who go anywhere from those who keep to one donor."""
+    pairs = np.sort((past.rows["donor"] + 1) * np.int32(mine.size + 1) + mine.bin.astype(np.int32))
+    first = pairs[np.diff(pairs, prepend=-1) != 0]
+    return np.bincount(first % (mine.size + 1), minlength=mine.size + 1)[: mine.size].astype(float)
+
+
+def _recency(past: _Past, mine: _Tally) -> list[Floats]:
+    """Days since the last and the first claim, and since the last here; km to the closest one."""
+    return [
+        mine.least(past.age),
+        np.maximum(-mine.least(-past.age), 0),
+        mine.least(past.age, past.donor.same),
+        mine.least(past.age, past.recipient.same),
+        mine.least(past.donor.km),
+    ]
+
+
+def _context(past: _Past, rescue: Rescue) -> Floats:
+    missed = past.seat == 0
+    overall = (past.month[missed].sum() + 0.3) / (past.month.sum() + 3)
+
+    def odds_of_nobody(weights: Floats, among: Ints | slice = slice(None)) -> float:
+        share = (weights[among][missed[among]].sum() + 5 * overall) / (weights[among].sum() + 5)
+        return math.log(share / (1 - share))
+
+    turn = 2 * math.pi * rescue.hour / 24
+    rain = rescue.precipitation_mm
+    around = past.season * past.donor.near(1)
+    return np.array(
+        [
+            math.log(overall / (1 - overall)),
+            odds_of_nobody(past.season, past.donor.same),
+            odds_of_nobody(past.season, past.recipient.same),
+            odds_of_nobody(around),
+            odds_of_nobody(past.season * past.same_hour * past.same_kind),
+            *(wave(turn * beat) for wave in (math.sin, math.cos) for beat in (1, 2)),
+            weekday(rescue.day) >= 5,
+            math.log1p(rain or 0),
+            rain is None,
+            math.log1p(len(past.donor.same)),
+            math.log1p(len(past.recipient.same)),
+            math.log1p(around.sum()),
+            past.donor.located,
+            math.log1p(np.nan_to_num(math.dist(past.donor.point, past.recipient.point))),
+        ],
+        np.float32,
+    )

@@ -1,0 +1,103 @@
+"""The default claim model: an ensemble of small networks with a softmax over the pool.
+
+Each network learns a correction to the rough weights, so with little data it stays close to them.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from ml.claims.features import Features, features
+from ml.claims.forecast import STRANGERS, Forecast
+from ml.history import History
+from ml.records import Rescue
+from ml.roster import Roster
+
+MEMBERS = 5
+_HIDDEN = (48, 24)
+ABSENT = -1e4  # the logit of a padding column
+_PACE = 8.0  # lets a lone number travel as far as a layer does in the same steps
+
+
+def outside_weight(seen: Features) -> float:
+    """Rough weight of the pool beyond the shortlist."""
+    return max(float(seen.rough.sum() - seen.rough[seen.volunteers].sum()), 0.0)
+
+
+class SoftmaxEnsemble(nn.Module):
+    """Shapes: E members, B rescues, S shortlist, F features, C context."""
+
+    centre: Tensor
+    gain: Tensor
+
+    def __init__(self, inputs: int, context: int, seed: int = 0) -> None:
+        super().__init__()
+        generator = torch.Generator().manual_seed(seed)
+
+        def drawn(*shape: int, fan_in: int = 0) -> nn.Parameter:
+            spread = fan_in**-0.5 if fan_in else 0.0
+            return nn.Parameter(torch.randn(MEMBERS, *shape, generator=generator) * spread)
+
+        wide, narrow = _HIDDEN
+        self.register_buffer("centre", torch.zeros(inputs + context))
+        self.register_buffer("gain", torch.ones(inputs + context))
+        self.first = drawn(inputs, wide, fan_in=inputs + context)
+        self.setting = drawn(context, wide, fan_in=4 * (inputs + context))
+        self.first_bias = drawn(1, wide)
+        self.second, self.second_bias = drawn(wide, narrow, fan_in=wide), drawn(1, narrow)
+        self.last, self.direct = drawn(narrow, 1), drawn(inputs, 1)
+        self.ends = drawn(context + 1, 2)  # nobody, and someone beyond the shortlist
+        self.levels = drawn(1, 4)  # the same two; notifications on record; the lift
+
+    def forward(
+        self, values: Tensor, context: Tensor, padding: Tensor, outside: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Logits without notifications: volunteers (E, B, S), nobody and outsiders (E, B)."""
+        batch, short, inputs = values.shape
+        x = ((values - self.centre[:inputs]) * self.gain[:inputs]).clamp(-6, 6).flatten(0, 1)
+        c = ((context - self.centre[inputs:]) * self.gain[inputs:]).clamp(-4, 4)
+        hidden = torch.bmm(x.expand(MEMBERS, -1, -1), self.first).unflatten(1, (batch, short))
+        hidden = silu(hidden + (c @ self.setting + self.first_bias)[:, :, None]).flatten(1, 2)
+        hidden = silu(torch.baddbmm(self.second_bias, hidden, self.second))
+        learned = torch.bmm(hidden, self.last)[..., 0] + self.direct[..., 0] @ x.T
+        scores = values[..., 0] + learned.unflatten(1, (batch, short))
+        scores = scores.masked_fill(padding, ABSENT)
+        keenness = scores.logsumexp(2, keepdim=True)
+        both = torch.cat([c.expand(MEMBERS, -1, -1), keenness.clamp(-10, 10)], 2)
+        ends = both @ self.ends + _PACE * self.levels[..., :2]
+        beyond = torch.log((outside + STRANGERS) / (1 - outside).clamp(min=0.01))
+        return scores - keenness, ends[..., 0] + context[:, 0], ends[..., 1] + beyond
+
+    def notice(self) -> tuple[Tensor, Tensor]:
+        """(E, 1) each: the shift of `nobody` where notifications are on record; the log lift."""
+        return _PACE * self.levels[..., 2], _PACE * self.levels[..., 3]
+
+    def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast:
+        return self.read(features(history, roster, rescue))
+
+    @torch.inference_mode()
+    def read(self, seen: Features) -> Forecast:
+        if not len(seen.volunteers):
+            return Forecast(seen.rough, 1.0)
+        outside = outside_weight(seen)
+        scores, nobody, beyond = self(
+            torch.from_numpy(seen.values[None, :, : self.first.shape[1]]),
+            torch.from_numpy(seen.context[None, : self.setting.shape[1]]),
+            torch.zeros(1, len(seen.volunteers), dtype=torch.bool),
+            torch.tensor([outside]),
+        )
+        shift, lift = (float(part.mean()) for part in self.notice())
+        share = math.exp(float(beyond.mean())) / (outside + STRANGERS)
+        weights = seen.rough * share
+        weights[seen.volunteers] = np.exp(scores[:, 0].numpy().astype(float)).mean(0)
+        return Forecast(
+            weights,
+            nobody=math.exp(float(nobody.mean()) + shift),
+            strangers=share * STRANGERS,
+            lift=math.exp(max(lift, 0.0)),  # a notification is taken never to put someone off
+            described=seen.volunteers,
+            facts=seen.facts,
+        )

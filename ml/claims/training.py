@@ -1,0 +1,91 @@
+"""Trains a challenger on all but the newest rescues, and judges it there against the live model."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ml.arrays import NO_ONE, largest
+from ml.claims.fitting import TrainingError, fit_ensemble
+from ml.claims.forecast import ClaimModel
+from ml.history import History
+from ml.records import UNCLAIMED, Outcome
+from ml.roster import Roster
+
+Fit = Callable[[Sequence[Outcome], History, Roster, np.random.Generator], ClaimModel]
+FITS: dict[str, Fit] = {"ensemble": fit_ensemble}
+LEAST_OUTCOMES = 10
+_MOST_HELD_OUT = 250
+_CALIBRATION_EDGES = (0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, math.inf)
+
+
+@dataclass(frozen=True)
+class Scores:
+    rescues: int
+    log_loss: float
+    hit_rate: float  # of the likeliest ten
+    promised: float  # the hit rate that the model expected
+    calibration: list[tuple[float, float, int]]  # mean chance, share who claimed, pairs
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: ClaimModel
+    scores: Scores
+    rival_scores: Scores | None
+
+    @property
+    def promoted(self) -> bool:
+        rival = self.rival_scores
+        return rival is None or not self.scores.log_loss > rival.log_loss + 1e-6
+
+
+def train(
+    outcomes: Sequence[Outcome],
+    roster: Roster,
+    rng: np.random.Generator,
+    kind: str = "ensemble",
+    rival: ClaimModel | None = None,
+) -> Trial:
+    """No model ever trains on the newest rescues, so neither side has seen the test."""
+    if len(outcomes) < LEAST_OUTCOMES:
+        raise TrainingError(
+            f"Training needs at least {LEAST_OUTCOMES} rescues with an outcome, and there are "
+            f"{len(outcomes)}. Import past rescues, or send feedback."
+        )
+    ordered = sorted(outcomes, key=lambda outcome: (outcome.rescue.at, outcome.key))
+    history, held = History(ordered), min(_MOST_HELD_OUT, max(2, len(ordered) // 10))
+    model = FITS[kind](ordered[:-held], history, roster, rng)
+    scores = score(model, ordered[-held:], history, roster)
+    if not math.isfinite(scores.log_loss):
+        raise TrainingError("Training diverged, so no model was stored. Retrain to try again.")
+    rival_scores = score(rival, ordered[-held:], history, roster) if rival else None
+    if rival_scores and not math.isfinite(rival_scores.log_loss):
+        rival_scores = None
+    return Trial(model, scores, rival_scores)
+
+
+def score(
+    model: ClaimModel, outcomes: Sequence[Outcome], history: History, roster: Roster
+) -> Scores:
+    surprise = hits = promised = 0.0
+    bins = np.zeros((3, len(_CALIBRATION_EDGES) - 1))
+    for outcome in outcomes:
+        forecast = model.forecast(history, roster, outcome.rescue)
+        notified = NO_ONE if outcome.notified is None else outcome.notified
+        # Chances under the notifications that were really sent, since those are what happened.
+        chances = forecast.chances(notified) / forecast.lift
+        chances[notified] *= forecast.lift
+        top = largest(forecast.weights, 10)
+        surprise += forecast.surprise(outcome)
+        hits += outcome.claimer in top
+        promised += min(1.0, float(chances[top].sum()))
+        pool = chances[chances > 0]
+        bins[0] += np.histogram(pool, _CALIBRATION_EDGES, weights=pool)[0]
+        bins[2] += np.histogram(pool, _CALIBRATION_EDGES)[0]
+        if outcome.claimer != UNCLAIMED and chances[outcome.claimer] > 0:
+            bins[1] += np.histogram(chances[outcome.claimer], _CALIBRATION_EDGES)[0]
+    count = len(outcomes)
+    curve = [(mass / n, claims / n, int(n)) for mass, claims, n in bins.T.tolist() if n]
+    return Scores(count, surprise / count, hits / count, promised / count, curve)

@@ -1,0 +1,1 @@
+"""The confidence ball around μ, the cost of notifying each volunteer that nobody modelled."""

@@ -1,0 +1,114 @@
+"""Past outcomes as columns, sorted by when each became known.
+
+Features read a slice that ends before the rescue, so they cannot see the future, and a late or
+corrected outcome is one insertion.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ml.arrays import Ints, grown
+from ml.records import Outcome, Place
+
+Columns = dict[str, NDArray[Any]]
+NOWHERE = -1
+_NEVER_SEEN = -2
+_TYPES: dict[str, Any] = {
+    "known_at": np.float64,
+    "key": np.int64,
+    "seat": np.intp,  # claimer + 1, so that bincount puts unclaimed rescues in bin 0
+    "day": np.int32,
+    "weekday": np.int8,  # Monday is 0
+    "hour": np.float32,
+    "rain": np.float32,
+    "donor": np.int32,
+    **dict.fromkeys(("donor_x", "donor_y", "donor_z"), np.float32),
+    "recipient": np.int32,
+    **dict.fromkeys(("recipient_x", "recipient_y", "recipient_z"), np.float32),
+}
+
+
+def weekday(day: int) -> int:
+    return (day + 3) % 7
+
+
+class History:
+    def __init__(self, outcomes: Iterable[Outcome] = ()) -> None:
+        self._columns: Columns = {name: np.empty(0, kind) for name, kind in _TYPES.items()}
+        self._size = 0
+        self._places: dict[str, int] = {}
+        self._known_at: dict[int, float] = {}
+        self._seats = np.zeros(1, np.int64)
+        self.extend(outcomes)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def extend(self, outcomes: Iterable[Outcome]) -> None:
+        """Add outcomes, in any order. One with a known key replaces the earlier one."""
+        fresh = {outcome.key: outcome for outcome in outcomes}
+        if not fresh:
+            return
+        for key in fresh:
+            self.discard(key)
+        rows = [self._row(outcome) for outcome in fresh.values()]
+        start = self._end(min(row[0] for row in rows))
+        old, self._size = self._size, self._size + len(rows)
+        for name, values in zip(_TYPES, zip(*rows, strict=True), strict=True):
+            self._columns[name] = grown(self._columns[name], self._size)
+            self._columns[name][old : self._size] = values
+        seats = self._columns["seat"][old : self._size]
+        self._seats = grown(self._seats, int(seats.max()) + 1)
+        np.add.at(self._seats, seats, 1)
+        self._known_at.update((row[1], row[0]) for row in rows)
+        if self._size - start > 1:
+            tail = self._slice(start, self._size)
+            order = np.lexsort((tail["key"], tail["known_at"]))
+            for column in tail.values():
+                column[:] = column[order]
+
+    def discard(self, key: int) -> None:
+        if key not in self._known_at:
+            return
+        tail = self._slice(self._end(self._known_at.pop(key)), self._size)
+        row = int(np.argmax(tail["key"] == key))
+        self._seats[tail["seat"][row]] -= 1
+        for column in tail.values():
+            column[row:-1] = column[row + 1 :]
+        self._size -= 1
+
+    def before(self, at: float, most: int | None = None) -> Columns:
+        """Views of the newest `most` outcomes known strictly before `at`, oldest first."""
+        end = self._end(at)
+        return self._slice(0 if most is None else max(0, end - most), end)
+
+    def claims_before(self, at: float, volunteers: int) -> Ints:
+        """Each volunteer's all-time claims strictly before `at`."""
+        self._seats = grown(self._seats, volunteers + 1)
+        later = self._columns["seat"][self._end(at) : self._size]
+        return (self._seats - np.bincount(later, minlength=len(self._seats)))[1 : volunteers + 1]
+
+    def code(self, place: Place) -> int:
+        """The value that stands for `place` in the donor and recipient columns."""
+        return self._places.get(place.key or "", _NEVER_SEEN)
+
+    def _end(self, at: float) -> int:
+        return int(self._columns["known_at"][: self._size].searchsorted(at))
+
+    def _slice(self, start: int, end: int) -> Columns:
+        return {name: column[start:end] for name, column in self._columns.items()}
+
+    def _row(self, outcome: Outcome) -> tuple[Any, ...]:
+        rescue = outcome.rescue
+        rain = np.nan if rescue.precipitation_mm is None else rescue.precipitation_mm
+        when = (rescue.day, weekday(rescue.day), rescue.hour, rain)
+        where = (*self._place(rescue.donor), *self._place(rescue.recipient))
+        return (outcome.known_at, outcome.key, outcome.claimer + 1, *when, *where)
+
+    def _place(self, place: Place) -> tuple[float, ...]:
+        key = place.key
+        code = self._places.setdefault(key, len(self._places)) if key else NOWHERE
+        return (code, *place.point)

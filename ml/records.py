@@ -1,0 +1,62 @@
+"""A rescue and what became of it. Volunteers are numbered from 0; times are Unix seconds."""
+
+from dataclasses import dataclass, field
+
+from ml.arrays import NO_ONE, Ints
+from ml.geo import Point, point
+
+DAY = 86_400.0
+UNCLAIMED = -1
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A donor or a recipient. Any part may be unknown."""
+
+    id: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+    @property
+    def point(self) -> Point:
+        return point(self.lat, self.lon)
+
+    @property
+    def key(self) -> str | None:
+        """What makes two places the same one: the id, or else a spot about 10 m wide."""
+        if self.id is not None:
+            return self.id
+        return None if self.lat is None else f"\0{self.lat:.4f},{self.lon:.4f}"
+
+
+@dataclass(frozen=True, slots=True)
+class Rescue:
+    at: float
+    donor: Place
+    recipient: Place = Place()
+    precipitation_mm: float | None = None
+    utc_offset: float = 0.0  # seconds, so that hours and days are the charity's own
+
+    @property
+    def day(self) -> int:
+        """The local day, counted from 1970-01-01."""
+        return int((self.at + self.utc_offset) // DAY)
+
+    @property
+    def hour(self) -> float:
+        return (self.at + self.utc_offset) % DAY / 3600
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    key: int  # unique among the outcomes of one log
+    rescue: Rescue
+    claimer: int = UNCLAIMED
+    claimed_at: float | None = None
+    notified: Ints | None = None  # None: not on record
+    declined: Ints = field(default_factory=lambda: NO_ONE)  # phoned, and did not claim
+
+    @property
+    def known_at(self) -> float:
+        """Features may use this outcome only for rescues published after this time."""
+        return max(self.rescue.at, self.claimed_at or self.rescue.at)

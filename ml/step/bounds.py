@@ -1,0 +1,94 @@
+"""Upper bounds, and the screening that they allow.
+
+For any λ > 0, √q ≤ λ/2 + q/2λ. And wᵀMw ≤ Σ wᵢ·rᵢ, where rᵢ is Mᵢᵢ plus the k - 1 largest positive
+entries of row i. Together they bound the objective by a linear one, whose best set is its top k.
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from ml.arrays import Floats, Ints, largest
+from ml.step.problem import Dense, Problem
+
+_TANGENTS = np.array([0.55, 0.8, 1.0, 1.15, 1.4, 2.0])[:, None]  # times the incumbent's √q
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    bound: float
+    if_in: Floats  # (n,) the bound when this candidate is chosen
+    if_out: Floats  # (n,) and when not
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """The sets that hold all of `fixed` and, beyond that, only some of `free`."""
+
+    fixed: Ints
+    free: Ints
+
+
+def probe(gain: Floats, rows: Floats, linear: float, square: float, slots: int, at: float) -> Probe:
+    """Bounds linear + gainᵀw + √(square + rowsᵀw) over |w| ≤ slots, by tangents around `at`."""
+    # The second scale keeps the tangents useful when the incumbent has next to no bonus.
+    tangents = _TANGENTS * max(at, 0.3 * float(np.sqrt(max(rows.max(), 0))), 1e-12)
+    worth = gain + rows / (2 * tangents)  # (tangents, n)
+    ranked = np.zeros((len(tangents), len(gain) + slots + 1))
+    ranked[:, : len(gain)] = worth
+    top = np.sort(ranked, axis=1)[:, -slots - 1 :]
+    whole = linear + tangents / 2 + square / (2 * tangents) + top[:, 1:].sum(1, keepdims=True)
+    return Probe(
+        float(whole.min()),
+        (whole + np.minimum(worth - top[:, 1:2], 0)).min(0),
+        (whole - np.maximum(worth - top[:, :1], 0)).min(0),
+    )
+
+
+def probe_node(problem: Dense, node: Node, at: float) -> Probe:
+    slots = problem.k - len(node.fixed)
+    with_fixed = problem.matrix[node.fixed].sum(0)
+    among = problem.matrix[node.free[:, None], node.free]
+    rows = among.diagonal() + 2 * with_fixed[node.free]
+    if slots > 1:
+        among = np.maximum(among, 0)
+        np.fill_diagonal(among, 0)
+        rows += np.sort(among, axis=1)[:, 1 - slots :].sum(1)
+    linear, square = problem.gain[node.fixed].sum(), with_fixed[node.fixed].sum()
+    return probe(problem.gain[node.free], rows, linear, square, slots, at)
+
+
+def undominated(problem: Problem) -> Ints:
+    """Candidates that some best set is drawn from; large pools shrink to a few dozen.
+
+    Of two candidates with no off-diagonal entry, one with no more gain and no more variance is
+    never the better choice, so whoever has k such betters can go.
+    """
+    alone = problem.row < 0
+    loose = np.flatnonzero(alone)
+    if len(loose) <= 3 * problem.k:
+        return np.arange(len(problem.gain))
+    gain, variance = problem.gain[loose], problem.diagonal[loose]
+    while len(loose) > 20 * problem.k:  # strike out in bulk what k good all-rounders dominate
+        best = largest(gain + np.sqrt(variance), problem.k)
+        widest = np.flatnonzero(variance >= np.median(variance))
+        kept = np.ones(len(loose), bool)
+        for betters in (best, widest[largest(gain[widest], problem.k)]):
+            beaten = (gain <= gain[betters].min()) & (variance <= variance[betters].min())
+            beaten[betters] = False
+            if kept[betters].all():
+                kept &= ~beaten
+        loose, gain, variance = loose[kept], gain[kept], variance[kept]
+        if kept.mean() > 0.8:
+            break
+    front: list[int] = []
+    widths: list[float] = []  # the k largest variances among those with more gain
+    order = np.lexsort((-variance, -gain))
+    for candidate, width in zip(loose[order].tolist(), variance[order].tolist(), strict=True):
+        if len(widths) < problem.k:
+            heapq.heappush(widths, width)
+        elif heapq.heappushpop(widths, width) == width:
+            continue
+        front.append(candidate)
+    return np.sort(np.concatenate([np.flatnonzero(~alone), front]))

@@ -1,0 +1,93 @@
+"""Proves the search's answer best, or betters it: screen, and list every set that is left.
+
+Most steps end here in under a millisecond. The effort is capped, and HiGHS takes what remains.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ml.arrays import NO_ONE, Floats, Ints
+from ml.step.bounds import Node, probe_node
+from ml.step.problem import TOLERANCE, Dense
+
+_MOST_LISTED = 13  # free candidates: 8,192 sets
+
+
+@dataclass
+class Proof:
+    problem: Dense
+    best: Ints
+    value: float
+    bound: float = np.inf
+    root: Node | None = None  # holds every set that could still be better
+
+    def offer(self, chosen: Ints) -> None:
+        if len(chosen) and (value := self.problem.value(chosen)) > self.value + TOLERANCE:
+            self.best, self.value = chosen, value
+
+
+def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
+    proof = Proof(problem, incumbent, problem.value(incumbent))
+    at = problem.bonus(incumbent)
+    stack = [(Node(NO_ONE, np.arange(len(problem.gain))), np.inf)]
+    for _ in range(most_nodes):
+        if not stack:
+            break
+        narrowed = _narrow(proof, stack.pop()[0], at)
+        if narrowed is None:
+            continue
+        node, bound, pivot = narrowed
+        proof.root = proof.root or node
+        rest = np.delete(node.free, pivot)
+        stack.append((Node(node.fixed, rest), bound))
+        stack.append((Node(np.append(node.fixed, node.free[pivot]), rest), bound))
+    proof.bound = max([proof.value, *(bound for _, bound in stack)])
+    return proof
+
+
+def _narrow(proof: Proof, node: Node, at: float) -> tuple[Node, float, int] | None:
+    """Fixes what the bounds allow. None once the node is settled; else where to branch."""
+    problem = proof.problem
+    while len(node.fixed) < problem.k and len(node.free) > _MOST_LISTED:
+        found = probe_node(problem, node, at)
+        needed = proof.value + TOLERANCE
+        if found.bound <= needed:
+            return None
+        out, within = found.if_in <= needed, found.if_out <= needed
+        if (out & within).any():
+            return None
+        if not (out | within).any():
+            return node, found.bound, int(found.if_out.argmin())
+        node = Node(np.concatenate([node.fixed, node.free[within]]), node.free[~(out | within)])
+    if len(node.fixed) == problem.k:
+        proof.offer(node.fixed)
+    elif len(node.fixed) < problem.k:
+        proof.offer(_best_of_all(problem, node))
+    return None
+
+
+@cache
+def _subsets(size: int) -> Floats:
+    return (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(float)
+
+
+def _best_of_all(problem: Dense, node: Node) -> Ints:
+    """Values every subset of `free` as one table: subsets of one half by subsets of the other."""
+    matrix, halves = problem.matrix, np.array_split(node.free, 2)
+    with_fixed = matrix[node.fixed].sum(0)
+    left, right = (_subsets(len(half)) for half in halves)
+    own = [
+        ((subsets @ matrix[half[:, None], half] + 2 * with_fixed[half]) * subsets).sum(1)
+        for subsets, half in zip((left, right), halves, strict=True)
+    ]
+    squares = left @ (2 * matrix[halves[0][:, None], halves[1]]) @ right.T
+    squares += (own[0] + with_fixed[node.fixed].sum())[:, None] + own[1]
+    values = np.sqrt(np.maximum(squares, 0))
+    values += (left @ problem.gain[halves[0]])[:, None] + right @ problem.gain[halves[1]]
+    values[left.sum(1)[:, None] + right.sum(1) > problem.k - len(node.fixed)] = -np.inf
+    if not len(node.fixed):
+        values[0, 0] = -np.inf
+    row, column = divmod(int(values.argmax()), len(right))
+    return np.concatenate([node.fixed, halves[0][left[row] > 0], halves[1][right[column] > 0]])

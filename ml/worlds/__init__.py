@@ -1,0 +1,1 @@
+"""Simulated cities and costs, where the truth is known."""

@@ -1,0 +1,44 @@
+from app.jobs import queue
+from app.jobs.run import run
+from app.jobs.triggers import queue_due_jobs
+from tests.support import ok, refused
+
+
+def test_retraining_stores_versions_that_can_be_rolled_back(api):
+    assert "needs 10 rescues" in api.retrain()["result"]["message"]
+    api.live(30)
+    assert api.retrain()["result"]["model_version"] == 1
+    assert api.recommend("a", 1)["model_version"] == 1
+    job = api.retrain()
+    assert (job["status"], job["result"]["promoted"]) == ("succeeded", True)
+    assert [(m["version"], m["active"]) for m in ok(api.get("/admin/models"))] == [
+        (2, True),
+        (1, False),
+    ]
+    ok(api.post("/admin/models/1/activate"))
+    assert api.recommend("b", 2)["model_version"] == 1
+    refused(api.post("/admin/models/9/activate"), 404, "no model 9")
+    assert len(api.dump()["ball_snapshots"]) == 3
+
+
+def test_a_job_run_twice_commits_once(api):
+    api.live(12)
+    job = api.retrain()
+    run(api.service.settings, api.service.database, job["job_id"])
+    assert len(ok(api.get("/admin/models"))) == 1
+
+
+def test_enough_new_outcomes_queue_one_retraining(make_api):
+    api = make_api(retrain_after=12).with_roster()
+
+    def due():
+        queue_due_jobs(api.service.settings, api.service.database)
+        with api.service.database.read() as connection:
+            return [job.reason for job in queue.unfinished(connection)]
+
+    api.live(11)
+    assert due() == []
+    api.live(1, prefix="one more")
+    assert due() == due() == ["new outcomes"]
+    api.retrain()
+    assert due() == []

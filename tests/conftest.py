@@ -1,0 +1,87 @@
+import os
+from functools import cache
+
+import benchmarks  # noqa: F401  (limits threads before NumPy loads)
+
+# isort: split
+import psycopg
+import pytest
+from fastapi.testclient import TestClient
+
+from app.settings import Settings
+from app.storage.migrate import migrate
+from app.web.application import create_app
+from benchmarks.harness import DATA, POSTGRES, Installation, scratch_database
+from benchmarks.logs import write_log
+from ml.worlds.city import Shape
+from tests.support import ADMIN_KEY, Api, needs
+
+
+@cache
+def postgres_is_there():
+    try:
+        psycopg.connect(POSTGRES, connect_timeout=3).close()
+    except psycopg.OperationalError:
+        return False
+    return True
+
+
+@pytest.fixture(autouse=True)
+def own_settings(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("GLEANER_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def postgres_url(tmp_path):
+    needs(postgres_is_there(), "PostgreSQL; set TEST_POSTGRES_URL")
+    with scratch_database("postgresql", tmp_path) as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def url(request, tmp_path):
+    if request.param == "postgresql":
+        return request.getfixturevalue("postgres_url")
+    return f"sqlite:///{tmp_path}/gleaner.db"
+
+
+@pytest.fixture
+def make_api(url):
+    """Each call is another replica on the same database."""
+    services = []
+
+    def make(**settings):
+        app = create_app(Settings(**{"database_url": url, "admin_key": ADMIN_KEY, **settings}))
+        services.append(app.state.service)
+        migrate(app.state.service.database)
+        return Api(TestClient(app, headers={"Authorization": f"Bearer {ADMIN_KEY}"}), services[-1])
+
+    yield make
+    for service in services:
+        service.close()
+
+
+@pytest.fixture
+def api(make_api):
+    return make_api().with_roster()
+
+
+@pytest.fixture
+def gleaner(url, tmp_path):
+    with Installation(tmp_path, url) as installation:
+        yield installation
+
+
+@pytest.fixture(scope="session")
+def small_log(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("log")
+    write_log(folder, Shape(volunteers=30), history=150, stream=60)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    needs(DATA.is_dir(), "the public data sets; set BENCHMARK_DATA")
+    return DATA

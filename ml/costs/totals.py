@@ -41,6 +41,8 @@ class Totals:
         self._early = Noise()
         self.noise = Noise()
         self.set_aside: frozenset[int] = frozenset()  # keys of implausible costs
+        self._stale = False  # something other than a new total came, so start again
+        self._newest = -1
         self._clear()
 
     def __len__(self) -> int:
@@ -89,8 +91,7 @@ class Totals:
             self._waiting = []
 
     def _clear(self) -> None:
-        self._stale: bool = False
-        self._newest: int = -1
+        self._stale, self._newest = False, -1
         self.folded_precision: Floats = np.zeros(0)  # by volunteer
         self.folded_shift: Floats = np.zeros(0)  # precision × mean
         self._open()

@@ -1,13 +1,20 @@
-"""Writes a simulated city's log as the files that `gleaner import` reads."""
+"""Logs for the benchmarks: read from a folder, or simulated and written to one."""
 
+import argparse
 import csv
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from app import clock
+from app.files.reader import read
+from app.reports.logs import to_log
 from app.rescues.rows import place_columns
+from benchmarks.harness import DATA
 from ml.records import UNCLAIMED, Outcome
+from ml.replay.log import Log
+from ml.weather import Weather
 from ml.worlds.city import City, Shape
 
 
@@ -47,3 +54,24 @@ def write_log(folder: Path, shape: Shape, history: int, stream: int, seed: int =
     write_rescues(folder / "history.csv", log[:history])
     write_rescues(folder / "stream.csv", log[history:])
     return city
+
+
+def read_log(folder: Path, validation: bool = False) -> Log:
+    """With `validation`, the end of the history is replayed and the stream is never opened."""
+    zone = ZoneInfo("UTC")
+    volunteers, history = (
+        read(kind, folder / f"{name}.csv", zone)
+        for kind, name in (("volunteers", "volunteers"), ("rescues", "history"))
+    )
+    stream = None if validation else read("rescues", folder / "stream.csv", zone)
+    return to_log(volunteers, history, stream, zone, Weather())
+
+
+def log_from_arguments(description: str | None) -> Log:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--log", type=Path, default=DATA / "gowalla")
+    parser.add_argument(
+        "--validation", action="store_true", help="for tuning: leave the stream out"
+    )
+    given = parser.parse_args()
+    return read_log(given.log, given.validation)

@@ -37,12 +37,20 @@ def decide(
     prices: Floats | None = None,
     closer: GapCloser | None = None,
     seconds: float = 0.5,
+    explore: np.random.Generator | None = None,
 ) -> Decision:
-    """Chooses 1 to k of `eligible`. `prices` (roster,) are known costs, added to μ̂."""
+    """Chooses 1 to k of `eligible`. `prices` (roster,) are known costs, added to μ̂.
+
+    With `explore` the set is drawn uniformly, as in the first phase of the paper's Algorithm 2.
+    """
     if not len(eligible):
         return Decision(NO_ONE, NO_ONE, forecast.chances(NO_ONE), 0.0, Solution(NO_ONE, 0.0, 0.0))
     problem = pose(forecast, belief, eligible, k, radius, prices)
     solution = solve(problem, closer, seconds)
+    if explore is not None:
+        drawn = explore.choice(len(eligible), min(k, len(eligible)), replace=False)
+        value = problem.dense(drawn).value(np.arange(len(drawn)))
+        solution = Solution(drawn, value, solution.bound, "random", "unproved")
     chosen = eligible[solution.chosen[np.argsort(-problem.gain[solution.chosen], kind="stable")]]
     passed_over = problem.gain.copy()
     passed_over[solution.chosen] = -np.inf

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ml.arrays import Bools, Floats, grown
+from ml.arrays import Bools, Floats, Ints, grown
 from ml.geo import Point, kilometres, point
 
 
@@ -33,6 +33,13 @@ class Roster:
             axis[number] = value
         self._joined[number] = np.nan if joined is None else joined
         self._active[number] = active
+
+    def among(self, kept: Ints) -> "Roster":
+        """These volunteers alone, numbered afresh."""
+        fewer = Roster()
+        fewer._size, fewer._home = len(kept), [axis[kept] for axis in self._home]
+        fewer._joined, fewer._active = self._joined[kept], self._active[kept]
+        return fewer
 
     @property
     def joined(self) -> Floats:

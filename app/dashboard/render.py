@@ -13,7 +13,7 @@ from jinja2.runtime import Context
 from app.access import sessions
 
 COOKIE = "gleaner_session"
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent / "templates"),
     autoescape=True,
     undefined=StrictUndefined,
@@ -47,7 +47,7 @@ def _when(context: Context, moment: datetime | None) -> str:
     return f"{local.day} {local:%b %Y, %H:%M}"
 
 
-_TEMPLATES.filters |= {"percent": percent, "number": number, "counted": counted, "when": _when}
+TEMPLATES.filters |= {"percent": percent, "number": number, "counted": counted, "when": _when}
 
 
 def link(path: str, **query: Any) -> str:
@@ -66,7 +66,7 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "done": request.query_params.get("done"),
         "link": link,
     }
-    return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+    return HTMLResponse(TEMPLATES.get_template(template).render(shared | context), status)
 
 
 def redirect(path: str, **query: Any) -> RedirectResponse:

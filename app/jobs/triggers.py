@@ -6,7 +6,7 @@ from app.jobs import queue
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.tables import models, rescues
-from ml.claims.training import LEAST_OUTCOMES
+from ml.claims.training import outcomes_until_retraining
 
 
 def queue_due_jobs(settings: Settings, database: Database) -> None:
@@ -23,8 +23,7 @@ def _retraining_due(settings: Settings, connection: Connection) -> bool:
     if not settings.retrain_after or (last and last.finished_at is None):
         return False
     known = connection.scalar(select(models.c.rescues).order_by(models.c.version.desc()).limit(1))
-    # A young log changes fast, so it is retrained whenever it has grown by half.
-    needed = min(settings.retrain_after, max(2 * LEAST_OUTCOMES, (known or 0) // 2))
+    needed = outcomes_until_retraining(known or 0, settings.retrain_after)
     new = select(rescues.c.number).where(
         rescues.c.revision > (last.revision if last else -1),
         rescues.c.outcome.in_(("claimed", "unclaimed")),

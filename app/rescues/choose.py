@@ -59,6 +59,7 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
     notices = state.scorebook.sent.counts(len(people))
     prices = -policy.welcome(forecast, eligible, people.first_seen, notices, rescue.at)
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
+    exploring = state.scorebook.recommended < settings.exploration_rescues
 
     started = time.perf_counter()
     decision = policy.decide(
@@ -70,6 +71,7 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
         prices=prices,
         closer=service.solver,
         seconds=settings.solver_seconds,
+        explore=np.random.default_rng(list(request.rescue_id.encode())) if exploring else None,
     )
     solution, milliseconds = decision.solution, 1000 * (time.perf_counter() - started)
 
@@ -87,7 +89,7 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
     row = {
         "wave": request.wave or 1,
         "mode": settings.mode,
-        "policy": "proof",
+        "policy": "explore" if exploring else "proof",
         "model_version": version,
         "claim_probability": round(decision.hit, 6),
         "unclaimed_probability": round(unclaimed, 6),

@@ -30,8 +30,9 @@ def picks(
         spread = float(belief.variance[number]) ** 0.5
         if cost < -max(chance, spread):
             reasons.append("notifying them has tended to help")
-        elif spread > chance or not reasons:
+        elif spread > chance:
             reasons.append("worth trying: little is known yet")
+        reasons = reasons or ["among the likeliest to claim"]
         found.append(
             Pick(
                 volunteer=number,

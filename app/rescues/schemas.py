@@ -142,7 +142,7 @@ class Choice(BaseModel):
 
 
 class SolverReport(BaseModel):
-    method: Literal["search", "highs"]
+    method: Literal["search", "highs", "random"]
     status: Literal["optimal", "time_limit", "failed", "unproved"]
     gap: float = Field(description="How much better the best set could be, as a share")
     milliseconds: float

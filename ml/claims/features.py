@@ -43,6 +43,7 @@ def features(history: History, roster: Roster, rescue: Rescue) -> Features:
     mine = _Tally(past, short, len(roster))
     lifetime = history.claims_before(rescue.at, len(roster))[short]
     sums = _habits(past, mine) | _places(past, mine)
+    sums |= _shares(sums, mine.sum())
     onward_km = roster.distances(past.recipient.point)[short]
     gaps = [*_recency(past, mine), home_km[short], onward_km, tenure[short]]
     columns = [
@@ -148,10 +149,11 @@ def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats)
 def _habits(past: _Past, mine: _Tally) -> dict[str, Floats]:
     """How often and when each volunteer claims."""
     usual = past.season * past.same_kind
-    recent = np.arange(np.searchsorted(-past.age, -8), len(past.age))
+    recent = np.arange(np.searchsorted(-past.age, -16), len(past.age))
     return {
         "today": mine.sum(past.days_ago == 0, recent),
-        "yesterday": mine.sum(past.days_ago == 1, recent),
+        **{f"{n}_days_ago": mine.sum(past.days_ago == n, recent) for n in (1, 2, 7)},
+        **{f"within_{n}": mine.sum(past.age < n, recent) for n in (0.25, 0.6, 4, 14)},
         "day": mine.sum(_fade(past.age, 2), recent),
         "week": mine.sum(past.week),
         "month": mine.sum(past.month),
@@ -162,7 +164,7 @@ def _habits(past: _Past, mine: _Tally) -> dict[str, Floats]:
         "hour": mine.sum(usual * past.same_hour),
         "hour_lately": mine.sum(past.week * past.same_hour),
         "part_of_day": mine.sum(past.season * _fade(past.hours_apart, 4)),
-        "later": mine.sum(usual * (past.hours_later > 0)),
+        "later": mine.sum(usual * (past.hours_later > -0.5)),
         "slot": mine.sum(past.season * past.same_hour * past.same_weekday),
         "weather": mine.sum(past.season * past.same_weather),
     }
@@ -184,6 +186,7 @@ def _places(past: _Past, mine: _Tally) -> dict[str, Floats]:
         "town": mine.sum(donor.near(4) * past.season),
         "route": mine.sum(among=np.intersect1d(donor.same, recipient.same, assume_unique=True)),
         "variety": _distinct_donors(past, mine),
+        "company": _shared_days(past, mine),
     }
     for role, site in (("donor", donor), ("recipient", recipient)):
         sums |= {
@@ -205,6 +208,23 @@ def _distinct_donors(past: _Past, mine: _Tally) -> Floats:
     pairs = np.sort((past.rows["donor"] + 1) * np.int32(mine.size + 1) + mine.bin.astype(np.int32))
     first = pairs[np.diff(pairs, prepend=-1) != 0]
     return np.bincount(first % (mine.size + 1), minlength=mine.size + 1)[: mine.size].astype(float)
+
+
+def _shared_days(past: _Past, mine: _Tally) -> Floats:
+    """How often each went to a donor on the same day as whoever has just been to this one."""
+    lately = past.seat[past.donor.same[past.age[past.donor.same] < 0.15]]
+    if not lately.any():
+        return np.zeros(mine.size)
+    theirs = np.isin(past.seat, lately[lately > 0])
+    visits = past.rows["donor"].astype(np.int64) << 20 | past.rows["day"]
+    return mine.sum(np.isin(visits, visits[theirs]) & ~theirs)
+
+
+def _shares(sums: dict[str, Floats], claims: Floats) -> dict[str, Floats]:
+    """The same sums as parts of each volunteer's own habits, whether they claim much or little."""
+    names = ("variety", "near", "street", "donor")
+    shares = {f"{name}_share": 10 * sums[name] / (claims + 2) for name in names}
+    return shares | {"due": 10 * sums["hour"] / (sums["later"] + 0.5)}
 
 
 def _recency(past: _Past, mine: _Tally) -> list[Floats]:

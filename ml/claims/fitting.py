@@ -16,9 +16,11 @@ from ml.records import UNCLAIMED, Outcome
 from ml.roster import Roster
 
 MOST_EXAMPLES = 8_000  # older rescues still count in the features
-_BATCH = 48
-_RATE = 4e-3
-_DECAY = 0.1
+_SAMPLED = 32  # volunteers for each rescue in a step
+_ABSENT = -1e4  # the logit of a padding column
+_BATCH = 32
+_RATE = 8e-3
+_DECAY = 0.05
 _MOST_EPOCHS = 30
 _PATIENCE = 2
 
@@ -47,8 +49,9 @@ def fit_ensemble(
     model = SoftmaxEnsemble(data.values.shape[2], data.context.shape[1], int(rng.integers(2**31)))
     _standardise(model, data)
     held = torch.from_numpy(rng.permutation(count) % MEMBERS) == torch.arange(MEMBERS)[:, None]
+    noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
     layers = [p for p in model.parameters() if p is not model.levels]
-    optimiser = torch.optim.AdamW(layers, lr=_RATE, weight_decay=_DECAY)
+    optimiser = torch.optim.AdamW(layers, lr=_RATE, weight_decay=_DECAY, fused=True)
     optimiser.add_param_group({"params": [model.levels], "weight_decay": 0.0})
     # A running average of the weights, over about an epoch, stands in for a rate schedule.
     average, pull = copy.deepcopy(model), 1 / math.ceil(count / _BATCH)
@@ -56,7 +59,7 @@ def fit_ensemble(
     for _ in range(_MOST_EPOCHS * (3 if count < 1000 else 1)):
         for rows in torch.from_numpy(rng.permutation(count)).split(_BATCH):
             optimiser.zero_grad()
-            loss = (_losses(model, data, rows) * ~held[:, rows]).sum() / _BATCH
+            loss = (_losses(model, data, rows, noise) * ~held[:, rows]).sum() / _BATCH
             loss.backward()
             optimiser.step()
             with torch.no_grad():
@@ -108,23 +111,44 @@ def _standardise(model: SoftmaxEnsemble, data: _Examples) -> None:
     model.gain = torch.where(spread > 1e-3, 1 / spread.clamp(min=0.3), 0.0)
 
 
-def _losses(model: SoftmaxEnsemble, data: _Examples, rows: Tensor) -> Tensor:
-    """Each member's log loss on each rescue: (E, B)."""
-    scores, nobody, beyond = model(
-        data.values[rows].float(), data.context[rows], data.padding[rows], data.outside[rows]
+def _sampled(data: _Examples, rows: Tensor, noise: torch.Generator) -> tuple[Tensor, Tensor]:
+    """_SAMPLED columns of each rescue, the claimer's first, and the log of what each stands for.
+
+    Priority sampling: likely volunteers are always kept, and sums over the pool stay unbiased.
+    """
+    rough = data.values[rows, :, 0].float().masked_fill(data.padding[rows], _ABSENT)
+    priority = rough - torch.rand(rough.shape, generator=noise).clamp(min=1e-9).log()
+    claimed = torch.arange(rough.shape[1]) == data.label[rows, None]
+    ranked, columns = priority.masked_fill(claimed, math.inf).topk(
+        min(_SAMPLED + 1, rough.shape[1])
     )
+    threshold = ranked[:, -1:] if ranked.shape[1] > _SAMPLED else torch.tensor(_ABSENT)
+    columns = columns[:, :_SAMPLED]
+    offset = (threshold - rough.gather(1, columns)).clamp(min=0) * ~claimed.gather(1, columns)
+    return columns, offset.masked_fill(data.padding[rows[:, None], columns], _ABSENT)
+
+
+def _losses(
+    model: SoftmaxEnsemble, data: _Examples, rows: Tensor, noise: torch.Generator
+) -> Tensor:
+    """Each member's log loss on each rescue: (E, B)."""
+    columns, offset = _sampled(data, rows, noise)
+    values = data.values[rows[:, None], columns].float()
+    scores, nobody, beyond = model(values, data.context[rows], offset, data.outside[rows])
     shift, lift = model.notice()
     claimers = torch.cat([scores, beyond[..., None]], 2)
     nobody = (nobody + shift * data.on_record[rows])[..., None]
-    raised = claimers + torch.log1p(data.notified[rows] * torch.expm1(lift[..., None]))
-    label = data.label[rows].expand(MEMBERS, -1)[..., None]
-    happened = torch.cat([claimers, nobody], 2).gather(2, label)[..., 0] + lift * data.asked[rows]
-    losses: Tensor = torch.cat([raised, nobody], 2).logsumexp(2) - happened
-    return losses
+    notified = torch.cat([data.notified[rows[:, None], columns], data.notified[rows, -1:]], 1)
+    raised = claimers + torch.log1p(notified * torch.expm1(lift[..., None]))
+    ending = (data.label[rows] - data.values.shape[1] + 1).clamp(min=0)  # pool, outsider, nobody
+    endings = torch.cat([scores[..., :1], beyond[..., None], nobody], 2)
+    happened = endings[:, torch.arange(len(rows)), ending] + lift * data.asked[rows]
+    return torch.cat([raised, nobody], 2).logsumexp(2) - happened
 
 
 @torch.no_grad()
 def _held_out_loss(model: SoftmaxEnsemble, data: _Examples, held: Tensor) -> float:
-    batches = torch.arange(len(data.label)).split(_BATCH)
-    total = sum(float((_losses(model, data, rows) * held[:, rows]).sum()) for rows in batches)
-    return total / len(data.label)
+    noise = torch.Generator().manual_seed(0)  # the same sample each epoch, so that epochs compare
+    batches = torch.arange(len(data.label)).split(4 * _BATCH)
+    losses = (_losses(model, data, rows, noise) * held[:, rows] for rows in batches)
+    return sum(float(loss.sum()) for loss in losses) / len(data.label)

@@ -17,8 +17,7 @@ from ml.records import Rescue
 from ml.roster import Roster
 
 MEMBERS = 5
-_HIDDEN = (48, 24)
-ABSENT = -1e4  # the logit of a padding column
+_HIDDEN = (32, 16)
 _PACE = 8.0  # lets a lone number travel as far as a layer does in the same steps
 
 
@@ -53,9 +52,12 @@ class SoftmaxEnsemble(nn.Module):
         self.levels = drawn(1, 4)  # the same two; notifications on record; the lift
 
     def forward(
-        self, values: Tensor, context: Tensor, padding: Tensor, outside: Tensor
+        self, values: Tensor, context: Tensor, offset: Tensor, outside: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """Logits without notifications: volunteers (E, B, S), nobody and outsiders (E, B)."""
+        """Logits without notifications: volunteers (E, B, S), nobody and outsiders (E, B).
+
+        `offset` (B, S) is the log of how many volunteers each column stands for.
+        """
         batch, short, inputs = values.shape
         x = ((values - self.centre[:inputs]) * self.gain[:inputs]).clamp(-6, 6).flatten(0, 1)
         c = ((context - self.centre[inputs:]) * self.gain[inputs:]).clamp(-4, 4)
@@ -63,8 +65,7 @@ class SoftmaxEnsemble(nn.Module):
         hidden = silu(hidden + (c @ self.setting + self.first_bias)[:, :, None]).flatten(1, 2)
         hidden = silu(torch.baddbmm(self.second_bias, hidden, self.second))
         learned = torch.bmm(hidden, self.last)[..., 0] + self.direct[..., 0] @ x.T
-        scores = values[..., 0] + learned.unflatten(1, (batch, short))
-        scores = scores.masked_fill(padding, ABSENT)
+        scores = values[..., 0] + offset + learned.unflatten(1, (batch, short))
         keenness = scores.logsumexp(2, keepdim=True)
         both = torch.cat([c.expand(MEMBERS, -1, -1), keenness.clamp(-10, 10)], 2)
         ends = both @ self.ends + _PACE * self.levels[..., :2]
@@ -86,7 +87,7 @@ class SoftmaxEnsemble(nn.Module):
         scores, nobody, beyond = self(
             torch.from_numpy(seen.values[None, :, : self.first.shape[1]]),
             torch.from_numpy(seen.context[None, : self.setting.shape[1]]),
-            torch.zeros(1, len(seen.volunteers), dtype=torch.bool),
+            torch.zeros(1, len(seen.volunteers)),
             torch.tensor([outside]),
         )
         shift, lift = (float(part.mean()) for part in self.notice())

@@ -6,6 +6,7 @@ from torch import nn
 
 from ml.claims.forecast import ClaimModel
 from ml.claims.network import SoftmaxEnsemble
+from ml.claims.recipe import RecipeNetwork
 
 
 def to_bytes(model: ClaimModel) -> bytes:
@@ -18,8 +19,12 @@ def from_bytes(kind: str, stored: bytes) -> ClaimModel:
     tensors = safetensors.torch.load(stored)
     if not all(torch.isfinite(tensor).all() for tensor in tensors.values()):
         raise ValueError("The model's weights are not all finite.")
-    if kind != "ensemble":
+    model: SoftmaxEnsemble | RecipeNetwork
+    if kind == "ensemble":
+        model = SoftmaxEnsemble(tensors["first"].shape[1], tensors["setting"].shape[1])
+    elif kind == "paper":
+        model = RecipeNetwork()
+    else:
         raise ValueError(f"Unknown kind of claim model: {kind}.")
-    model = SoftmaxEnsemble(tensors["first"].shape[1], tensors["setting"].shape[1])
     model.load_state_dict(tensors)
     return model.eval()

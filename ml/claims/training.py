@@ -9,12 +9,13 @@ import numpy as np
 from ml.arrays import NO_ONE, largest
 from ml.claims.fitting import TrainingError, fit_ensemble
 from ml.claims.forecast import ClaimModel
+from ml.claims.recipe_fitting import fit_recipe
 from ml.history import History
 from ml.records import UNCLAIMED, Outcome
 from ml.roster import Roster
 
 Fit = Callable[[Sequence[Outcome], History, Roster, np.random.Generator], ClaimModel]
-FITS: dict[str, Fit] = {"ensemble": fit_ensemble}
+FITS: dict[str, Fit] = {"ensemble": fit_ensemble, "paper": fit_recipe}
 LEAST_OUTCOMES = 10
 _MOST_HELD_OUT = 250
 _CALIBRATION_EDGES = (0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, math.inf)
@@ -39,6 +40,11 @@ class Trial:
     def promoted(self) -> bool:
         rival = self.rival_scores
         return rival is None or not self.scores.log_loss > rival.log_loss + 1e-6
+
+
+def outcomes_until_retraining(trained_on: int, every: int) -> int:
+    """A young log changes fast, so it is retrained whenever it has grown by half."""
+    return min(every, max(2 * LEAST_OUTCOMES, trained_on // 2))
 
 
 def train(

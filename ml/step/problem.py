@@ -59,7 +59,7 @@ class Solution:
     chosen: Ints
     value: float
     bound: float  # no set is worth more
-    method: Literal["search", "highs"] = "search"
+    method: Literal["search", "highs", "random"] = "search"
     status: Status = "optimal"
 
     @property

@@ -112,7 +112,7 @@ class City:
         self._load *= math.exp(-max(rescue.at - self._load_at, 0) / DAY / _LOAD_DAYS)
         self._load_at = max(self._load_at, rescue.at)
         strain = self._load / self._tolerance
-        weights = self._interest(rescue)
+        weights = self.interest(rescue)
         weights[notified] *= 1 + (self.shape.lift - 1) / (1 + strain[notified] ** 2)
         odds = np.cumsum(np.append(weights, self._nobody))
         claimer = int(odds.searchsorted(self._chance.random() * odds[-1]))
@@ -138,7 +138,8 @@ class City:
             day += 1
         return outcomes[:rescues]
 
-    def _interest(self, rescue: Rescue) -> Floats:
+    def interest(self, rescue: Rescue) -> Floats:
+        """Each volunteer's true weight, before any notification."""
         donor, recipient, hour = self._truth[rescue]
         km = np.linalg.norm(self._homes - self._sites[0, donor], axis=1)
         km += 0.3 * np.linalg.norm(self._homes - self._sites[1, recipient], axis=1)
@@ -157,7 +158,7 @@ class City:
             rescue = self.rescue(
                 self.start + rng.integers(7) * DAY + rng.uniform(8, 19) * 3600, 0, rng
             )
-            weights = self._interest(rescue)
+            weights = self.interest(rescue)
             weights[self.within_five_miles(rescue)] *= self.shape.lift
             totals.append(weights.sum())
         tried = np.geomspace(1e-6, 1e6, 1000)[:, None]

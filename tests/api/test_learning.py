@@ -42,3 +42,21 @@ def test_enough_new_outcomes_queue_one_retraining(make_api):
     assert due() == due() == ["new outcomes"]
     api.retrain()
     assert due() == []
+
+
+def test_the_papers_recipe_can_be_the_live_model(api, make_api):
+    api.live(30)
+    api.retrain()
+    paper = make_api(claim_model="paper")
+    assert paper.retrain()["result"]["promoted"]
+    answer = paper.recommend()
+    assert ok(api.get("/admin/models"))[0]["kind"] == "paper" and answer["model_version"] == 2
+    assert answer["volunteers"] and 0 < answer["claim_probability"] <= 1
+
+
+def test_an_exploration_phase_picks_at_random_and_then_ends(make_api):
+    api = make_api(exploration_rescues=8).with_roster()
+    answers = [api.recommend(f"r{n}", n, exclude=["v05"]) for n in range(9)]
+    assert [answer["policy"] for answer in answers] == ["explore"] * 8 + ["proof"]
+    assert len({v["volunteer_id"] for answer in answers[:8] for v in answer["volunteers"]}) == 19
+    assert answers[0]["solver"]["gap"] > 0

@@ -1,0 +1,1 @@
+"""Backtests and simulations as charts, tables and pages."""

@@ -1,0 +1,106 @@
+"""Turns the records of a charity's files into a log to replay."""
+
+from collections import Counter
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from app.errors import GleanerError
+from app.rescues.rows import to_rescue
+from ml.records import UNCLAIMED, Outcome, Place
+from ml.replay.log import Log
+from ml.roster import Roster
+from ml.weather import Weather
+
+Record = dict[str, Any]
+_MOST_REPLAYED = 2_000  # when the split is Gleaner's to choose
+
+
+def to_log(
+    volunteers: list[Record],
+    history: list[Record],
+    stream: list[Record] | None,
+    zone: ZoneInfo,
+    weather: Weather,
+) -> Log:
+    """With no `stream`, the newest fifth of `history` is replayed."""
+    roster, numbers = Roster(), dict[str, int]()
+    for record in volunteers:
+        joined = record.get("registered_at")
+        reachable = record.get("active") is not False and not record.get("opted_out")
+        numbers[record["volunteer_id"]] = len(roster)
+        roster.put(
+            len(roster),
+            record.get("lat"),
+            record.get("lon"),
+            joined and joined.timestamp(),
+            reachable,
+        )
+
+    def number(name: str) -> int:
+        if name not in numbers:
+            numbers[name] = len(roster)
+            roster.put(len(roster), active=False)
+        return numbers[name]
+
+    def outcomes(records: list[Record], first_key: int) -> list[Outcome]:
+        usable = (r for r in records if r.get("claimed_by") or r.get("outcome") == "unclaimed")
+        found = []
+        for key, record in enumerate(sorted(usable, key=lambda r: r["published_at"]), first_key):
+            donor, recipient = (
+                Place(*(record.get(f"{role}_{part}") for part in ("id", "lat", "lon")))
+                for role in ("donor", "recipient")
+            )
+            at, rain = record["published_at"].timestamp(), record.get("precipitation_mm")
+            claimed_at, notified = record.get("claimed_at"), record.get("notified")
+            outcome = Outcome(
+                key,
+                to_rescue(at, donor, recipient, rain, zone, weather),
+                number(record["claimed_by"]) if record.get("claimed_by") else UNCLAIMED,
+                claimed_at and claimed_at.timestamp(),
+                None if notified is None else np.array([number(name) for name in notified], int),
+                np.array([number(name) for name in record.get("declined") or ()], int),
+            )
+            found.append(outcome)
+        return found
+
+    past = outcomes(history, 0)
+    if stream is None:
+        split = len(past) - min(_MOST_REPLAYED, len(past) // 5)
+        past, replayed = past[:split], past[split:]
+    else:
+        if repeated := {r["rescue_id"] for r in history} & {r["rescue_id"] for r in stream}:
+            raise GleanerError(
+                f"{len(repeated):,} rescues are in both files, so the model would know their "
+                "outcomes. Remove them from one, or give a single file of rescues."
+            )
+        replayed = outcomes(stream, len(past))
+        if past and replayed and past[-1].rescue.at > replayed[0].rescue.at:
+            raise GleanerError(
+                "The history runs past the start of the stream, so the model would learn from the "
+                "future. Give the earlier file first, or give a single file of rescues."
+            )
+    if len(replayed) < 2 or not volunteers:
+        raise GleanerError(
+            "There is too little to replay. A backtest needs volunteers, and at least 10 rescues "
+            "with a claimed_by column."
+        )
+    return Log(roster, past, replayed)
+
+
+def busiest(log: Log, count: int) -> Log:
+    """The `count` most active volunteers, and the rescues that they claimed, as in the paper."""
+    if len(log.roster) <= count:
+        return log
+    claims = Counter(o.claimer for o in log.history if o.claimer != UNCLAIMED)
+    kept = {old: new for new, (old, _) in enumerate(claims.most_common(count))}
+
+    def narrowed(outcomes: list[Outcome]) -> list[Outcome]:
+        return [
+            Outcome(o.key, o.rescue, kept[o.claimer], o.claimed_at)
+            for o in outcomes
+            if o.claimer in kept
+        ]
+
+    return Log(log.roster.among(np.array(list(kept))), narrowed(log.history), narrowed(log.stream))

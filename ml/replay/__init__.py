@@ -1,0 +1,1 @@
+"""Replays of a log, with no database: for backtests, simulations and benchmarks."""

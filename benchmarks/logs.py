@@ -5,6 +5,7 @@ import csv
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from app import clock
@@ -16,6 +17,8 @@ from ml.records import UNCLAIMED, Outcome
 from ml.replay.log import Log
 from ml.weather import Weather
 from ml.worlds.city import City, Shape
+
+START = 1_577_836_800  # 2020-01-01
 
 
 def _time(at: float) -> str:
@@ -42,12 +45,23 @@ def write_rescues(path: Path, outcomes: Sequence[Outcome]) -> None:
     _write(path, records)
 
 
+def roster_records(city: City) -> list[dict[str, Any]]:
+    return [
+        {
+            "volunteer_id": f"v{number}",
+            "lat": home.lat,
+            "lon": home.lon,
+            "registered_at": datetime.fromtimestamp(joined, UTC),
+        }
+        for number, (home, joined) in enumerate(zip(city.homes, city.joined, strict=True))
+    ]
+
+
 def write_log(folder: Path, shape: Shape, history: int, stream: int, seed: int = 0) -> City:
     folder.mkdir(parents=True, exist_ok=True)
-    city = City(shape, seed, start=1_577_836_800)
-    roster: list[dict[str, object]] = [
-        {"volunteer_id": f"v{v}", "lat": home.lat, "lon": home.lon, "registered_at": _time(joined)}
-        for v, (home, joined) in enumerate(zip(city.homes, city.joined, strict=True))
+    city = City(shape, seed, START)
+    roster = [
+        row | {"registered_at": clock.iso(row["registered_at"])} for row in roster_records(city)
     ]
     _write(folder / "volunteers.csv", roster)
     log = city.log(history + stream)

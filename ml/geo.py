@@ -7,6 +7,7 @@ import numpy as np
 from ml.arrays import Floats
 
 EARTH_KM = 6371.0
+KM_A_DEGREE = EARTH_KM * math.pi / 180
 FIVE_MILES_KM = 8.04672
 Point = tuple[float, float, float]
 

@@ -5,7 +5,10 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from app import clock
+from ml.arrays import Ints
 
 Figure = dict[str, Any]
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
@@ -40,6 +43,25 @@ def line(name: str, x: list[Any], y: Iterable[Any], colour: str, dash: str = "so
         "mode": "lines" if len(x) > 3 else "lines+markers",
         "line": {"color": colour, "dash": dash, "width": 2.5},
     }
+
+
+def dots(
+    name: str, x: Iterable[Any], y: Iterable[Any], labels: Iterable[str], **marker: Any
+) -> Figure:
+    return {
+        "name": name,
+        "x": values(x),
+        "y": values(y),
+        "hovertext": [text(label) for label in labels],
+        "hoverinfo": "text",
+        "mode": "markers",
+        "marker": marker,
+    }
+
+
+def thinned(count: int, most: int = 150) -> Ints:
+    """Evenly spread positions, with the first and the last: more would not show on a screen."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def figure(traces: list[Figure], y_title: str, y_format: str = ".2f", **layout: Any) -> Figure:

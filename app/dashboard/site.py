@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from app.dashboard import login, overview
+from app.dashboard import login, models, overview, preview, regret, rescue, rescues, volunteers
 from app.dashboard.render import page
 from app.errors import NotFound
 
@@ -26,8 +26,9 @@ _ASSETS = {path.name: path for path in (Path(__file__).parent / "static").iterdi
 
 def install(app: FastAPI) -> None:
     app.state.true_costs = None  # μ, which only the demo knows
-    for router in (login.open_router, login.router, overview.router):
-        app.include_router(router)
+    app.include_router(login.open_router)
+    for module in (login, overview, regret, rescues, rescue, volunteers, models, preview):
+        app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:

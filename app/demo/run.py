@@ -5,10 +5,9 @@ import socket
 import tempfile
 import threading
 import time
-from zoneinfo import ZoneInfo
 
 from app.access import keys, sessions
-from app.demo.town import Town
+from app.demo.town import ZONE, Town
 from app.jobs.supervisor import supervised_worker
 from app.logs import log_as_json
 from app.settings import Settings
@@ -25,7 +24,7 @@ def run(port: int) -> None:
     with tempfile.TemporaryDirectory(prefix="gleaner-demo-") as folder:
         settings = Settings.model_construct(
             database_url=f"sqlite:///{folder}/demo.db",
-            timezone=ZoneInfo("America/New_York"),
+            timezone=ZONE,
             retrain_after=50,
             log_level="warning",
         )

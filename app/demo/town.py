@@ -5,6 +5,7 @@ import threading
 from dataclasses import asdict
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from app.service import Service
 from ml.records import UNCLAIMED, Rescue
 from ml.worlds.city import City, Shape
 
+ZONE = ZoneInfo("America/New_York")
 SHAPE = Shape(volunteers=100, rescues_a_day=16, joining_days=70)
 _IMPORTED_DAYS, _LIVE_DAYS = 42, 28
 _SECONDS_APART = 10

@@ -113,7 +113,7 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
         at=rescue.at,
         picks=decision.chosen.tolist(),
         shadow=settings.mode == "shadow",
-        promised=decision.hit,
+        model=version,
         rule_count=_within_five_miles(state, rescue),
         width=ball["width"],
     )

@@ -25,6 +25,7 @@ from ml.records import Place
 
 OutcomeName = Literal["claimed", "unclaimed", "cancelled"]
 WaveNumber = Annotated[int, Field(ge=1, le=MOST_WAVES), NUMBER]
+Cost = Annotated[float, Field(ge=-MOST_COST, le=MOST_COST), NUMBER]
 _RESCUE: dict[str, Any] = {
     "rescue_id": "r-1042",
     "donor": {"id": "d-7", "lat": 40.4406, "lon": -79.9959},
@@ -109,7 +110,7 @@ class FeedbackEvent(Input):
     reactions: Annotated[list[Reaction], Field(max_length=LONGEST_LIST, fail_fast=True)] | None = (
         None
     )
-    cost: Annotated[float, Field(ge=-MOST_COST, le=MOST_COST), NUMBER] | None = None
+    cost: Cost | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -15,7 +15,7 @@ class Wave(TypedDict, total=False):
     at: float  # Unix time; its local day is the one that daily caps count
     picks: list[int]
     shadow: bool
-    promised: float
+    model: int | None
     rule_count: int | None  # how many the 5-mile rule would have notified
     width: float  # of the ball
     fallback: str

@@ -20,6 +20,7 @@ from app.limits import MOST_WAVES
 from app.rescues import waves
 from app.rescues.rows import outcome_of, rescue_of
 from app.settings import Settings
+from app.state.finder import Finder
 from app.state.people import People
 from app.state.scorebook import Scorebook
 from app.storage import tables
@@ -47,7 +48,7 @@ class State:
         self.ledger: Any = None
         self.people = People(settings.max_per_day)
         self.history, self.weather = History(), Weather()
-        self.ball, self.scorebook = ConfidenceBall(), Scorebook()
+        self.ball, self.scorebook, self.finder = ConfidenceBall(), Scorebook(), Finder()
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
         self.outcomes: dict[int, Outcome] | None = {} if keep_outcomes else None  # for training
@@ -88,6 +89,10 @@ class State:
             return known[2]
         return place
 
+    def located(self, role: str) -> list[str]:
+        """The ids of the donors, or recipients, whose coordinates are known."""
+        return sorted(name for kind, name in self._places if kind == role)
+
     def notified_on(self, day: int) -> Ints:
         """Each volunteer's notifications on that local day."""
         sent = np.concatenate([NO_ONE, *self._days.get(day, {}).values()])
@@ -98,6 +103,7 @@ class State:
         for row in rows:
             rescue = rescue_of(row, zone, self.weather)
             self.scorebook.put(row, rescue)
+            self.finder.put(row.number, row.rescue_id, rescue)
             for role, place in (("donor", rescue.donor), ("recipient", rescue.recipient)):
                 if place.id is not None and place.lat is not None:
                     known = self._places.get((role, place.id))

@@ -25,6 +25,7 @@ class People:
     def __init__(self, charity_cap: int | None) -> None:
         self.roster = Roster()
         self.ids: list[str | None] = []  # None: erased
+        self.names: list[str | None] = []
         self.numbers: dict[str, int] = {}
         self._charity_cap = charity_cap or NO_CAP
         self._columns = {name: np.empty(0) for name in _UNSET}
@@ -36,9 +37,10 @@ class People:
     def put(self, row: Any) -> None:
         number = row.number
         self.ids.extend([None] * (number + 1 - len(self.ids)))
+        self.names.extend([None] * (number + 1 - len(self.names)))
         if self.numbers.get(old := self.ids[number] or "") == number:
             del self.numbers[old]
-        self.ids[number] = row.volunteer_id
+        self.ids[number], self.names[number] = row.volunteer_id, row.name
         if row.volunteer_id is not None:
             self.numbers[row.volunteer_id] = number
         joined = row.registered_at and row.registered_at.timestamp()
@@ -58,6 +60,17 @@ class People:
             column[number] = _UNSET[name] if value is None else value
             if value is not None:
                 self._in_use.add(name)
+
+    def label(self, number: int) -> str:
+        return self.names[number] or self.ids[number] or "An erased volunteer"
+
+    def matching(self, words: str) -> Bools:
+        words = words.casefold()
+        both = zip(self.ids, self.names, strict=True)
+        return np.array([words in f"{i or ''}\n{name or ''}".casefold() for i, name in both], bool)
+
+    def paused(self, at: float) -> Bools:
+        return self._column("paused_until") > at
 
     @property
     def first_seen(self) -> Floats:
@@ -79,7 +92,7 @@ class People:
         if "opted_out" in self._in_use:
             barred["opted out"] = self.opted_out
         if "paused_until" in self._in_use:
-            barred["paused"] = self._column("paused_until") > rescue.at
+            barred["paused"] = self.paused(rescue.at)
         if "quiet_for" in self._in_use:
             minute = (rescue.at + rescue.utc_offset) // 60
             since = (minute - self._column("quiet_from")) % 1440

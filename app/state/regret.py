@@ -74,7 +74,7 @@ def daily(
     claimers, hits = book["claimer"][rows], book["hit"][rows].astype(float)
     # Whoever was ever picked stays in the comparison, so that leaving does not rewrite the past.
     pool = people.roster.active | (book.picked.counts(len(people)) > 0)
-    paid = book.picked.sums(costs, len(book))[rows]
+    paid = book.picked.sums(costs, rows)
     known, unknown = regret(costs, pool, k, claimers, hits, paid)
     known[(book["outcome"][rows] == CLAIMED) & (claimers < 0)] = 1  # by someone not named
     days = book["day"][rows]

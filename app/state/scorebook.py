@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.rescues.waves import Wave, all_notified, union
-from ml.arrays import Bools, Ints, grown
-from ml.records import Rescue
+from ml.arrays import Bools, Floats, Ints, grown
+from ml.records import DAY, Rescue
 
 OPEN, CLAIMED, UNCLAIMED, CANCELLED = range(4)
 OUTCOMES = {None: OPEN, "claimed": CLAIMED, "unclaimed": UNCLAIMED, "cancelled": CANCELLED}
@@ -28,7 +28,7 @@ _TYPES: dict[str, Any] = {
     "sent_hit": np.bool_,
     "rule_count": np.int32,  # -1: no coordinates
     "rule_hit": np.bool_,
-    "promised": np.float32,
+    "model": np.int32,  # 0: none
     "width": np.float32,
 }
 
@@ -64,18 +64,26 @@ class Lists:
         self._counts = grown(self._counts, volunteers)
         return self._counts[:volunteers]
 
-    def counts_among(self, rescues: Bools, volunteers: int) -> Ints:
-        spans = self._spans[: len(rescues)][rescues]
-        spans = spans[spans[:, 1] > spans[:, 0]]
-        part = slice(spans[:, 0].min(), spans[:, 1].max()) if len(spans) else slice(0)
-        wanted = np.append(rescues, False)[self._rescues[part]]
-        return np.bincount(self._volunteers[part][wanted], minlength=volunteers)
+    def counts_among(self, rescues: Ints, volunteers: int) -> Ints:
+        wanted = np.zeros(len(self._spans) + 1, bool)  # the spare place is for replaced lists
+        wanted[rescues] = True
+        part = self._stretch(rescues)
+        return np.bincount(
+            self._volunteers[part][wanted[self._rescues[part]]], minlength=volunteers
+        )
 
-    def sums(self, values: NDArray[Any], rescues: int) -> NDArray[Any]:
-        """For each rescue, the sum of `values` over its volunteers."""
-        running = np.zeros(self._size + 1)
-        np.cumsum(values.take(self._volunteers[: self._size]), out=running[1:])
-        return running[self._spans[:rescues, 1]] - running[self._spans[:rescues, 0]]
+    def sums(self, values: Floats, rescues: Ints) -> Floats:
+        """For each of `rescues`, the sum of `values` over its volunteers."""
+        part = self._stretch(rescues)
+        running = np.zeros(part.stop - part.start + 1)
+        np.cumsum(values.take(self._volunteers[part]), out=running[1:])
+        ends = running.take(self._spans[rescues] - part.start, mode="clip")
+        return ends[:, 1] - ends[:, 0]
+
+    def _stretch(self, rescues: Ints) -> slice:
+        spans = self._spans[rescues]
+        spans = spans[spans[:, 1] > spans[:, 0]]
+        return slice(spans[:, 0].min(), spans[:, 1].max()) if len(spans) else slice(0, 0)
 
 
 class Scorebook:
@@ -111,7 +119,7 @@ class Scorebook:
             row.claimed_by in (sent or ()),
             -1 if first.get("rule_count") is None else first["rule_count"],
             bool(row.rule_hit),
-            first.get("promised", math.nan),
+            first.get("model") or 0,
             first.get("width", math.nan),
         )
         self._size = max(self._size, row.number + 1)
@@ -122,6 +130,19 @@ class Scorebook:
             column[row.number] = value
         self.picked.put(row.number, picks)
         self.sent.put(row.number, sent or [])
+
+    def latest(self, now: float) -> float:
+        """When the newest rescue was published, preferring recommended ones; else `now`.
+
+        Pages look back from here, so that a replay of an old log shows too.
+        """
+        for among in (self["recommended"], True):
+            if newest := self["at"].max(where=among & (self["at"] <= now), initial=0):
+                return float(newest)
+        return now
+
+    def since(self, end: float, days: float) -> Bools:
+        return self["at"] > end - days * DAY
 
     def judged(self) -> Bools:
         """Recommended rescues with a claimed or unclaimed outcome."""

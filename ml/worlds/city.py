@@ -10,14 +10,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ml.arrays import NO_ONE, Floats, Ints
-from ml.geo import FIVE_MILES_KM
+from ml.geo import FIVE_MILES_KM, KM_A_DEGREE
 from ml.history import weekday
 from ml.records import DAY, UNCLAIMED, Outcome, Place, Rescue
 from ml.roster import Roster
 from ml.worlds.costs import COMPLAINT, complaint_rates
 
 _CENTRE = (40.44, -79.98)
-_KM_A_DEGREE = 111.2
 _LOAD_DAYS = 7.0
 
 
@@ -168,6 +167,6 @@ class City:
     def _place(self, name: str | None, km: Floats) -> Place:
         if not self.shape.coordinates:
             return Place(name)
-        lat = _CENTRE[0] + km[1] / _KM_A_DEGREE
-        lon = _CENTRE[1] + km[0] / (_KM_A_DEGREE * math.cos(math.radians(_CENTRE[0])))
+        lat = _CENTRE[0] + km[1] / KM_A_DEGREE
+        lon = _CENTRE[1] + km[0] / (KM_A_DEGREE * math.cos(math.radians(_CENTRE[0])))
         return Place(name, round(float(lat), 5), round(float(lon), 5))

@@ -3,7 +3,15 @@ const charts = document.querySelectorAll("[data-figure]");
 
 function draw(element) {
   const { data, layout } = JSON.parse(element.dataset.figure);
-  const axis = { gridcolor: "#e8e6df", zerolinecolor: "#b9b6ab", automargin: true, fixedrange: true };
+  const axis = (own) => ({
+    gridcolor: "#e8e6df",
+    zerolinecolor: "#b9b6ab",
+    automargin: true,
+    fixedrange: true,
+    ticklabelstandoff: 6,
+    ...own,
+    title: { standoff: 12, ...own.title },
+  });
   Plotly.newPlot(
     element,
     data,
@@ -14,8 +22,8 @@ function draw(element) {
       hoverlabel: { namelength: -1 },
       dragmode: false,
       ...layout,
-      xaxis: { ...axis, ...layout.xaxis },
-      yaxis: { ...axis, ...layout.yaxis },
+      xaxis: axis(layout.xaxis),
+      yaxis: axis(layout.yaxis),
     },
     { displayModeBar: false, responsive: true },
   );

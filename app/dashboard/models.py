@@ -1,0 +1,67 @@
+"""Models and jobs."""
+
+from typing import Annotated, Any
+
+from fastapi import Form, Request, Response
+
+from app.access import audit
+from app.admin import actions
+from app.dashboard import charts
+from app.dashboard.forms import PageNumber, Pager
+from app.dashboard.guard import pages
+from app.dashboard.render import page, redirect
+from app.jobs import queue
+from app.learning import models
+from app.web.guard import Calling, Serving
+
+router = pages()
+
+
+@router.get("/models")
+def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
+    with service.database.read() as connection:
+        versions = models.versions(connection)
+        jobs = connection.execute(queue.NEWEST_FIRST.limit(10)).all()
+        trail = audit.newest(connection, 15)
+    live = next((model for model in versions if model["active"]), None)
+    pager = Pager(number, len(versions), {})
+    shown = {
+        "models": versions[pager.rows],
+        "pager": pager,
+        "live": live,
+        "jobs": jobs,
+        "trail": trail,
+    }
+    return page(request, "models.html", 200, figure=live and _calibration(live["scores"]), **shown)
+
+
+@router.post("/models/retrain")
+def retrain(service: Serving, caller: Calling) -> Response:
+    actions.retrain(service.database, caller.label)
+    return redirect("/models", done="retrain")
+
+
+@router.post("/models/activate")
+def activate(
+    service: Serving, caller: Calling, version: Annotated[int, Form(ge=1, lt=2**31)]
+) -> Response:
+    actions.activate(service.database, caller.label, version)
+    return redirect("/models", done="activate")
+
+
+def _calibration(scores: dict[str, Any]) -> charts.Figure:
+    points = scores["calibration"]
+    said, happened = [point[0] for point in points], [point[1] for point in points]
+    labels = (f"Said {p:.1%}; {q:.1%} of {n:,} claimed" for p, q, n in points)
+    top = min(1.0, 1.15 * max([0.05, *said, *happened]))
+    return {
+        "data": [
+            charts.line("Perfect", [0, top], [0, top], charts.GREY, "dash")
+            | {"mode": "lines", "hoverinfo": "skip"},
+            charts.dots("This model", said, happened, labels, color=charts.BLUE, size=10),
+        ],
+        "layout": {
+            "xaxis": {"title": {"text": "Chance that the model gave"}, "tickformat": ".0%"},
+            "yaxis": {"title": {"text": "Share who claimed"}, "tickformat": ".0%"},
+        },
+    }

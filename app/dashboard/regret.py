@@ -1,0 +1,112 @@
+"""Regret over time, in its two parts."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from fastapi import Request, Response
+
+from app import clock
+from app.dashboard import charts
+from app.dashboard.forms import Day
+from app.dashboard.guard import pages
+from app.dashboard.render import page
+from app.errors import GleanerError
+from app.state import regret
+from app.state.mirror import State
+from app.state.regret import Daily
+from app.web.guard import Serving
+from ml.arrays import Floats, grown
+
+router = pages()
+_DAYS = 90
+_MOST_LABELS = 6
+
+
+def regret_figure(
+    days: Daily, parts: bool = True, average: bool = True, truth: Daily | None = None
+) -> charts.Figure:
+    kept = charts.thinned(len(days.days))
+    dates = charts.dates(days.days[kept])
+
+    def curve(daily: Floats) -> Floats:
+        return (np.cumsum(daily) / (np.cumsum(days.rescues) if average else 1))[kept]
+
+    traces = [charts.line("Estimated regret", dates, curve(days.known + days.unknown), charts.BLUE)]
+    if parts:
+        traces.append(
+            charts.line("Missed claimers", dates, curve(days.known), charts.GREEN, "dash")
+        )
+        traces.append(charts.line("Hidden costs", dates, curve(days.unknown), charts.PINK, "dot"))
+    if truth is not None:
+        true = curve(truth.known + truth.unknown)
+        traces.append(charts.line("True regret (demo only)", dates, true, charts.BLACK, "dashdot"))
+    return charts.figure(
+        traces, *(("Regret a rescue", ".2f") if average else ("Regret in all", ",.1f"))
+    )
+
+
+@router.get("/regret")
+def regret_page(request: Request, service: Serving, start: Day = None, end: Day = None) -> Response:
+    if start and end and start > end:
+        raise GleanerError("The range starts after it ends. Swap the two dates.")
+    zone, k = service.settings.timezone, service.settings.max_k
+    with service.mirror.current() as (state, _):
+        latest = clock.day_of(
+            clock.local_day(state.scorebook.latest(clock.now().timestamp()), zone)
+        )
+        start = start or (end or latest) - timedelta(_DAYS - 1)
+        days, truth = regret.daily(state, k, start, end), None
+        if (costs := request.app.state.true_costs) is not None:
+            truth = regret.daily(
+                state, k, start, end, grown(costs, len(state.people))[: len(state.people)]
+            )
+        marks = _model_changes(state, days)
+        ever = bool(state.scorebook.judged().any())
+    count = int(days.rescues.sum())
+    shown: dict[str, Any] = {"start": start, "end": end, "rescues": count, "ever": ever}
+    if count:
+        figures = [regret_figure(days, average=average, truth=truth) for average in (True, False)]
+        for figure in figures:
+            figure["layout"] |= marks
+        shown |= {
+            "known": days.known.sum() / count,
+            "unknown": days.unknown.sum() / count,
+            "truth": truth and (truth.known + truth.unknown).sum() / count,
+            "figures": figures,
+        }
+    return page(request, "regret.html", **shown)
+
+
+def _model_changes(state: State, days: Daily) -> charts.Figure:
+    """Marks each day on which a different model took over answering, rollbacks included."""
+    if not len(days.days):
+        return {}
+    book = state.scorebook
+    rows = np.flatnonzero(
+        book["recommended"] & (book["day"] >= days.days[0]) & (book["day"] <= days.days[-1])
+    )
+    rows = rows[np.argsort(book["at"][rows], kind="stable")]
+    changes = rows[1:][np.diff(book["model"][rows]) != 0]
+    versions = dict(
+        zip(charts.dates(book["day"][changes]), book["model"][changes].tolist(), strict=True)
+    )
+    rule = {"color": charts.GREY, "width": 1, "dash": "dot"}
+    label = {
+        "yref": "paper",
+        "y": 1,
+        "yanchor": "top",
+        "xanchor": "right",
+        "textangle": -90,
+        "showarrow": False,
+    }
+    return {
+        "shapes": [
+            {"type": "line", "x0": day, "x1": day, "yref": "paper", "y0": 0, "y1": 1, "line": rule}
+            for day in versions
+        ],
+        "annotations": [
+            {"x": day, "text": f"model {version}" if version else "no model", **label}
+            for day, version in list(versions.items())[:: 1 + len(versions) // _MOST_LABELS]
+        ],
+    }

@@ -1,0 +1,46 @@
+"""Finds rescues by any part of their id, donor or recipient, without scanning the table."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from ml.arrays import Bools, grown
+from ml.records import Rescue
+
+MOST_BY_ID = 2_000
+
+
+class Finder:
+    def __init__(self) -> None:
+        self._text = bytearray()  # every id in lower case, each ended by a newline
+        self._starts: list[int] = []
+        self._numbers: list[int] = []
+        self._codes: dict[str, int] = {"": 0}
+        self._places = np.zeros((0, 2), np.int32)
+        self._listed = np.zeros(0, bool)
+
+    def put(self, number: int, rescue_id: str, rescue: Rescue) -> None:
+        self._listed = grown(self._listed, number + 1)
+        self._places = grown(self._places, number + 1)
+        if not self._listed[number]:
+            self._listed[number] = True
+            self._starts.append(len(self._text))
+            self._numbers.append(number)
+            self._text += rescue_id.casefold().encode() + b"\n"
+        names = ((place.id or "").casefold() for place in (rescue.donor, rescue.recipient))
+        self._places[number] = [self._codes.setdefault(name, len(self._codes)) for name in names]
+
+    def matching(self, words: str, rescues: int) -> tuple[Bools, bool]:
+        """Which rescues match, and whether matches by id were cut off at MOST_BY_ID."""
+        words = words.casefold()
+        places = np.array([words in name for name in self._codes])
+        found = np.zeros(rescues, bool)
+        if places.any():
+            found = places.take(self._places[:rescues, 0]) | places.take(self._places[:rescues, 1])
+        needle, end = words.encode(errors="replace"), len(self._text)
+        for _ in range(MOST_BY_ID):
+            if (position := self._text.rfind(needle, 0, end)) < 0:
+                return found, False
+            row = bisect_right(self._starts, position) - 1
+            found[self._numbers[row]], end = True, self._starts[row]
+        return found, True

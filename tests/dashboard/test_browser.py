@@ -1,0 +1,106 @@
+"""In headless Chromium. Any console error, or request to another host, fails the test."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.harness import Installation, retrain
+from benchmarks.replay import load, replay, rows
+from tests.support import needs
+
+NAME = "<b>Bold</b> & <a href=\"/x\">'link'</a><script>alert(1)</script>"
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    needs(found, "Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=["--disable-quic"])
+
+
+@pytest.fixture(scope="module")
+def site(browser, tmp_path_factory, small_log):
+    with Installation(tmp_path_factory.mktemp("site"), "", retrain_after=0) as gleaner:
+        load(gleaner, small_log)
+        client = gleaner.serve()
+        retrain(client)
+        replay(client, rows(small_log / "stream.csv"), every=1000)
+        yield gleaner.key, client
+
+
+@pytest.fixture
+def page(browser, site):
+    key, client = site
+    base, faults = str(client.base_url), []
+    page = browser.new_page(base_url=base)
+    expect.set_options(timeout=30_000)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda r: r.url.startswith((base, "data:")) or faults.append(r.url))
+    page.goto("/dashboard")
+    page.get_by_label("Admin key").fill(key)
+    page.keyboard.press("Enter")
+    page.wait_for_url("/dashboard")
+    yield page
+    page.close()
+    assert faults == []
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_every_chart_draws_and_no_page_overflows(page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    for path, charts in [
+        ("", 2),
+        ("/regret", 2),
+        ("/rescues", 0),
+        ("/rescues/view?id=r200", 1),
+        ("/volunteers", 1),
+        ("/models", 1),
+        ("/try?donor=donor-1", 1),
+    ]:
+        page.goto(f"/dashboard{path}")
+        expect(page.locator(".chart:has(.scatterlayer .trace path)")).to_have_count(charts)
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= width, path
+
+
+def test_an_outcome_is_corrected(page, site):
+    page.get_by_role("link", name="Rescues", exact=True).click()
+    page.get_by_label("Search").fill("r205")
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="r205").click()
+    page.get_by_role("combobox", name="Outcome").select_option("cancelled")
+    page.get_by_role("button", name="Save").click()
+    expect(page.locator("#outcome")).to_have_text("Cancelled")
+    record = site[1].get("/rescues/r205").json()
+    assert (record["outcome"], len(record["feedback"])) == ("cancelled", 2)
+
+
+def test_a_model_is_rolled_back(page, site):
+    page.goto("/dashboard/models")
+    page.get_by_role("button", name="Roll back to model 1").click()
+    expect(page.get_by_role("row", name="Model 1")).to_contain_text("Live")
+    assert [m["version"] for m in site[1].get("/admin/models").json() if m["active"]] == [1]
+
+
+def test_a_name_stays_text_in_a_table_and_a_tooltip(page, site):
+    picked = site[1].get("/rescues/r200").json()["recommendations"][0]["volunteers"][0]
+    site[1].put(
+        f"/volunteers/{picked['volunteer_id']}", json={"name": NAME, "lat": 40.6, "lon": -80}
+    )
+    page.goto("/dashboard/rescues/view?id=r200")
+    expect(page.get_by_role("rowheader").first).to_contain_text(NAME)
+    page.wait_for_selector(".scatterlayer .point")
+    boxes = [point.bounding_box() for point in page.locator(".scatterlayer .point").all()]
+    top = min(boxes, key=lambda box: box["y"])
+    page.mouse.move(top["x"] + top["width"] / 2, top["y"] + top["height"] / 2)
+    expect(page.locator(".hoverlayer")).to_have_text(NAME)
+
+
+def test_the_api_reference_loads(page):
+    page.goto("/docs")
+    expect(page.get_by_text("/recommend", exact=True)).to_be_visible()

@@ -41,6 +41,7 @@ def measure(shape: Shape, past: int, replayed: int = 500, seed: int = 0) -> Resu
     found, promised = hits(log, list(forecasts(log)), gleaner)
     claims = [history.claims_before(o.rescue.at, len(log.roster)).astype(float) for o in log.stream]
     start, end = log.stream[0].rescue.at, log.stream[-40].rescue.at
+    asked = gleaner.notices[(city.joined > start) & (city.joined < end)] > 0
     return Result(
         float(np.mean(found)),
         promised,
@@ -49,7 +50,7 @@ def measure(shape: Shape, past: int, replayed: int = 500, seed: int = 0) -> Resu
         ),
         float(np.mean([o.claimer in largest(city.interest(o.rescue), 10) for o in log.stream])),
         float(np.sort(claims[-1])[-5:].sum() / claims[-1].sum()),
-        float(np.mean(gleaner.notices[(city.joined > start) & (city.joined < end)] > 0)),
+        float(asked.mean()) if len(asked) else np.nan,
     )
 
 

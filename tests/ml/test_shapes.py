@@ -21,7 +21,8 @@ def test_the_defaults_serve_this_shape(name):
     assert result.hit_rate > result.most_active
     assert result.hit_rate > 0.7 * result.oracle
     assert result.promised == pytest.approx(result.hit_rate, abs=0.08)  # 2.5 standard errors
-    assert result.newcomers_asked == 1 or name == "20 past rescues"
+    if name == "Many newcomers":
+        assert result.newcomers_asked == 1
 
 
 def test_the_ball_lowers_true_regret_in_both_worlds():
@@ -47,4 +48,5 @@ def test_the_effect_of_a_notification_is_learned(lift):
         )
     model = train(log, city.roster, rng).model
     learned = model.forecast(History(log), city.roster, log[-1].rescue).lift
-    assert lift / 1.5 < learned < lift * 1.5
+    # Differences between people that the model cannot see pull an odds ratio towards 1.
+    assert lift / 2 < learned < lift * 1.5

@@ -9,13 +9,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from app import clock
-from app.files.reader import read
-from app.reports.logs import to_log
+from app.commands import studies
+from app.files.options import Options
 from app.rescues.rows import place_columns
 from benchmarks.harness import DATA
 from ml.records import UNCLAIMED, Outcome
 from ml.replay.log import Log
-from ml.weather import Weather
 from ml.worlds.city import City, Shape
 
 START = 1_577_836_800  # 2020-01-01
@@ -72,13 +71,8 @@ def write_log(folder: Path, shape: Shape, history: int, stream: int, seed: int =
 
 def read_log(folder: Path, validation: bool = False) -> Log:
     """With `validation`, the end of the history is replayed and the stream is never opened."""
-    zone = ZoneInfo("UTC")
-    volunteers, history = (
-        read(kind, folder / f"{name}.csv", zone)
-        for kind, name in (("volunteers", "volunteers"), ("rescues", "history"))
-    )
-    stream = None if validation else read("rescues", folder / "stream.csv", zone)
-    return to_log(volunteers, history, stream, zone, Weather())
+    names = ("volunteers", "history") if validation else ("volunteers", "history", "stream")
+    return studies.read_log([folder / f"{name}.csv" for name in names], Options(ZoneInfo("UTC")))
 
 
 def log_from_arguments(description: str | None) -> Log:

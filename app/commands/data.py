@@ -1,27 +1,10 @@
 """Commands that act on the database."""
 
-from pathlib import Path
-from typing import Literal
-
-from app.access import audit
 from app.commands.opening import opened
 from app.errors import GleanerError
 from app.settings import load_settings
 from app.storage import migrate as migrations
 from app.storage.database import Database
-
-
-def import_file(kind: Literal["volunteers", "rescues"], file: Path) -> None:
-    """Import a file: all of it or nothing."""
-    from app.files.reader import read
-    from app.files.store import store
-
-    settings, database = opened()
-    records = read(kind, file, settings.timezone)
-    with database.write() as write:
-        stored = store(write, kind, records)
-        audit.note(write, audit.COMMAND_LINE, "import", kind=kind, rows=len(records))
-    print(f"{stored.created} added, {stored.updated} updated, {stored.unchanged} unchanged.")
 
 
 def train() -> None:

@@ -1,5 +1,6 @@
 """The `gleaner` command."""
 
+import io
 import os
 import sys
 
@@ -9,6 +10,8 @@ from app.processes import use_one_thread
 
 def main() -> None:
     use_one_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a terminal that lacks it
+        sys.stdout.reconfigure(errors="replace")
     from sqlalchemy.exc import DBAPIError
 
     from app.commands.tree import cli

@@ -1,13 +1,16 @@
 """Commands that need no database."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from app.commands.files import Encoding, Mapping, Order, RainUnits, Skip, Zone, accept, read_path
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError
+from app.files.options import Options, zone_named
 from app.settings import load_settings
 
 if TYPE_CHECKING:
@@ -18,29 +21,55 @@ _RESULTS = Path("gleaner-results")
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
 
-def _read_log(files: list[Path]) -> "Log":
-    from app.files.reader import read
+def read_log(paths: list[Path], options: Options, weather: Path | None = None) -> "Log":
+    from app.files import checks, names
+    from app.files.columns import COLUMNS
     from app.reports.logs import to_log
-    from ml.weather import Weather
 
-    if len(files) not in (2, 3):
+    if len(paths) not in (2, 3):
         raise GleanerError(f"Give two or three files: {_FILES}")
-    zone = load_settings().timezone
-    volunteers, (history, *stream) = (
-        read("volunteers", files[0], zone),
-        [read("rescues", f, zone) for f in files[1:]],
-    )
-    return to_log(volunteers, history, stream[0] if stream else None, zone, Weather())
+    # A --map goes to the roster if it names one of the roster's fields, and else to the rescues.
+    theirs = [
+        m for m in options.mapping if {*map(str.strip, m.split("="))} & COLUMNS["volunteers"].keys()
+    ]
+    roster = read_path("volunteers", paths[0], replace(options, mapping=theirs))
+    options = replace(options, mapping=[m for m in options.mapping if m not in theirs])
+    logs = [read_path("rescues", path, options) for path in paths[1:]]
+    volunteers = list(roster.records.values())
+    checks.warn_of_swaps(roster, None)
+    accept(paths[0], roster, options)
+    for path, reading in zip(paths[1:], logs, strict=True):
+        names.resolve(reading, ((v["volunteer_id"], v.get("name")) for v in volunteers))
+        checks.warn_of_swaps(reading, checks.centre(volunteers))
+        accept(path, reading, options)
+    days = []
+    if weather:
+        accept(
+            weather, rain := read_path("weather", weather, replace(options, mapping=[])), options
+        )
+        days = list(rain.records.values())
+    history, *stream = (list(reading.records.values()) for reading in logs)
+    return to_log(volunteers, history, stream[0] if stream else None, days, options.zone)
 
 
 def backtest(
-    files: Annotated[list[Path], typer.Argument(help=_FILES)], out: Out = _RESULTS
+    files: Annotated[list[Path], typer.Argument(help=_FILES)],
+    out: Out = _RESULTS,
+    weather: Annotated[Path | None, typer.Option(help="A file of daily weather.")] = None,
+    mapping: Mapping = None,
+    date_order: Order = None,
+    timezone: Zone = None,
+    units: RainUnits = None,
+    encoding: Encoding = None,
+    skip_bad_rows: Skip = False,
 ) -> None:
     """Show what Gleaner would have done with a log, beside the alternatives."""
     from app.reports import backtest as report
     from ml.replay.backtest import backtest as replay
 
-    log = _read_log(files)
+    zone = zone_named(timezone, load_settings().timezone)
+    options = Options(zone, mapping or [], date_order, units, encoding, None, skip_bad_rows)
+    log = read_log(files, options, weather)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Training and replaying", len(log.stream)) as advance:
         result = replay(log, advance)
@@ -75,7 +104,7 @@ def simulate(
 
     if files and experiment not in ("food-rescue", "all"):
         raise GleanerError("Only food-rescue reads a log. Leave the files out.")
-    log = busiest(_read_log(files), 100) if files else None
+    log = busiest(read_log(files, Options(load_settings().timezone)), 100) if files else None
     if log and (len(log.history) < 20 or not log.stream):
         raise GleanerError("food-rescue needs 20 rescues to learn from, and more to replay.")
     every = {

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from app.commands import data, keys, running, studies
+from app.commands import data, files, keys, running, studies
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -29,5 +29,6 @@ for command in (running.demo, running.serve, running.worker, data.train, data.mi
     cli.command()(command)
 for study in (studies.backtest, studies.simulate):
     cli.command()(study)
-cli.command("import")(data.import_file)
+cli.command("import")(files.import_file)
+cli.command()(files.export)
 cli.add_typer(keys.cli, name="keys")

@@ -6,7 +6,17 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from app.dashboard import login, models, overview, preview, regret, rescue, rescues, volunteers
+from app.dashboard import (
+    data,
+    login,
+    models,
+    overview,
+    preview,
+    regret,
+    rescue,
+    rescues,
+    volunteers,
+)
 from app.dashboard.render import page
 from app.errors import NotFound
 
@@ -27,7 +37,7 @@ _ASSETS = {path.name: path for path in (Path(__file__).parent / "static").iterdi
 def install(app: FastAPI) -> None:
     app.state.true_costs = None  # μ, which only the demo knows
     app.include_router(login.open_router)
-    for module in (login, overview, regret, rescues, rescue, volunteers, models, preview):
+    for module in (login, overview, regret, rescues, rescue, volunteers, models, preview, data):
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)

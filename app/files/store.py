@@ -3,13 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import select
 
-from app.errors import GleanerError
-from app.fields import printable
+from app.files.reading import Record
 from app.rescues import rows
 from app.rescues.waves import all_notified
 from app.storage.database import Write, batches
@@ -17,7 +16,6 @@ from app.storage.tables import rescues, weather
 from app.volunteers import roster
 from ml.geo import FIVE_MILES_KM, point
 
-Record = dict[str, Any]
 Advance = Callable[[int], object]
 _BLANK: Record = dict.fromkeys(rescues.c.keys()) | {"reported": False}
 _OUTCOME = ("outcome", "claimed_by", "claimed_at")
@@ -28,7 +26,9 @@ class Stored:
     created: int = 0
     updated: int = 0
     unchanged: int = 0
-    former: list[str] = field(default_factory=list)  # named in the file, but not on the roster
+
+    def __str__(self) -> str:
+        return f"{self.created:,} added, {self.updated:,} updated, {self.unchanged:,} unchanged"
 
 
 def store(write: Write, kind: str, records: list[Record], advance: Advance = int) -> Stored:
@@ -36,19 +36,13 @@ def store(write: Write, kind: str, records: list[Record], advance: Advance = int
         return Stored(**roster.upsert(write, records).model_dump())
     if kind == "weather":
         return _weather(write, records)
-    people, former = roster.keep(write, _named(records))
-    stored = Stored(former=former)
+    people, stored = roster.keep(write, _named(records))[0], Stored()
     numbers = {name: row.number for name, row in people.items()}
     homes = {row.number: point(row.lat, row.lon) for row in people.values()}
     for batch in batches(records if kind == "rescues" else _calls_by_rescue(records)):
         _rescues(write, batch, numbers, homes, stored)
         advance(len(batch))
     return stored
-
-
-def known_rescues(connection: Connection, ids: Iterable[str]) -> set[str]:
-    wanted = (select(rescues.c.rescue_id).where(rescues.c.rescue_id.in_(b)) for b in batches(ids))
-    return {found for query in wanted for found in connection.scalars(query)}
 
 
 def _named(records: list[Record]) -> Iterable[str]:
@@ -76,9 +70,6 @@ def _rescues(
     new: list[Record] = []
     for record in records:
         before = existing.get(record["rescue_id"], _BLANK)
-        if before is _BLANK and "published_at" not in record:
-            name = printable(record["rescue_id"])
-            raise GleanerError(f"No rescue has the id '{name}'. Import the rescues first.")
         after = _merged(before, record, numbers)
         if after["claimed_by"] != before["claimed_by"]:
             home = homes.get(after["claimed_by"])

@@ -1,19 +1,19 @@
 """Turns the records of a charity's files into a log to replay."""
 
 from collections import Counter
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from app import clock
 from app.errors import GleanerError
+from app.files.reading import Record
 from app.rescues.rows import to_rescue
 from ml.records import UNCLAIMED, Outcome, Place
 from ml.replay.log import Log
 from ml.roster import Roster
 from ml.weather import Weather
 
-Record = dict[str, Any]
 _MOST_REPLAYED = 2_000  # when the split is Gleaner's to choose
 
 
@@ -21,10 +21,14 @@ def to_log(
     volunteers: list[Record],
     history: list[Record],
     stream: list[Record] | None,
+    days: list[Record],
     zone: ZoneInfo,
-    weather: Weather,
 ) -> Log:
     """With no `stream`, the newest fifth of `history` is replayed."""
+    weather = Weather(
+        (clock.day_number(day["date"]), day.get("lat"), day.get("lon"), day["precipitation_mm"])
+        for day in days
+    )
     roster, numbers = Roster(), dict[str, int]()
     for record in volunteers:
         joined = record.get("registered_at")

@@ -57,7 +57,7 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
         forecast = forecast.without(np.array(pool.passed))
     belief = state.ball.belief(len(people))
     notices = state.scorebook.sent.counts(len(people))
-    prices = -policy.welcome(forecast, eligible, people.first_seen, notices, rescue.at)
+    prices = 0 - policy.welcome(forecast, eligible, people.first_seen, notices, rescue.at)
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
     exploring = state.scorebook.recommended < settings.exploration_rescues
 

@@ -48,6 +48,13 @@ def migrate(database: Database) -> bool:
     return True
 
 
+def is_set_up(database: Database) -> bool:
+    if database.file and not database.file.exists():
+        return False
+    with database.read() as connection:
+        return MigrationContext.configure(connection).get_current_revision() is not None
+
+
 def _is_current(database: Database, connection: Connection) -> bool:
     scripts = ScriptDirectory.from_config(alembic_config())
     found = MigrationContext.configure(connection).get_current_revision()

@@ -104,3 +104,15 @@ def test_a_name_stays_text_in_a_table_and_a_tooltip(page, site):
 def test_the_api_reference_loads(page):
     page.goto("/docs")
     expect(page.get_by_text("/recommend", exact=True)).to_be_visible()
+
+
+def test_a_file_is_previewed_and_then_imported(page, site):
+    page.goto("/dashboard/data")
+    file = {"name": "people.csv", "mimeType": "text/csv", "buffer": b"Name;Phone\nNew Person;555\n"}
+    page.get_by_label("File", exact=True).set_input_files(file)
+    page.get_by_role("button", name="Preview").click()
+    expect(page.locator("#result")).to_contain_text("Ignored, and never stored: Phone")
+    assert site[1].get("/volunteers/New Person").status_code == 404
+    page.get_by_role("button", name="Import").click()
+    expect(page.locator("#result")).to_contain_text("1 added")
+    assert site[1].get("/volunteers/New Person").is_success

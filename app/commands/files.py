@@ -1,0 +1,119 @@
+"""`gleaner import` and `gleaner export`, and the options of every command that reads a file."""
+
+import io
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Annotated, Literal
+
+import typer
+
+from app.access.audit import COMMAND_LINE
+from app.commands.opening import opened
+from app.commands.terminal import print_table, progress
+from app.errors import GleanerError
+from app.files.options import DateOrder, Kind, Options, Units, zone_named
+from app.files.reading import Reading
+from app.limits import LARGEST_FILE
+from app.settings import load_settings
+from app.storage.database import Database
+from app.storage.migrate import is_set_up
+
+Mapping = Annotated[
+    list[str] | None,
+    typer.Option("--map", metavar="FIELD=COLUMN", help="Name a column. Repeatable."),
+]
+Order = Annotated[DateOrder | None, typer.Option(help="Whether the day or the month comes first.")]
+Zone = Annotated[str | None, typer.Option(help="Of times with none. Default: GLEANER_TIMEZONE.")]
+RainUnits = Annotated[Units | None, typer.Option(help="Of a weather file's precipitation.")]
+Encoding = Annotated[str | None, typer.Option(help="Of a text file, such as cp1250.")]
+SheetName = Annotated[str | None, typer.Option(help="The sheet of an xlsx file.")]
+Skip = Annotated[bool, typer.Option("--skip-bad-rows", help="Go on without the bad rows.")]
+
+
+def read_path(kind: Kind, path: Path, options: Options) -> Reading:
+    from app.files.reader import read
+
+    with ExitStack() as stack:
+        file: IO[bytes] = stack.enter_context(path.open("rb"))
+        if not file.seekable():  # a pipe
+            pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+            while file.tell() <= LARGEST_FILE and (chunk := pipe.read(2**20)):
+                file.write(chunk)
+        with progress(f"Reading {path.name}", file.seek(0, io.SEEK_END)) as advance:
+            try:
+                return read(kind, file, options, advance)
+            except GleanerError as error:
+                raise GleanerError(f"{path.name}: {error}") from None
+
+
+def accept(path: Path, reading: Reading, options: Options) -> None:
+    """Says what was ignored or doubted, and raises at bad rows unless told to skip them."""
+    if reading.ignored:
+        print(f"{path.name}: ignored columns: {', '.join(reading.ignored)}")
+    for warning in reading.warnings:
+        print(f"Warning: {path.name}: {warning}", file=sys.stderr)
+    for fault in reading.faults:
+        print(fault, file=sys.stderr)
+    if reading.faults and not options.skip_bad_rows:
+        raise GleanerError(
+            f"{path.name} has {reading.bad_rows:,} bad row{'s' * (reading.bad_rows > 1)}, so "
+            "nothing was stored. Correct what is listed above, or give --skip-bad-rows."
+        )
+
+
+def import_file(
+    kind: Kind,
+    file: Annotated[Path, typer.Argument(help="CSV, TSV or xlsx.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how it reads; store nothing.")
+    ] = False,
+    mapping: Mapping = None,
+    date_order: Order = None,
+    timezone: Zone = None,
+    units: RainUnits = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+    skip_bad_rows: Skip = False,
+) -> None:
+    """Import a file: all of it or nothing. The same file twice changes nothing."""
+    from app.files import importing
+
+    settings = load_settings()
+    zone = zone_named(timezone, settings.timezone)
+    options = Options(zone, mapping or [], date_order, units, encoding, sheet, skip_bad_rows)
+    reading, database = read_path(kind, file, options), Database(settings.database_url)
+    if dry_run and not is_set_up(database):
+        importing.relate(kind, reading, None)
+    else:
+        database = opened()[1]
+        with database.read() as connection:
+            importing.relate(kind, reading, connection)
+    print(f"{file.name}: {reading.format}.")
+    if dry_run:
+        print_table(("Column", "Read as", "First value"), reading.understood())
+    accept(file, reading, options)
+    count = f"{len(reading.records):,} {'days of weather' if kind == 'weather' else kind}"
+    skipped = f" Skipped as bad: {reading.bad_rows:,}." * bool(reading.faults)
+    if dry_run:
+        print(f"{count} can be imported.{skipped} This was a dry run: nothing was stored.")
+        return
+    with progress("Storing", len(reading.records)) as advance:
+        stored = importing.commit(database, COMMAND_LINE, kind, reading, advance)
+    print(f"{count}: {stored}.{skipped}")
+
+
+def export(
+    kind: Literal["volunteers", "rescues", "calls", "weather", "recommendations", "feedback"],
+) -> None:
+    """Write CSV to standard output. The first four kinds can be imported again."""
+    from app.files.export import export as write
+
+    # Through a file, so that a slow reader holds no transaction open.
+    with io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8", newline="") as out:
+        with opened(create=False)[1].read() as connection:
+            write(connection, kind, out)
+        out.seek(0)
+        shutil.copyfileobj(out.buffer, sys.stdout.buffer)

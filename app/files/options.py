@@ -1,0 +1,32 @@
+"""What a user can say to settle how a file is read."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from app.errors import GleanerError
+from app.fields import printable
+
+Kind = Literal["volunteers", "rescues", "calls", "weather"]
+DateOrder = Literal["dmy", "mdy"]
+Units = Literal["mm", "inches", "tenths-mm"]
+
+
+@dataclass(frozen=True)
+class Options:
+    zone: ZoneInfo  # of times that give none
+    mapping: list[str] = field(default_factory=list)  # each "field=Column"
+    date_order: DateOrder | None = None
+    units: Units | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_bad_rows: bool = False
+
+
+def zone_named(name: str | None, default: ZoneInfo) -> ZoneInfo:
+    try:
+        return ZoneInfo(name) if name else default
+    except (KeyError, ValueError, OSError):
+        raise GleanerError(
+            f"'{printable(name or '')}' is not a time zone. Use a name such as America/New_York."
+        ) from None

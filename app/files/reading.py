@@ -1,0 +1,60 @@
+"""What was found in a file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.fields import printable
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    row: int
+    column: str
+    value: str
+    problem: str
+
+    def __str__(self) -> str:
+        return f"Row {self.row}, {self.column}, '{self.value}': {self.problem}."
+
+
+@dataclass
+class Reading:
+    format: str
+    headings: dict[str, str]  # field → the column that it came from
+    ignored: list[str]
+    records: dict[int, Record] = field(default_factory=dict)  # by row; bad rows are left out
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def refuse(self, row: int, name: str, value: object, problem: str) -> None:
+        shown = printable("" if value is None else str(value), 60)
+        self.faults.append(Fault(row, self.headings.get(name, name), shown, problem))
+        self.records.pop(row, None)
+
+    def warn(self, rows: list[int], message: str) -> None:
+        if rows:
+            some = ", ".join(map(str, rows[:8])) + (
+                f" and {len(rows) - 8:,} more" if rows[8:] else ""
+            )
+            self.warnings.append(f"Row{'s' * (len(rows) > 1)} {some}: {message}")
+
+    @property
+    def bad_rows(self) -> int:
+        return len({fault.row for fault in self.faults})
+
+    def understood(self) -> list[tuple[str, str, str]]:
+        """Each column, its field, and its first value as it was read."""
+        found = []
+        for name, heading in self.headings.items():
+            values = (record.get(name) for record in self.records.values())
+            first = next((value for value in values if value is not None), "")
+            found.append(
+                (
+                    heading,
+                    name,
+                    printable("; ".join(first) if isinstance(first, list) else str(first), 40),
+                )
+            )
+        return found

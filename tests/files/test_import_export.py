@@ -1,0 +1,133 @@
+import csv
+import io
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app import fields
+from app.files import cells
+from tests.support import at, ok, sqlite_only
+
+RESCUES = (
+    "rescue_id,published_at,donor_id,claimed_by,notified\n"
+    "a,2026-01-05T10:00Z,bakery,v01,v01 v02\nb,2026-01-06T10:00Z,bakery,Gone Away,\n"
+    "c,2026-01-07T10:00Z,bakery,,\nd,2026-01-08T10:00Z,bakery,ann lee,\n"
+)
+
+
+def upload(api, kind, content, status=200, **form):
+    response = api.post(
+        "/dashboard/data", data={"kind": kind, **form}, files={"file": ("f", content)}
+    )
+    assert response.status_code == status, response.text
+    return response.text
+
+
+def download(api, kind):
+    return api.get(f"/dashboard/data/{kind}.csv").raise_for_status().content
+
+
+def test_an_import_names_people_and_a_second_changes_nothing(api):
+    ok(api.put("/volunteers/v03", json={"name": "Ann Lee"}))
+    before = api.dump()
+    assert "claimed_by" in upload(api, "rescues", RESCUES, preview="true")
+    assert api.dump() == before
+    assert "4 added" in upload(api, "rescues", RESCUES)
+    found = [ok(api.get(f"/rescues/{name}")) for name in "abcd"]
+    assert [rescue["claimed_by"] for rescue in found] == ["v01", "Gone Away", None, "v03"]
+    assert (found[0]["notified"], found[2]["outcome"]) == (["v01", "v02"], "unclaimed")
+    assert ok(api.get("/volunteers/Gone Away"))["former"]
+    before = api.dump()
+    assert "4 unchanged" in upload(api, "rescues", RESCUES)
+    assert api.dump() == before
+
+
+def test_a_bad_row_stores_nothing_unless_it_is_skipped(api):
+    content, before = RESCUES + "e,<b>soon</b>,bakery,,\n", api.dump()
+    assert "&lt;b&gt;soon" in upload(api, "rescues", content, 422)
+    assert api.dump() == before
+    assert "4 added" in upload(api, "rescues", content, skip_bad_rows="true")
+
+
+def test_an_import_does_not_undo_feedback(api):
+    upload(api, "rescues", RESCUES)
+    api.feedback("c", claimed_by="v05")
+    upload(api, "rescues", RESCUES)
+    assert ok(api.get("/rescues/c"))["claimed_by"] == "v05"
+
+
+def test_calls_and_weather_attach_to_rescues(api):
+    calls = "rescue_id,volunteer_id,called_at\nc,v04,2026-01-07T11:00Z\n"
+    assert "import the rescues first" in upload(api, "calls", calls, 422)
+    upload(api, "rescues", RESCUES)
+    assert ok(api.get("/rescues/a"))["precipitation_mm"] is None
+    upload(api, "calls", calls)
+    upload(api, "weather", "date,precipitation_mm\n2026-01-05,3.5\n2026-01-06,\n")
+    assert [ok(api.get(f"/rescues/{name}"))["precipitation_mm"] for name in "ab"] == [3.5, None]
+    assert "1 unchanged" in upload(api, "calls", calls)
+    assert b"c,v04,2026-01-07T11:00:00Z" in download(api, "calls")
+
+
+def test_export_then_import_loses_nothing_and_runs_no_formula(api, make_api, tmp_path):
+    odd = ["=1+1", "'=x", "-5", "N/A", " padded ", "a;b", 'say "hi", 007', "@x", "Total"]
+    wishes = {
+        "quiet_hours": "22:00-07:00",
+        "max_distance_km": 3.5,
+        "max_per_day": 0,
+        "opted_out": True,
+    }
+    entries = [{"volunteer_id": text, "name": text, "paused_until": at(), **wishes} for text in odd]
+    ok(api.post("/volunteers", json=entries))
+    for n, text in enumerate(odd):
+        api.recommend(text, n + 0.123456789, recipient={"id": text}, precipitation_mm=0.1 * n)
+        api.feedback(text, event_id=text, claimed_by=text, claimed_at=at(n + 1), notified=odd[:n])
+    for n, facts in enumerate(
+        [{"outcome": "cancelled"}, {"outcome": "claimed"}, {"declined": odd}, {"claimed_by": "x"}]
+    ):
+        api.recommend(n)
+        api.feedback(n, **facts)
+    other = make_api(database_url=f"sqlite:///{tmp_path}/other.db")
+    for kind in ("volunteers", "rescues"):
+        upload(other, kind, download(api, kind))
+        assert download(other, kind) == download(api, kind)
+        assert "0 added, 0 updated" in upload(api, kind, download(api, kind))
+    assert ok(other.get("/volunteers")) == ok(api.get("/volunteers"))
+    for kind in ("volunteers", "rescues", "recommendations", "feedback"):
+        table = list(csv.reader(io.StringIO(download(api, kind).decode("utf-8-sig"))))
+        risky = {cell for row in table for cell in row if cell.startswith(("=", "+", "-", "@"))}
+        assert len(table) > 9 and risky <= {"-80.0"}
+
+
+@given(
+    st.lists(
+        st.text("'=-; \t\u00a0,\"[]#07aN/Ae\u0301", min_size=1, max_size=6).filter(str.strip),
+        max_size=3,
+    )
+)
+@settings(max_examples=1500, derandomize=True, database=None, deadline=None)
+def test_any_id_survives_a_cell(names):
+    assert cells.identifiers(cells.joined(names)) == names
+    for name in map(fields.identifier, names):
+        assert cells.identifier(cells.escaped(name)) == name
+
+
+@sqlite_only
+def test_the_command_previews_lists_faults_and_exports(gleaner, url):
+    (gleaner.folder / "people.csv").write_text(
+        "Name;Latitude;lng;Phone\nAnn;40,5;-80;555\nBo;x;1;\n"
+    )
+    preview = gleaner.run("import", "volunteers", "people.csv", "--dry-run", "--skip-bad-rows")
+    assert (
+        "Latitude  lat           40.5" in preview.stdout
+        and "ignored columns: Phone" in preview.stdout
+    )
+    assert not list(gleaner.folder.glob("*.db"))
+    refused = gleaner.run("import", "volunteers", "people.csv", check=False)
+    assert refused.returncode == 1 and "Row 3, Latitude, 'x'" in refused.stderr
+    assert gleaner.run("export", "volunteers").stdout.count("\n") == 1
+    gleaner.run("import", "volunteers", "people.csv", "--skip-bad-rows")
+    assert (
+        gleaner.run("export", "volunteers").stdout.splitlines()[1].startswith("Ann,Ann,40.5,-80.0")
+    )
+    missing = gleaner.run("import", "rescues", "nowhere.csv", check=False)
+    assert "nowhere.csv" in missing.stderr and "Traceback" not in missing.stderr

@@ -8,8 +8,14 @@ from pathlib import Path
 from app.commands.terminal import print_table
 from app.processes import SPAWN
 from benchmarks.harness import Installation
-from benchmarks.logs import write_log
-from ml.worlds.city import Shape
+
+
+def _write_log(folder: Path, size: int) -> None:
+    """Runs in a child, imports and all, as a process's peak memory starts from its parent's."""
+    from benchmarks.logs import write_log
+    from ml.worlds.city import Shape
+
+    write_log(folder, Shape(rescues_a_day=75), size, 1)
 
 
 def measured(gleaner: Installation, *arguments: str) -> tuple[float, float]:
@@ -25,10 +31,7 @@ def main() -> None:
     figures = []
     for size in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as name, Installation(Path(name), "") as gleaner:
-            # In a child, because a process's peak memory starts from its parent's.
-            writer = SPAWN.Process(
-                target=write_log, args=(Path(name), Shape(rescues_a_day=75), size, 1)
-            )
+            writer = SPAWN.Process(target=_write_log, args=(Path(name), size))
             writer.start()
             writer.join()
             gleaner.run("import", "volunteers", "volunteers.csv")

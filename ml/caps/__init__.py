@@ -1,0 +1,1 @@
+"""Daily caps: what each of a volunteer's remaining notifications is worth later today."""

@@ -78,6 +78,10 @@ class Settings(BaseSettings):
         return _split(self.webhook_secret)
 
     @property
+    def default_k(self) -> int:
+        return min(10, self.max_k)
+
+    @property
     def prices(self) -> dict[str, float]:
         return {
             "muted": self.price_muted,

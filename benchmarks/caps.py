@@ -1,4 +1,4 @@
-"""Hit rate under a daily cap: planned prices, beside no price and the best flat one in hindsight."""
+"""Hit rate under a daily cap: planned prices, no price, and the best flat one in hindsight."""
 
 import numpy as np
 

@@ -3,7 +3,7 @@
 import os
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Annotated
 
 import typer
@@ -12,7 +12,8 @@ from app.access import keys
 from app.commands.opening import opened
 from app.jobs.supervisor import supervised_worker
 from app.logs import log_as_json
-from app.settings import load_settings
+from app.settings import Settings, load_settings
+from app.storage.database import Database
 from app.web import server
 
 Port = Annotated[int, typer.Option(min=1, max=65535)]
@@ -30,6 +31,7 @@ def serve(
     settings, database = opened()
     if key := keys.first_admin_key(settings, database):
         print(f"Your admin key, shown this once: {key}", flush=True)
+    _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():
         print(f"Dashboard: http://{host}:{port}/dashboard")
@@ -40,6 +42,19 @@ def serve(
         if not no_jobs:
             stack.enter_context(supervised_worker(settings))
         server.run("app.web.application:from_environment", host, port, workers)
+
+
+def _plan_caps(settings: Settings, database: Database) -> None:
+    """Before the first request, or the morning's slots would be spent at no price."""
+    from app.learning import plans
+
+    with database.read() as connection:
+        due = plans.is_due(settings, connection)
+    if due:
+        from app.learning.replan import replan
+
+        with suppress(RuntimeError):  # the planning job will try again, and show what failed
+            replan(settings, database, None)
 
 
 def worker() -> None:

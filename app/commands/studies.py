@@ -56,6 +56,9 @@ def backtest(
     files: Annotated[list[Path], typer.Argument(help=_FILES)],
     out: Out = _RESULTS,
     weather: Annotated[Path | None, typer.Option(help="A file of daily weather.")] = None,
+    max_per_day: Annotated[
+        int | None, typer.Option(min=1, help="A daily cap. Default: GLEANER_MAX_PER_DAY.")
+    ] = None,
     mapping: Mapping = None,
     date_order: Order = None,
     timezone: Zone = None,
@@ -67,12 +70,13 @@ def backtest(
     from app.reports import backtest as report
     from ml.replay.backtest import backtest as replay
 
-    zone = zone_named(timezone, load_settings().timezone)
+    settings = load_settings()
+    zone = zone_named(timezone, settings.timezone)
     options = Options(zone, mapping or [], date_order, units, encoding, None, skip_bad_rows)
     log = read_log(files, options, weather)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Training and replaying", len(log.stream)) as advance:
-        result = replay(log, advance)
+        result = replay(log, max_per_day or settings.max_per_day, advance)
     (out / "backtest.html").write_text(report.page(result), encoding="utf-8")
     print(f"Learned from {len(log.history):,} rescues, then replayed {len(log.stream):,}.\n")
     print_table(
@@ -83,8 +87,10 @@ def backtest(
         ),
     )
     print(f"\nGleaner expected a hit rate of {result.promised.mean():.1%}.\n")
+    if result.cap:
+        print(f"Gleaner, and no other rule, kept to {result.cap} a volunteer a day.\n")
     print(textwrap.fill(report.CAVEAT, 80))
-    print(f"\nThe report, with charts: {out / 'backtest.html'}")
+    print(f"\nThe report, with charts and fairness: {out / 'backtest.html'}")
 
 
 def simulate(

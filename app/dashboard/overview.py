@@ -75,6 +75,7 @@ def overview(request: Request, service: Serving) -> Response:
                 "hit_rate": book["hit"][rows].mean(),
                 "picked": book["picked"][rows].mean(),
                 "rule": compare(book, rows, "rule_count", "rule_hit"),
+                "shadow": compare(book, rows[book["shadow"][rows]], "sent", "sent_hit"),
                 "hits_figure": _hits_figure(book, rows),
                 "regret_figure": regret_figure(
                     regret.daily(state, service.settings.max_k, first), parts=False

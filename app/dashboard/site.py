@@ -8,6 +8,7 @@ from fastapi.responses import FileResponse, RedirectResponse
 
 from app.dashboard import (
     data,
+    fairness,
     login,
     models,
     overview,
@@ -19,6 +20,8 @@ from app.dashboard import (
 )
 from app.dashboard.render import page
 from app.errors import NotFound
+
+_PAGES = (login, overview, rescues, rescue, volunteers, fairness, regret, models, preview, data)
 
 
 def _packaged(package: str, inside: str) -> Path:
@@ -37,7 +40,7 @@ _ASSETS = {path.name: path for path in (Path(__file__).parent / "static").iterdi
 def install(app: FastAPI) -> None:
     app.state.true_costs = None  # μ, which only the demo knows
     app.include_router(login.open_router)
-    for module in (login, overview, regret, rescues, rescue, volunteers, models, preview, data):
+    for module in _PAGES:
         app.include_router(module.router)
 
     @app.get("/", include_in_schema=False)

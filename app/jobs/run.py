@@ -4,12 +4,13 @@ import logging
 
 from app.errors import Unavailable
 from app.jobs import queue
+from app.learning.replan import replan
 from app.learning.retrain import retrain
 from app.settings import Settings
 from app.storage.database import OUTAGES, Database
 from ml.claims.fitting import TrainingError
 
-_TASKS = {"retrain": retrain}
+_TASKS = {"retrain": retrain, "plan": replan}
 _log = logging.getLogger("gleaner")
 
 

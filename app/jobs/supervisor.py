@@ -19,7 +19,7 @@ def supervised_worker(settings: Settings) -> Iterator[None]:
 
     def keep_running() -> None:
         while not stop.is_set():
-            process = SPAWN.Process(target=_child, args=(settings,), name="worker", daemon=True)
+            process = SPAWN.Process(target=_child, args=(settings,), name="worker")
             process.start()
             while process.is_alive() and not stop.wait(0.5):
                 pass

@@ -1,21 +1,39 @@
 """Queues the jobs that the record calls for."""
 
+from datetime import timedelta
+
 from sqlalchemy import Connection, func, select
 
+from app import clock
 from app.jobs import queue
+from app.learning import plans
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.tables import models, rescues
 from ml.claims.training import outcomes_until_retraining
 
+_REST_AFTER_FAILURE = timedelta(minutes=10)
+
 
 def queue_due_jobs(settings: Settings, database: Database) -> None:
-    with database.read() as connection:
-        due = _retraining_due(settings, connection)
-    if due:
-        with database.write() as write:
-            if _retraining_due(settings, write.connection):  # another worker may have been first
-                queue.enqueue(write, "retrain", "new outcomes")
+    for kind, reason, is_due in (
+        ("retrain", "new outcomes", _retraining_due),
+        ("plan", "a new day, model or cap", _planning_due),
+    ):
+        with database.read() as connection:
+            due = is_due(settings, connection)
+        if due:
+            with database.write() as write:
+                if is_due(settings, write.connection):  # another worker may have been first
+                    queue.enqueue(write, kind, reason)
+
+
+def _planning_due(settings: Settings, connection: Connection) -> bool:
+    if last := queue.latest(connection, "plan"):
+        rest = _REST_AFTER_FAILURE if last.error else timedelta()
+        if last.finished_at is None or clock.now() < last.finished_at + rest:
+            return False
+    return plans.is_due(settings, connection)
 
 
 def _retraining_due(settings: Settings, connection: Connection) -> bool:

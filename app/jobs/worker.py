@@ -48,6 +48,7 @@ class Worker:
                     next_beat = time.monotonic() + _BEAT_SECONDS
                     self._beat()
                     self._take_over()
+                    self._revision = -1  # a job's end can make another due, with no new revision
                 self._relay()
             except Exception as error:  # an outage must not end the worker
                 _log.warning("worker waiting", extra={"cause": str(error).partition("\n")[0]})

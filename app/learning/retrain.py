@@ -1,5 +1,6 @@
 """The retraining job: rebuild from the record, train, refit the ball's noise, store the results."""
 
+import logging
 import uuid
 from dataclasses import asdict
 from typing import Any
@@ -10,12 +11,15 @@ from sqlalchemy import select
 from app import clock
 from app.access import audit
 from app.jobs import queue
-from app.learning import models
+from app.learning import models, plans
+from app.learning.replan import make_plan
 from app.settings import Settings
 from app.state.mirror import State, rebuild
 from app.storage.database import Database, Write
 from app.storage.tables import ball_snapshots, ledger
 from app.storage.tables import models as model_rows
+from ml.caps.planning import Plan
+from ml.claims.forecast import ClaimModel
 from ml.claims.training import LEAST_OUTCOMES, Trial, train
 from ml.costs.noise import Noise
 
@@ -23,7 +27,7 @@ from ml.costs.noise import Noise
 def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[str, Any]:
     """With no `job_id` the job is written down only once it is done, so no worker takes it up."""
     state = rebuild(settings, database)
-    outcomes = list((state.outcomes or {}).values())
+    outcomes = state.outcomes
     noise = state.ball.totals.refit()
     state.ball.adopt(noise)
     trial = None
@@ -33,6 +37,8 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[
         rng = np.random.default_rng(len(outcomes))
         trial = train(outcomes, state.people.roster, rng, settings.claim_model, rival)
     newest = max((outcome.rescue.at for outcome in outcomes), default=0.0)
+    live = trial.model if trial and trial.promoted else state.model
+    plan = _plan_if_possible(settings, state, live)
     with database.write() as write:
         if job_id is None:
             job_id = queue.enqueue(write, "retrain", audit.COMMAND_LINE, str(uuid.uuid4()))
@@ -41,8 +47,19 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[
             return job.result
         _store_snapshot(write, state, noise)
         result = _store_model(write, settings, state, trial, len(outcomes), newest)
+        if plan and (basis := plans.basis(settings, write.connection)):
+            plans.store(write, plan, basis)
         queue.finish(write.connection, job_id, result)
     return result
+
+
+def _plan_if_possible(settings: Settings, state: State, model: ClaimModel | None) -> Plan | None:
+    """A new model goes live with prices of its own. If those fail, the planning job tries again."""
+    try:
+        return make_plan(settings, state, model)
+    except RuntimeError:
+        logging.getLogger("gleaner").exception("planning failed")
+        return None
 
 
 def _live_kind(database: Database, state: State) -> str | None:

@@ -5,12 +5,14 @@ import math
 import signal
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from app.processes import SPAWN, die_with_parent
-from ml.arrays import Ints
+from ml.arrays import Floats, Ints
+from ml.caps.planning import Demand
 from ml.step.problem import Dense, Solution, Status
 
 _GRACE_SECONDS = 0.25  # past the deadline, the process counts as hung
@@ -70,6 +72,18 @@ class SolverProcess:
         if not self._ready and time.monotonic() - self._started > _START_SECONDS:
             raise TimeoutError
         return self._ready
+
+
+def seat_prices_apart(demand: list[Demand], caps: Floats, k: int) -> Floats:
+    """The caps' LP, in a process that lasts as long as it does."""
+    with ProcessPoolExecutor(1, SPAWN, die_with_parent) as pool:
+        return pool.submit(_seat_prices, demand, caps, k).result()
+
+
+def _seat_prices(demand: list[Demand], caps: Floats, k: int) -> Floats:
+    from ml.caps.sharing import seat_prices
+
+    return seat_prices(demand, caps, k)
 
 
 def _serve(pipe: Connection) -> None:

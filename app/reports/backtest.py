@@ -12,7 +12,8 @@ from matplotlib.ticker import PercentFormatter
 from app import clock
 from app.dashboard.charts import BLUE, GREEN, GREY, ORANGE, PINK
 from app.dashboard.render import TEMPLATES
-from ml import intervals
+from ml import fairness, intervals
+from ml.fairness import Evenness
 from ml.intervals import Estimate
 from ml.records import UNCLAIMED
 from ml.replay.backtest import GLEANER, Backtest
@@ -32,10 +33,12 @@ class Line:
     hit_rate: Estimate
     notified: Estimate
     lead: Estimate  # Gleaner's hit rate less this one's
+    evenness: Evenness | None
 
 
 def lines(result: Backtest) -> list[Line]:
     days = np.array([outcome.rescue.day for outcome in result.log.stream])
+    pool = result.log.eligible(result.log.stream[-1].rescue)
     ours = result.tallies[GLEANER].hits.astype(float)
     return [
         Line(
@@ -43,6 +46,7 @@ def lines(result: Backtest) -> list[Line]:
             intervals.share(tally.hits.sum(), len(days)),
             intervals.mean(tally.sizes.astype(float), days),
             intervals.difference(ours, tally.hits.astype(float), days),
+            fairness.evenness(tally.notices[pool]),
         )
         for name, tally in result.tallies.items()
     ]
@@ -50,13 +54,17 @@ def lines(result: Backtest) -> list[Line]:
 
 def page(result: Backtest) -> str:
     stream, table = result.log.stream, lines(result)
+    claimed = np.array([outcome.claimer != UNCLAIMED for outcome in stream])
+    lat, lon = np.array([(o.rescue.donor.lat, o.rescue.donor.lon) for o in stream], float).T
     return TEMPLATES.get_template("backtest.html").render(
         style=_STYLE.read_text(encoding="utf-8"),
         lines=table,
         history=len(result.log.history),
         rescues=len(stream),
         volunteers=int(result.log.roster.active.sum()),
-        claimed=np.mean([outcome.claimer != UNCLAIMED for outcome in stream]),
+        claimed=claimed.mean(),
+        areas=fairness.by_area(lat, lon, claimed, result.tallies[GLEANER].hits),
+        cap=result.cap,
         first=clock.day_of(stream[0].rescue.day),
         last=clock.day_of(stream[-1].rescue.day),
         promised=result.promised.mean(),

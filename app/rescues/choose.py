@@ -43,7 +43,7 @@ def size(settings: Settings, request: RescueRequest) -> int:
         raise GleanerError(
             f"k is over {settings.max_k}. Ask for fewer, or raise GLEANER_MAX_K.", "k"
         )
-    return request.k or min(10, settings.max_k)
+    return request.k or settings.default_k
 
 
 def choose(service: Service, state: State, request: RescueRequest, stored: Any = None) -> Draft:
@@ -58,6 +58,8 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
     belief = state.ball.belief(len(people))
     notices = state.scorebook.sent.counts(len(people))
     prices = 0 - policy.welcome(forecast, eligible, people.first_seen, notices, rescue.at)
+    if state.plan is not None and pool.slots is not None:
+        prices += state.plan.prices(rescue.hour, pool.slots)
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
     exploring = state.scorebook.recommended < settings.exploration_rescues
 

@@ -15,7 +15,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from app import clock
 from app.errors import GleanerError
-from app.learning import models
+from app.learning import models, plans
 from app.limits import MOST_WAVES
 from app.rescues import waves
 from app.rescues.rows import outcome_of, rescue_of
@@ -26,11 +26,12 @@ from app.state.scorebook import Scorebook
 from app.storage import tables
 from app.storage.database import Database
 from ml.arrays import NO_ONE, Ints
+from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
 from ml.costs.ball import ConfidenceBall
 from ml.costs.noise import Noise
 from ml.history import History
-from ml.records import Outcome, Place
+from ml.records import Outcome, Place, Rescue
 from ml.weather import Weather
 
 _LEDGER = select(tables.ledger)
@@ -43,7 +44,7 @@ _log = logging.getLogger("gleaner")
 class State:
     """Everything derived from the record, as of one revision."""
 
-    def __init__(self, settings: Settings, keep_outcomes: bool = False) -> None:
+    def __init__(self, settings: Settings, for_a_job: bool = False) -> None:
         self._settings = settings
         self.ledger: Any = None
         self.people = People(settings.max_per_day)
@@ -51,7 +52,11 @@ class State:
         self.ball, self.scorebook, self.finder = ConfidenceBall(), Scorebook(), Finder()
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
-        self.outcomes: dict[int, Outcome] | None = {} if keep_outcomes else None  # for training
+        self.plan: Plan | None = None
+        # Only a job keeps these, and it reads the record once.
+        self._for_a_job = for_a_job
+        self.rescues: list[Rescue] = []
+        self.outcomes: list[Outcome] = []
         self._places: dict[tuple[str, str], tuple[float, int, Place]] = {}
         self._days: dict[int, dict[int, Ints]] = defaultdict(dict)
 
@@ -81,6 +86,8 @@ class State:
             snapshots = tables.ball_snapshots.c
             noise = select(snapshots.noise).where(snapshots.id == ledger.snapshot_id)
             self.ball.adopt(Noise(**connection.execute(noise).scalar_one()))
+        if changed("plan_id"):
+            self.plan = plans.load(connection)
         self.ledger = ledger
 
     def locate(self, role: str, place: Place) -> Place:
@@ -102,6 +109,8 @@ class State:
         zone, prices, outcomes = self._settings.timezone, self._settings.prices, []
         for row in rows:
             rescue = rescue_of(row, zone, self.weather)
+            if self._for_a_job:
+                self.rescues.append(rescue)
             self.scorebook.put(row, rescue)
             self.finder.put(row.number, row.rescue_id, rescue)
             for role, place in (("donor", rescue.donor), ("recipient", rescue.recipient)):
@@ -113,7 +122,6 @@ class State:
                 outcomes.append(outcome)
             else:
                 self.history.discard(row.number)
-                (self.outcomes or {}).pop(row.number, None)
             if row.waves:
                 base, settled = row.number * WAVE_KEYS, row.outcome is not None
                 for wave, evidence in waves.evidence(row.waves, row.reactions, settled, prices):
@@ -122,8 +130,8 @@ class State:
                     sent = np.array(waves.counted(entry), np.int32)
                     self._days[clock.local_day(entry["at"], zone)][base + entry["wave"]] = sent
         self.history.extend(outcomes)
-        if self.outcomes is not None:
-            self.outcomes.update((outcome.key, outcome) for outcome in outcomes)
+        if self._for_a_job:
+            self.outcomes += outcomes
 
     def _load_model(self, connection: Connection, version: int | None) -> None:
         self.model = self.model_fault = None
@@ -136,7 +144,7 @@ class State:
 
 def rebuild(settings: Settings, database: Database) -> State:
     """A state made afresh from the record, with the outcomes that training needs."""
-    state = State(settings, keep_outcomes=True)
+    state = State(settings, for_a_job=True)
     with database.read() as connection:
         state.catch_up(connection, connection.execute(_LEDGER).one())
     return state

@@ -40,7 +40,7 @@ class Plan:
     table: Floats  # (25, v, slots): the price of a slot at each local hour, by slots left less one
 
     def prices(self, hour: float, slots: Floats) -> Floats:
-        """(roster,) for these slots left. Zero for whoever has more than a day has ever needed."""
+        """(roster,) for these slots left. Zero for more than the rest of a day has ever needed."""
         prices, left = np.zeros(len(slots)), slots[self.volunteers]
         short = np.flatnonzero((left >= 1) & (left <= self.table.shape[2]))
         early, late = self.table[int(hour) : int(hour) + 2, short, left[short].astype(int) - 1]
@@ -85,7 +85,9 @@ def plan(demand: list[Demand], caps: Floats, k: int, seat_prices: SeatPricer) ->
     asked = np.zeros((len(days), len(caps)), int)
     for rescue, who, _ in wanted:
         asked[days[rescue.day], who] += 1
-    short = np.flatnonzero(asked.max(0, initial=0) > caps)
+    # Those who would run short on a day twice as busy as any of these.
+    short = np.flatnonzero(2 * asked.max(0, initial=0) > caps)
+    asked[:] = 0  # from here on: over the rest of each day
     depth, row = int(caps[short].max(initial=0)), np.full(len(caps), -1)
     row[short] = np.arange(len(short))
     value = np.zeros((len(short), depth + 1))  # of the rest of the day, by slots left
@@ -93,9 +95,11 @@ def plan(demand: list[Demand], caps: Floats, k: int, seat_prices: SeatPricer) ->
     wanted.sort(key=lambda entry: entry[0].hour)
     for hour in range(23, -1, -1):
         while wanted and wanted[-1][0].hour >= hour:
-            _, who, worth = wanted.pop()
+            rescue, who, worth = wanted.pop()
+            asked[days[rescue.day], who] += 1
             rows, worth = row[who][row[who] >= 0], worth[row[who] >= 0]
             # Each past rescue comes again today with a chance of one in len(days).
             value[rows, 1:] += np.maximum(worth[:, None] - np.diff(value[rows]), 0) / len(days)
-        table[hour] = np.diff(value)
+        needed = np.arange(depth) < asked[:, short].max(0, initial=0)[:, None]
+        table[hour] = np.diff(value) * needed
     return Plan(short, table)

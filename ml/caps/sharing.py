@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
 
 from ml.arrays import Floats
 from ml.caps.planning import Demand
@@ -39,7 +38,7 @@ def seat_prices(demand: list[Demand], caps: Floats, k: int) -> Floats:
     gains = np.concatenate([rescue.gains for rescue in demand]).tolist()
     worth = pyo.quicksum(gain * model.x[pair] for gain, pair in zip(gains, pairs, strict=True))
     model.worth = pyo.Objective(expr=worth, sense=pyo.maximize)
-    result = run_highs(Highs(), model, _SECONDS)
+    result = run_highs(model, _SECONDS)
     if result.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
         raise RuntimeError(f"HiGHS did not solve the plan: {result.termination_condition.name}.")
     duals = result.solution_loader.get_duals(list(model.seats.values()))

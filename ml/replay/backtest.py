@@ -9,6 +9,7 @@ from ml.arrays import Bools, Floats, Ints, largest
 from ml.costs.ball import Evidence
 from ml.geo import FIVE_MILES_KM
 from ml.records import UNCLAIMED, Rescue
+from ml.replay.capped import Capped
 from ml.replay.dispatchers import Gleaner, PredictOnly
 from ml.replay.log import Learning, Log
 
@@ -30,16 +31,22 @@ class Backtest:
     log: Log
     tallies: dict[str, Tally]  # rules that need coordinates are left out when there are none
     promised: Floats  # (rescues,) by Gleaner
+    cap: int | None
 
 
-def backtest(log: Log, advance: Callable[[], object] = int) -> Backtest:
+def backtest(log: Log, cap: int | None = None, advance: Callable[[], object] = int) -> Backtest:
+    """`cap` is a daily cap, which binds Gleaner alone."""
     roster, count = log.roster, len(log.stream)
     every = max(250, count // _MOST_RETRAININGS)
     ours = Learning(roster, log.history, every=every)
     # The paper's model cannot be trained without claims, nor would the comparison mean anything.
     with_recipe = sum(outcome.claimer != UNCLAIMED for outcome in log.history[:-2]) >= 5
     theirs = Learning(roster, log.history, "paper", every) if with_recipe else None
-    gleaner, promised = Gleaner(roster), np.zeros(count)
+    replan_days = max(
+        1, (log.stream[-1].rescue.day - log.stream[0].rescue.day) // _MOST_RETRAININGS
+    )
+    gleaner = Capped(roster, ours, cap, replan_days) if cap else Gleaner(roster)
+    promised = np.zeros(count)
     tallies: dict[str, Tally] = {}
     for row, outcome in enumerate(log.stream):
         rescue, eligible = outcome.rescue, log.eligible(outcome.rescue)
@@ -66,7 +73,7 @@ def backtest(log: Log, advance: Callable[[], object] = int) -> Backtest:
             )
             tallies[name].notices[chosen] += 1
         advance()
-    return Backtest(log, tallies, promised)
+    return Backtest(log, tallies, promised, cap)
 
 
 def _by_distance(log: Log, rescue: Rescue, eligible: Ints) -> dict[str, Ints]:

@@ -21,9 +21,12 @@ from ml.step.problem import Dense, Solution
 _PRECISION = 1e-6  # of the objective; HiGHS's own tolerances are no finer
 
 
-def run_highs(solver: Any, model: Any, seconds: float, **options: float) -> Any:
-    """`threads` is always 1: HiGHS fails when it changes within a process."""
-    return solver.solve(
+def run_highs(model: Any, seconds: float, **options: float) -> Any:
+    """A new solver each time, because HiGHS counts its time limit over all of one solver's runs.
+
+    `threads` is always 1: HiGHS fails when it changes within a process.
+    """
+    return Highs().solve(
         model,
         time_limit=max(seconds, 1e-3),
         threads=1,
@@ -41,9 +44,8 @@ def close_gap(problem: Dense, fixed: Ints, incumbent: Ints, seconds: float) -> S
     model = _model(problem, fixed, unit)
     for factor in (0.5, 0.7, 0.85, 0.95, 1, 1.05, 1.15, 1.4, 2):
         _add_tangent(model, factor * problem.bonus(incumbent) / unit)
-    solver = Highs()
     while (left := deadline - time.monotonic()) > 0:
-        result = run_highs(solver, model, left, rel_gap=0, abs_gap=_PRECISION / 10)
+        result = run_highs(model, left, rel_gap=0, abs_gap=_PRECISION / 10)
         if result.objective_bound is not None:
             bound = min(bound, result.objective_bound)
         if result.incumbent_objective is not None:

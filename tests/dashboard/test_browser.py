@@ -60,6 +60,8 @@ def test_every_chart_draws_and_no_page_overflows(page, width):
         ("/rescues", 0),
         ("/rescues/view?id=r200", 1),
         ("/volunteers", 1),
+        ("/fairness", 1),
+        ("/data", 0),
         ("/models", 1),
         ("/try?donor=donor-1", 1),
     ]:

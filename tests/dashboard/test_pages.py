@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import ADMIN_KEY, ids, ok
 
-PAGES = ["", "/rescues", "/volunteers", "/regret", "/models", "/try", "/data"]
+PAGES = ["", "/rescues", "/volunteers", "/regret", "/models", "/try", "/data", "/fairness"]
 
 
 def words(api, page, status=200):

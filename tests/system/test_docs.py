@@ -1,13 +1,18 @@
 """The manual's examples, run as they are printed."""
 
+import itertools
 import re
+import runpy
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import httpx
+
 from benchmarks.harness import free_port
-from tests.support import sqlite_only
+from tests.support import ADMIN_KEY, sqlite_only
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -37,3 +42,35 @@ def test_the_library_example(capsys):
     exec(blocks("library.md", "python"), {})
     first, last = map(float, capsys.readouterr().out.strip("[] \n").split())
     assert 0 <= last < first / 10
+
+
+@sqlite_only
+def test_the_example_client_survives_lost_answers(make_api, monkeypatch, capsys):
+    secret = "whsec_c2VjcmV0IGZvciB0aGUgdGVzdHM="
+    api, calls = make_api(webhook_secret=secret).with_roster(), itertools.count()
+    del api.client.headers["authorization"]
+
+    def flaky(request):
+        done = api.post(request.url.path, content=request.content, headers=dict(request.headers))
+        if (turn := next(calls) % 3) == 0:
+            raise httpx.ReadTimeout("stored, but the answer was lost")
+        return (
+            httpx.Response(503)
+            if turn == 1
+            else httpx.Response(done.status_code, content=done.content)
+        )
+
+    monkeypatch.setattr(
+        httpx,
+        "Client",
+        partial(httpx.Client, transport=httpx.MockTransport(flaky), trust_env=False),
+    )
+    for name, value in (
+        ("URL", "http://127.0.0.1"),
+        ("KEY", ADMIN_KEY),
+        ("WEBHOOK_SECRET", secret),
+    ):
+        monkeypatch.setenv(f"GLEANER_{name}", value)
+    runpy.run_path(str(DOCS / "examples" / "client.py"), run_name="__main__")
+    assert "'outcome': 'claimed'" in capsys.readouterr().out
+    assert (len(api.dump()["recommendations"]), len(api.dump()["feedback"])) == (2, 1)

@@ -30,7 +30,16 @@ def test_a_backtest_reports_every_rule_and_needs_no_database(small_log, tmp_path
     page = (tmp_path / "gleaner-results" / "backtest.html").read_text()
     for words in ("5-mile rule", "most active ten", "recipe", "would have reacted"):
         assert words in page and words in " ".join(printed.split())
-    assert page.count("data:image/png") == 2 and not list(tmp_path.glob("*.db"))
+    assert (
+        "Fairness" in page and page.count("data:image/png") == 2 and not list(tmp_path.glob("*.db"))
+    )
+
+
+def test_a_backtest_under_a_cap_sends_fewer(small_log):
+    printed = run(
+        "backtest", small_log / "volunteers.csv", small_log / "history.csv", "--max-per-day", 1
+    )
+    assert 0.5 < float(re.search(r"^Gleaner  .* (\S+)$", printed, re.MULTILINE)[1]) < 3
 
 
 def test_a_backtest_splits_one_file_by_time_and_refuses_a_leak(small_log):

@@ -1,0 +1,87 @@
+"""A dispatcher's client: retries, waves and signed feedback.
+
+GLEANER_URL=http://127.0.0.1:8000 GLEANER_KEY=… GLEANER_WEBHOOK_SECRET=… python client.py
+"""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+import httpx
+from standardwebhooks import Webhook
+
+Json = dict[str, Any]
+
+
+class Gleaner:
+    def __init__(self, http: httpx.Client, key: str, webhook_secret: str) -> None:
+        self._http, self._key, self._webhook = http, key, Webhook(webhook_secret)
+
+    def recommend(self, rescue: Json, wave: int = 1) -> Json:
+        body = json.dumps({**rescue, "wave": wave})
+        return self._post("/recommend", body, lambda: {"Authorization": f"Bearer {self._key}"})
+
+    def feedback(self, rescue_id: str, **facts: Any) -> Json:
+        body, event_id = json.dumps({"rescue_id": rescue_id, **facts}), str(uuid.uuid4())
+
+        def signature() -> dict[str, str]:  # a retry keeps its id, and is signed afresh
+            now = datetime.now(UTC)
+            return {
+                "webhook-id": event_id,
+                "webhook-timestamp": str(int(now.timestamp())),
+                "webhook-signature": self._webhook.sign(event_id, now, body),
+            }
+
+        return self._post("/feedback", body, signature)
+
+    def _post(self, path: str, body: str, headers: Callable[[], dict[str, str]]) -> Json:
+        """Sending the same request again is always safe."""
+        for attempt in range(6):
+            pause = 0.25 * 2**attempt
+            try:
+                response = self._http.post(
+                    path, content=body, headers={"Content-Type": "application/json", **headers()}
+                )
+                if response.is_success:
+                    return response.json()
+                if response.status_code < 500 and response.status_code != 429:
+                    raise ValueError(response.json()["detail"])
+                pause = float(response.headers.get("Retry-After", pause))
+            except httpx.TransportError:
+                pass
+            time.sleep(pause)
+        raise ConnectionError("Gleaner did not answer. Fall back on your own rule.")
+
+
+def dispatch(gleaner: Gleaner, rescue: Json, notify: Callable[[list[str]], str | None]) -> Json:
+    """`notify` sends the notifications, waits, and returns whoever claimed."""
+    for wave in (1, 2, 3):
+        answer = gleaner.recommend(rescue, wave)
+        if answer["at_risk"]:
+            print("At risk. Phone:", [person["volunteer_id"] for person in answer["phone"]])
+        people = [person["volunteer_id"] for person in answer["volunteers"]]
+        if people and (claimer := notify(people)):
+            return gleaner.feedback(rescue["rescue_id"], claimed_by=claimer)
+    return gleaner.feedback(rescue["rescue_id"], outcome="unclaimed")
+
+
+def main() -> None:
+    waves: list[list[str]] = []
+
+    def pretend(people: list[str]) -> str | None:  # nobody answers until the second wave
+        waves.append(people)
+        print(f"Wave {len(waves)}:", people)
+        return people[0] if len(waves) == 2 else None
+
+    with httpx.Client(base_url=os.environ["GLEANER_URL"], timeout=15) as http:
+        gleaner = Gleaner(http, os.environ["GLEANER_KEY"], os.environ["GLEANER_WEBHOOK_SECRET"])
+        rescue = {"rescue_id": f"example-{uuid.uuid4()}", "donor": {"lat": 40.44, "lon": -79.99}}
+        print(dispatch(gleaner, rescue, pretend))
+
+
+if __name__ == "__main__":
+    main()

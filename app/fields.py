@@ -4,7 +4,15 @@ import re
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
 
 from app.limits import FIRST_YEAR, LAST_YEAR, LONGEST_LIST, LONGEST_TEXT
 
@@ -98,3 +106,11 @@ class Input(BaseModel):
     """An unknown field is refused: a misspelt one would otherwise be lost in silence."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _few_fields(cls, given: Any) -> Any:
+        """Or each of a million unknown fields would get an error of its own."""
+        if isinstance(given, dict) and len(given) > 100:
+            raise ValueError("this object has over 100 fields; see /docs for the ones it takes")
+        return given

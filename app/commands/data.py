@@ -1,8 +1,15 @@
 """Commands that act on the database."""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app import clock
 from app.commands.opening import opened
 from app.errors import GleanerError
 from app.settings import load_settings
+from app.storage import backup as backups
 from app.storage import migrate as migrations
 from app.storage.database import Database
 
@@ -26,3 +33,24 @@ def migrate() -> None:
     database = Database(load_settings().database_url)
     changed = migrations.migrate(database)
     print(f"{database} {'is now' if changed else 'was already'} up to date.")
+
+
+def backup(
+    file: Annotated[
+        Path | None, typer.Argument(help="Default: a name with the time in it.")
+    ] = None,
+) -> None:
+    """Copy the whole database, models and key hashes included, to one file. Safe while serving."""
+    database = Database(load_settings().database_url)
+    if not migrations.is_set_up(database):
+        raise GleanerError(f"There is no database at {database}. Check GLEANER_DATABASE_URL.")
+    file = file or Path(f"gleaner-backup-{clock.now():%Y%m%dT%H%M%SZ}.db")
+    backups.back_up(database, file)
+    print(f"Wrote {file}. It holds volunteers' names and homes, so keep it safe.")
+
+
+def restore(file: Path) -> None:
+    """Load a backup into the database that GLEANER_DATABASE_URL names, which must hold no data."""
+    database = Database(load_settings().database_url)
+    backups.restore(file, database)
+    print(f"Restored {file} into {database}. The keys in force are now the backup's.")

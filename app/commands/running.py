@@ -1,5 +1,6 @@
 """Commands that keep running."""
 
+import logging
 import os
 import sys
 import tempfile
@@ -31,6 +32,8 @@ def serve(
     settings, database = opened()
     if key := keys.first_admin_key(settings, database):
         print(f"Your admin key, shown this once: {key}", flush=True)
+    if settings.admin_key and len(settings.admin_key) < 20:
+        logging.getLogger("gleaner").warning("GLEANER_ADMIN_KEY is short enough to be guessed")
     _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():

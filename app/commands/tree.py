@@ -25,10 +25,11 @@ def gleaner(
     """Picks the few volunteers to notify for each food rescue."""
 
 
-for command in (running.demo, running.serve, running.worker, data.train, data.migrate):
-    cli.command()(command)
+for command in (running.demo, running.serve, running.worker):
+    cli.command(rich_help_panel="Run")(command)
+cli.command("import", rich_help_panel="Data")(files.import_file)
+for task in (files.export, data.train, data.migrate, data.backup, data.restore):
+    cli.command(rich_help_panel="Data")(task)
+cli.add_typer(keys.cli, name="keys", rich_help_panel="Data")
 for study in (studies.backtest, studies.simulate):
-    cli.command()(study)
-cli.command("import")(files.import_file)
-cli.command()(files.export)
-cli.add_typer(keys.cli, name="keys")
+    cli.command(rich_help_panel="Study")(study)

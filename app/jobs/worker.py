@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import socket
 import threading
 import time
 import uuid
@@ -10,7 +11,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from dbos import DBOS, DBOSConfig, SetWorkflowID
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
 from app import clock
@@ -23,7 +24,7 @@ from app.storage.tables import ledger, workers
 
 _POLL_SECONDS = 0.25
 _BEAT_SECONDS = 2
-DEAD_SECONDS = 12  # of silence
+_DEAD_SECONDS = 12  # of silence
 _SCHEDULE = "retrain"
 _ENDED = ("SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED")
 _log = logging.getLogger("gleaner")
@@ -32,7 +33,7 @@ _log = logging.getLogger("gleaner")
 class Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._database = settings, Database(settings.database_url)
-        self._id = str(uuid.uuid4())
+        self._id = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
         self._handed_over: set[str] = set()
         self._peers: dict[str, tuple[datetime, float]] = {}  # last beat, and when it was first read
         self._revision = -1
@@ -72,6 +73,7 @@ class Worker:
                 sys_db_pool_size=5,
                 use_listen_notify=False,
                 scheduler_polling_interval_sec=2,
+                serializer=DBOSPortableJSONSerializer(),  # the default is pickle
                 log_level="WARNING",
             )
         )
@@ -147,11 +149,12 @@ class Worker:
             peer: known if (known := self._peers.get(peer)) and known[0] == beat else (beat, now)
             for peer, beat in beats.items()
         }
-        if dead := [peer for peer, (_, at) in self._peers.items() if now - at > DEAD_SECONDS]:
+        silent = {peer for peer, (_, at) in self._peers.items() if now - at > _DEAD_SECONDS}
+        if dead := silent | set(filter(_has_ended_here, beats)):
             with self._database.transaction() as connection:
                 connection.execute(workers.delete().where(workers.c.id.in_(dead)))
         owners = {flow.executor_id for flow in pending if flow.executor_id}
-        if orphaned := owners - (beats.keys() - set(dead)):
+        if orphaned := owners - (beats.keys() - dead):
             DBOS.recover_workflows(list(orphaned))
         for job_id in waiting:
             if (flow := DBOS.get_workflow_status(job_id)) and flow.status in _ENDED:
@@ -159,6 +162,17 @@ class Worker:
                     queue.finish(
                         connection, job_id, error="It was interrupted too often. Run it again."
                     )
+
+
+def _has_ended_here(worker: str) -> bool:
+    """A worker on this machine need not be waited for. If this errs, a job merely runs twice."""
+    host, pid, _ = worker.rsplit("/", 2)
+    try:
+        if host == socket.gethostname() and os.name == "posix":
+            os.kill(int(pid), 0)  # sends nothing
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def work(settings: Settings) -> None:

@@ -1,11 +1,13 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import os
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,9 +27,10 @@ from sqlalchemy import (
 )
 
 from app.errors import GleanerError, Unavailable
-from app.storage.tables import ledger
+from app.storage.tables import ledger, plans
 
 LOCK_SECONDS = 10
+_LEAST_FREE_BYTES = 2**20
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError)
 _NEXT_REVISION = ledger.update().values(revision=ledger.c.revision + 1).returning(ledger.c.revision)
 _Item = TypeVar("_Item")
@@ -70,6 +73,7 @@ class Database:
         self.engine = _sqlite(self.url) if self.file else _postgresql(self.url)
         # Threads queue here, in order, instead of polling SQLite's lock.
         self._turn = threading.Lock()
+        self._write_failed = False
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(drivername="postgresql", query={}))
@@ -101,6 +105,10 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
                 yield connection
                 connection.commit()
+            self._write_failed = False
+        except OUTAGES:
+            self._write_failed = True
+            raise
         finally:
             self._turn.release()
 
@@ -110,9 +118,17 @@ class Database:
             yield Write(connection, connection.execute(_NEXT_REVISION).scalar_one())
 
     def check(self) -> None:
-        """Raises unless the database is usable."""
+        """Raises unless the database is usable. After a failed write, that takes a write."""
         with self.read() as connection:
             connection.execute(select(ledger.c.revision)).one()
+        if self.file and shutil.disk_usage(self.file.parent).free < _LEAST_FREE_BYTES:
+            raise Unavailable("The database's disk is full. Free some space.", retry_after=5)
+        if self._write_failed:
+            with self.transaction() as connection:
+                filler = os.urandom(2**16)  # more than any request writes
+                probe = {"created_at": datetime.now(UTC), "basis": {}, "prices": filler}
+                connection.execute(plans.insert().values(id=-1, **probe))
+                connection.execute(plans.delete().where(plans.c.id == -1))
 
     def close(self) -> None:
         self.engine.dispose()

@@ -56,6 +56,12 @@ def is_set_up(database: Database) -> bool:
 
 
 def _is_current(database: Database, connection: Connection) -> bool:
+    head = ScriptDirectory.from_config(alembic_config()).get_current_head()
+    return schema_of(database, connection) == head
+
+
+def schema_of(database: Database, connection: Connection) -> str | None:
+    """None for an empty database. Raises for one that this release must not touch."""
     scripts = ScriptDirectory.from_config(alembic_config())
     found = MigrationContext.configure(connection).get_current_revision()
     if found is None and set(metadata.tables) & set(inspect(connection).get_table_names()):
@@ -68,7 +74,7 @@ def _is_current(database: Database, connection: Connection) -> bool:
             f"{database} has schema {found}, from a newer release of Gleaner, and was left "
             "untouched. Upgrade Gleaner, or restore a backup made by this release."
         )
-    return found == scripts.get_current_head()
+    return found
 
 
 def _use_wal(database: Database) -> None:

@@ -1,5 +1,6 @@
 """Erasing a volunteer. Their number stays, so every total is as it was."""
 
+import logging
 import re
 
 from sqlalchemy import Text, cast, or_, select
@@ -21,7 +22,11 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         audit.note(write, actor, "erase volunteer", volunteer=number)
     if database.file:  # the write-ahead log still holds the old pages
         with database.engine.connect() as connection:
-            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+            # It waits for readers, and then reports "busy" in its result instead of raising.
+            if connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
+                logging.getLogger("gleaner").warning(
+                    "a long read kept erased pages in the -wal file until its next checkpoint"
+                )
 
 
 _ERASED = {

@@ -31,7 +31,7 @@ _VOLUNTEERS = 30
 
 
 class Writers:
-    """Sends rescues and their feedback from several threads, and remembers what was acknowledged."""
+    """Sends rescues and feedback from several threads, and remembers what was acknowledged."""
 
     def __init__(self, client: httpx.Client) -> None:
         self._client, self._numbers = client, itertools.count()

@@ -36,12 +36,14 @@ class SolverProcess:
             self._running, self._ready, self._started = (process, ours), False, time.monotonic()
         return self._running[1]
 
-    def stop(self) -> None:
+    def stop(self, patience: float = 2) -> None:
+        """A closed pipe ends it cleanly. Killed, it leaks a semaphore of Pyomo's, with a warning."""
         if self._running is not None:
             (process, pipe), self._running = self._running, None
+            pipe.close()
+            process.join(patience)
             process.kill()
             process.join()
-            pipe.close()
 
     def __call__(self, problem: Dense, fixed: Ints, incumbent: Ints, seconds: float) -> Solution:
         """Never raises, and never takes much over `seconds`."""
@@ -58,7 +60,7 @@ class SolverProcess:
             except (EOFError, OSError) as error:
                 status = "time_limit" if isinstance(error, TimeoutError) else "failed"
                 _log.warning("restarting the solver", extra={"cause": type(error).__name__})
-                self.stop()
+                self.stop(patience=0)
                 with suppress(OSError):
                     self.start()
             finally:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import httpx
 
+from app.settings import Settings
 from benchmarks.harness import free_port
 from tests.support import ADMIN_KEY, sqlite_only
 
@@ -74,3 +75,33 @@ def test_the_example_client_survives_lost_answers(make_api, monkeypatch, capsys)
     runpy.run_path(str(DOCS / "examples" / "client.py"), run_name="__main__")
     assert "'outcome': 'claimed'" in capsys.readouterr().out
     assert (len(api.dump()["recommendations"]), len(api.dump()["feedback"])) == (2, 1)
+
+
+@sqlite_only
+def test_every_setting_route_and_folder_is_in_the_manual(make_api):
+    def named(page, pattern):
+        return set(re.findall(pattern, (DOCS / page).read_text()))
+
+    assert named("settings.md", r"\| `GLEANER_(\w+)`") == {
+        name.upper() for name in Settings.model_fields
+    }
+    routes = make_api().get("/openapi.json").json()["paths"]
+    assert {re.sub(r"\{\w*id\}", "{id}", path) for path in routes} <= named("api.md", r"/[\w/{}-]+")
+    packages = {
+        f"{path.parent.relative_to(ROOT)}/"
+        for top in ("app", "ml")
+        for path in ROOT.glob(f"{top}/*/__init__.py")
+    }
+    assert named("architecture.md", r"\| `((?:app|ml)/\w+/)`") == packages
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower(), (
+                    page.name,
+                    anchor,
+                )

@@ -37,7 +37,7 @@ class SolverProcess:
         return self._running[1]
 
     def stop(self, patience: float = 2) -> None:
-        """A closed pipe ends it cleanly. Killed, it leaks a semaphore of Pyomo's, with a warning."""
+        """A closed pipe ends it cleanly. Killed, it leaks Pyomo's semaphore, with a warning."""
         if self._running is not None:
             (process, pipe), self._running = self._running, None
             pipe.close()

@@ -5,14 +5,15 @@ entries of row i. Together they bound the objective by a linear one, whose best 
 """
 
 import heapq
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ml.arrays import Floats, Ints, largest
+from ml.arrays import Bools, Floats, Ints, largest
 from ml.step.problem import Dense, Problem
 
-_TANGENTS = np.array([0.55, 0.8, 1.0, 1.15, 1.4, 2.0])[:, None]  # times the incumbent's √q
+_STEPS = np.array([-0.15, 0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1])[:, None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +33,10 @@ class Node:
 
 def probe(gain: Floats, rows: Floats, linear: float, square: float, slots: int, at: float) -> Probe:
     """Bounds linear + gainᵀw + √(square + rowsᵀw) over |w| ≤ slots, by tangents around `at`."""
-    # The second scale keeps the tangents useful when the incumbent has next to no bonus.
-    tangents = _TANGENTS * max(at, 0.3 * float(np.sqrt(max(rows.max(), 0))), 1e-12)
+    # From the incumbent's √q up to the most that any set could have.
+    most = math.sqrt(max(square + slots * max(rows.max(), 0), 1e-24))
+    at = max(at, most / 100)
+    tangents = at * max(most / at, 1.5) ** _STEPS
     worth = gain + rows / (2 * tangents)  # (tangents, n)
     ranked = np.zeros((len(tangents), len(gain) + slots + 1))
     ranked[:, : len(gain)] = worth
@@ -46,12 +49,30 @@ def probe(gain: Floats, rows: Floats, linear: float, square: float, slots: int, 
     )
 
 
-def probe_node(problem: Dense, node: Node, at: float) -> Probe:
+def better_twins(problem: Dense) -> Bools:
+    """[j, i] is true where exchanging i and j leaves M as it is, and i has the better gain.
+
+    People notified together, and never apart, are such twins. Some best set takes twins in order of
+    gain, so j need only be considered along with i.
+    """
+    matrix, diagonal = problem.matrix, problem.matrix.diagonal()
+    # Two rows agree, but for those two columns, if they weigh an arbitrary vector alike.
+    arbitrary = np.sin(np.arange(1, len(matrix) + 1) ** 2)
+    weighed, tolerance = matrix @ arbitrary, 1e-11 * diagonal.max()
+    own = (diagonal[:, None] - matrix) * (arbitrary[:, None] - arbitrary)
+    twins = np.abs(weighed[:, None] - weighed - own) <= tolerance
+    twins &= np.abs(diagonal[:, None] - diagonal) <= tolerance
+    rank = np.argsort(np.argsort(-problem.gain, kind="stable"))
+    return twins & (rank[:, None] > rank)
+
+
+def probe_node(problem: Dense, needs: Bools, node: Node, at: float) -> Probe:
     slots = problem.k - len(node.fixed)
     with_fixed = problem.matrix[node.fixed].sum(0)
     among = problem.matrix[node.free[:, None], node.free]
     rows = among.diagonal() + 2 * with_fixed[node.free]
     if slots > 1:
+        rows += 2 * (np.minimum(among, 0) * needs[node.free[:, None], node.free]).sum(1)
         among = np.maximum(among, 0)
         np.fill_diagonal(among, 0)
         rows += np.sort(among, axis=1)[:, 1 - slots :].sum(1)

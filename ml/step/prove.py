@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from ml.arrays import NO_ONE, Floats, Ints
-from ml.step.bounds import Node, probe_node
+from ml.arrays import NO_ONE, Bools, Floats, Ints
+from ml.step.bounds import Node, better_twins, probe_node
 from ml.step.problem import TOLERANCE, Dense
 
 _MOST_LISTED = 13  # free candidates: 8,192 sets
@@ -30,28 +30,28 @@ class Proof:
 
 def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
     proof = Proof(problem, incumbent, problem.value(incumbent))
-    at = problem.bonus(incumbent)
+    at, needs = problem.bonus(incumbent), better_twins(problem)
     stack = [(Node(NO_ONE, np.arange(len(problem.gain))), np.inf)]
     for _ in range(most_nodes):
         if not stack:
             break
-        narrowed = _narrow(proof, stack.pop()[0], at)
+        narrowed = _narrow(proof, needs, stack.pop()[0], at)
         if narrowed is None:
             continue
         node, bound, pivot = narrowed
         proof.root = proof.root or node
         rest = np.delete(node.free, pivot)
-        stack.append((Node(node.fixed, rest), bound))
+        stack.append((Node(node.fixed, rest[~needs[rest, node.free[pivot]]]), bound))
         stack.append((Node(np.append(node.fixed, node.free[pivot]), rest), bound))
     proof.bound = max([proof.value, *(bound for _, bound in stack)])
     return proof
 
 
-def _narrow(proof: Proof, node: Node, at: float) -> tuple[Node, float, int] | None:
+def _narrow(proof: Proof, needs: Bools, node: Node, at: float) -> tuple[Node, float, int] | None:
     """Fixes what the bounds allow. None once the node is settled; else where to branch."""
     problem = proof.problem
     while len(node.fixed) < problem.k and len(node.free) > _MOST_LISTED:
-        found = probe_node(problem, node, at)
+        found = probe_node(problem, needs, node, at)
         needed = proof.value + TOLERANCE
         if found.bound <= needed:
             return None

@@ -98,3 +98,15 @@ def test_shortlisting_a_large_pool_loses_nothing(seed):
     pairs = gain[:, None] + gain + np.sqrt(squares)
     np.fill_diagonal(pairs, gain + np.sqrt(matrix.diagonal()))
     assert value(gain, matrix, found.chosen) == pytest.approx(pairs.max())
+
+
+def test_people_who_were_only_notified_together_are_solved_exactly():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        group = rng.integers(0, 5, 19)
+        sets = (rng.random((4, 5)) < 0.4)[:, group].astype(float)
+        matrix = 0.0025 * np.linalg.inv(np.eye(19) + 25 * sets.T @ sets)
+        gain = rng.normal(0.01, 0.005, 5)[group] + rng.choice([0, 0, 0.002, 0.01], 19)
+        found = solve(Problem.of(gain, matrix, 5))
+        assert value(gain, matrix, found.chosen) == pytest.approx(brute_force(gain, matrix, 5), abs=1e-8)
+        assert found.gap == 0

@@ -80,12 +80,12 @@ def pose(
 def welcome(forecast: Forecast, eligible: Ints, joined: Floats, notices: Ints, at: float) -> Floats:
     """A bonus (roster,) for the two likeliest newcomers who have hardly been asked yet.
 
-    Without it a model that ranks by past claims would never give them a first one.
+    `eligible` is ascending. Without this, ranking by past claims would shut them out.
     """
     bonus = np.zeros(len(joined))
     new = np.flatnonzero((joined > at - _NEW_FOR_DAYS * DAY) & (notices < _WELCOME_NOTICES))
     if len(new):
-        new = new[np.isin(new, eligible, kind="table")]
+        new = new[eligible.searchsorted(new, "right") > eligible.searchsorted(new)]
         new = new[largest(forecast.weights[new], _WELCOME_SEATS)]
         bonus[new] = _WELCOME * (1 - notices[new] / (2 * _WELCOME_NOTICES))
     return bonus

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import Path, Request
+from fastapi import Path, Request, Response
 from pydantic import AfterValidator
 
 from app.fields import identifier
@@ -23,9 +23,11 @@ signed_router = guarded("dispatcher", signed=True, tags=["rescues"])
 
 
 @router.post("/recommend", response_model=Recommendation)
-def post_recommend(service: Serving, body: RescueRequest) -> Any:
+def post_recommend(service: Serving, body: RescueRequest) -> Response:
     """Whom to notify. The same rescue and wave again gives the stored answer."""
-    return recommend(service, body)
+    # Written out here, because FastAPI would take another trip to a thread to do it.
+    answer = Recommendation.model_validate(recommend(service, body))
+    return Response(answer.model_dump_json(), media_type="application/json")
 
 
 @signed_router.post("/feedback")
@@ -33,7 +35,9 @@ def post_feedback(service: Serving, request: Request, event: FeedbackEvent) -> R
     """What happened. Send a key, or a Standard Webhooks signature."""
     event.event_id = getattr(request.state, "event_id", event.event_id)
     with service.database.write() as write:
-        return feedback.record(write, event, service.settings.timezone)
+        receipt = feedback.record(write, event, service.settings.timezone)
+    service.mirror.prepare()
+    return receipt
 
 
 @router.get("/rescues/{rescue_id:path}", response_model=RescueRecord)

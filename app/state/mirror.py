@@ -6,7 +6,7 @@ import logging
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,7 +24,7 @@ from app.state.finder import Finder
 from app.state.people import People
 from app.state.scorebook import Scorebook
 from app.storage import tables
-from app.storage.database import Database
+from app.storage.database import OUTAGES, Database
 from ml.arrays import NO_ONE, Ints
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
@@ -161,6 +161,15 @@ class Mirror:
         """The state, and a snapshot of the database that agrees with it."""
         with self.lock, self._database.read() as connection:
             yield self.caught_up(connection), connection
+
+    def prepare(self) -> None:
+        """Unless the state is in use, catches up and solves the ball ahead of the next rescue."""
+        if self.lock.acquire(blocking=False):
+            try:
+                with suppress(*OUTAGES), self.current() as (state, _):
+                    state.ball.belief(len(state.people))
+            finally:
+                self.lock.release()
 
     def caught_up(self, connection: Connection, uncommitted: int = 0) -> State:
         """Call under `lock`. A write that has changed nothing yet passes `uncommitted=1`."""

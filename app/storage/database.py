@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ from sqlalchemy import (
     Column,
     Connection,
     Engine,
+    Select,
     create_engine,
     event,
     exc,
@@ -36,6 +38,11 @@ _NEXT_REVISION = ledger.update().values(revision=ledger.c.revision + 1).returnin
 _Item = TypeVar("_Item")
 
 
+@cache
+def _highest(column: Column[int]) -> Select[int]:
+    return select(func.max(column))
+
+
 @dataclass(frozen=True)
 class Write:
     """A transaction that holds the ledger's lock: no other write runs beside it."""
@@ -44,7 +51,7 @@ class Write:
     revision: int
 
     def next_number(self, column: Column[int], first: int = 0) -> int:
-        highest = self.connection.scalar(select(func.max(column)))
+        highest = self.connection.scalar(_highest(column))
         return first if highest is None else highest + 1
 
     def mark(self, **pointers: int | None) -> None:

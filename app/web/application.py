@@ -66,8 +66,7 @@ def warmed(app: FastAPI) -> FastAPI:
     """Loads the record and starts the solver now, so that the first request need not."""
     service: Service = app.state.service
     service.solver.start()
-    with service.mirror.current() as (state, _):
-        state.ball.belief(len(state.people))
+    service.mirror.prepare()
     gc.collect()
     gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
     return app

@@ -50,11 +50,12 @@ class ConfidenceBall:
         self._own: dict[int, Evidence] = {}
         self._moments = np.zeros((0, 3))  # count, sum and sum of squares of own observations
         self._belief: Belief | None = None
+        self._levels: tuple[Noise, Noise] | None = None
         self._order = 0
 
     def record(self, key: int, evidence: Evidence | None) -> None:
         """Set the evidence under `key`, replacing what was there; None withdraws it."""
-        self._belief = None
+        self._belief = self._levels = None
         if key in self._own:
             self._count(self._own.pop(key), -1)
         total = None
@@ -70,11 +71,15 @@ class ConfidenceBall:
 
     def adopt(self, noise: Noise) -> None:
         """Use noise levels that `totals.refit` gave, here or in another process."""
-        self._belief = None
+        self._belief = self._levels = None
         self.totals.adopt(noise)
 
     def levels(self) -> tuple[Noise, Noise]:
         """The noise of totals, and that of own reactions with the prior that both share."""
+        self._levels = self._levels or self._fit_levels()
+        return self._levels
+
+    def _fit_levels(self) -> tuple[Noise, Noise]:
         self.totals.settle()
         if self._fixed:
             return self._fixed

@@ -22,7 +22,7 @@ _OUTLYING = 4.0  # a cost this many times the third largest is set aside
 
 def inverse(matrix: Floats) -> Floats:
     """Of a symmetric positive definite matrix."""
-    factor, failed = lapack.dpotrf(matrix, lower=True, clean=True)
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True)  # .T is LAPACK's own order
     if failed:
         return np.linalg.pinv(matrix, hermitian=True)
     lower: Floats = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
@@ -107,6 +107,8 @@ class Totals:
         return sorted(kept, key=lambda total: total.order)
 
     def _outliers(self) -> frozenset[int]:
+        if max(self._large.values(), default=0) <= _PLAUSIBLE:
+            return frozenset()
         top = heapq.nlargest(3, self._large.items(), key=lambda item: item[1])
         limit = max(_PLAUSIBLE, _OUTLYING * top[2][1] if len(top) == 3 else 0)
         return frozenset(key for key, size in top if size > limit)

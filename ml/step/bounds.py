@@ -69,10 +69,10 @@ def better_twins(problem: Dense) -> Bools:
 def probe_node(problem: Dense, needs: Bools, node: Node, at: float) -> Probe:
     slots = problem.k - len(node.fixed)
     with_fixed = problem.matrix[node.fixed].sum(0)
-    among = problem.matrix[node.free[:, None], node.free]
+    among = problem.matrix[node.free][:, node.free]
     rows = among.diagonal() + 2 * with_fixed[node.free]
     if slots > 1:
-        rows += 2 * (np.minimum(among, 0) * needs[node.free[:, None], node.free]).sum(1)
+        rows += 2 * (np.minimum(among, 0) * needs[node.free][:, node.free]).sum(1)
         among = np.maximum(among, 0)
         np.fill_diagonal(among, 0)
         rows += np.sort(among, axis=1)[:, 1 - slots :].sum(1)

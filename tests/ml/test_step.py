@@ -108,5 +108,7 @@ def test_people_who_were_only_notified_together_are_solved_exactly():
         matrix = 0.0025 * np.linalg.inv(np.eye(19) + 25 * sets.T @ sets)
         gain = rng.normal(0.01, 0.005, 5)[group] + rng.choice([0, 0, 0.002, 0.01], 19)
         found = solve(Problem.of(gain, matrix, 5))
-        assert value(gain, matrix, found.chosen) == pytest.approx(brute_force(gain, matrix, 5), abs=1e-8)
+        assert value(gain, matrix, found.chosen) == pytest.approx(
+            brute_force(gain, matrix, 5), abs=1e-8
+        )
         assert found.gap == 0

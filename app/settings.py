@@ -98,6 +98,8 @@ def _split(secrets: SecretStr | None) -> list[str]:
 def load_settings() -> Settings:
     try:
         return Settings()
+    except UnicodeError:
+        raise GleanerError(".env is not UTF-8 text. Save it as UTF-8.") from None
     except ValidationError as error:
         # Pydantic's own text would echo the value, which may be a secret.
         faults = [

@@ -16,7 +16,7 @@ from ml.claims.storage import from_bytes, to_bytes
 from ml.claims.training import Trial
 
 
-def store(write: Write, kind: str, trial: Trial, rescues: int, newest: float, live: bool) -> int:
+def store(write: Write, kind: str, trial: Trial, rescues: int, live: bool) -> int:
     version, weights = write.next_number(models.c.version, first=1), to_bytes(trial.model)
     write.connection.execute(
         models.insert().values(
@@ -24,7 +24,7 @@ def store(write: Write, kind: str, trial: Trial, rescues: int, newest: float, li
             created_at=clock.now(),
             kind=kind,
             rescues=rescues,
-            newest_rescue_at=datetime.fromtimestamp(newest, UTC),
+            trained_until=datetime.fromtimestamp(trial.trained_until, UTC),
             promoted=live,
             scores=asdict(trial.scores),
             rival_scores=trial.rival_scores and asdict(trial.rival_scores),

@@ -1,6 +1,7 @@
 """The retraining job: rebuild from the record, train, refit the ball's noise, store the results."""
 
 import logging
+import math
 import uuid
 from dataclasses import asdict
 from typing import Any
@@ -32,11 +33,10 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[
     state.ball.adopt(noise)
     trial = None
     if len(outcomes) >= LEAST_OUTCOMES:
-        rival = state.model if _live_kind(database, state) == settings.claim_model else None
+        rival = _rival(settings, database, state)
         # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
         rng = np.random.default_rng(len(outcomes))
-        trial = train(outcomes, state.people.roster, rng, settings.claim_model, rival)
-    newest = max((outcome.rescue.at for outcome in outcomes), default=0.0)
+        trial = train(outcomes, state.people.roster, rng, settings.claim_model, *rival)
     live = trial.model if trial and trial.promoted else state.model
     plan = _plan_if_possible(settings, state, live)
     with database.write() as write:
@@ -46,7 +46,7 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[
         elif (job := queue.require(write.connection, job_id)).finished_at:
             return job.result
         _store_snapshot(write, state, noise)
-        result = _store_model(write, settings, state, trial, len(outcomes), newest)
+        result = _store_model(write, settings, state, trial, len(outcomes))
         if plan and (basis := plans.basis(settings, write.connection)):
             plans.store(write, plan, basis)
         queue.finish(write.connection, job_id, result)
@@ -62,10 +62,15 @@ def _plan_if_possible(settings: Settings, state: State, model: ClaimModel | None
         return None
 
 
-def _live_kind(database: Database, state: State) -> str | None:
-    live = model_rows.c.version == state.ledger.model_version
+def _rival(settings: Settings, database: Database, state: State) -> tuple[ClaimModel | None, float]:
+    """The live model and when its training data ends, unless it is damaged or of another kind."""
+    live = select(model_rows.c.trained_until).where(
+        model_rows.c.version == state.ledger.model_version,
+        model_rows.c.kind == settings.claim_model,
+    )
     with database.read() as connection:
-        return connection.scalar(select(model_rows.c.kind).where(live))
+        until = connection.scalar(live)
+    return (state.model, until.timestamp()) if state.model and until else (None, -math.inf)
 
 
 def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
@@ -83,7 +88,7 @@ def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
 
 
 def _store_model(
-    write: Write, settings: Settings, state: State, trial: Trial | None, count: int, newest: float
+    write: Write, settings: Settings, state: State, trial: Trial | None, count: int
 ) -> dict[str, Any]:
     if trial is None:
         message = (
@@ -93,7 +98,7 @@ def _store_model(
         return {"model_version": None, "promoted": False, "message": message}
     replaced = write.connection.scalar(select(ledger.c.model_version)) != state.ledger.model_version
     live = trial.promoted and not replaced
-    version = models.store(write, settings.claim_model, trial, count, newest, live)
+    version = models.store(write, settings.claim_model, trial, count, live)
     verdict = "It is now live."
     if replaced:
         verdict = "It is not live, because another model was made live while it trained."

@@ -173,7 +173,7 @@ models = Table(
     _required("created_at", UtcTime),
     _required("kind", Text),
     _required("rescues", Integer),
-    _required("newest_rescue_at", UtcTime),
+    _required("trained_until", UtcTime),  # the newest rescue that it learned from
     _required("promoted", Boolean),
     _required("scores", Json),
     Column("rival_scores", Json),  # of the model then live, on the same held-out rescues

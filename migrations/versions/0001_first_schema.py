@@ -72,7 +72,7 @@ def upgrade() -> None:
         sa.Column("created_at", sa.DateTime(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("rescues", sa.Integer(), nullable=False),
-        sa.Column("newest_rescue_at", sa.DateTime(), nullable=False),
+        sa.Column("trained_until", sa.DateTime(), nullable=False),
         sa.Column("promoted", sa.Boolean(), nullable=False),
         sa.Column("scores", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("rival_scores", sa.JSON(none_as_null=True), nullable=True),

@@ -35,6 +35,7 @@ class Trial:
     model: ClaimModel
     scores: Scores
     rival_scores: Scores | None
+    trained_until: float  # when the newest rescue that it learned from was published
 
     @property
     def promoted(self) -> bool:
@@ -53,15 +54,17 @@ def train(
     rng: np.random.Generator,
     kind: str = "ensemble",
     rival: ClaimModel | None = None,
+    rival_until: float = -math.inf,
 ) -> Trial:
-    """No model ever trains on the newest rescues, so neither side has seen the test."""
+    """The held-out rescues are newer than any that either side has learned from."""
     if len(outcomes) < LEAST_OUTCOMES:
         raise TrainingError(
             f"Training needs at least {LEAST_OUTCOMES} rescues with an outcome, and there are "
             f"{len(outcomes)}. Import past rescues, or send feedback."
         )
     ordered = sorted(outcomes, key=lambda outcome: (outcome.rescue.at, outcome.key))
-    history, held = History(ordered), min(_MOST_HELD_OUT, max(2, len(ordered) // 10))
+    unseen = sum(outcome.rescue.at > rival_until for outcome in ordered)
+    history, held = History(ordered), max(2, min(_MOST_HELD_OUT, len(ordered) // 10, unseen))
     model = FITS[kind](ordered[:-held], history, roster, rng)
     scores = score(model, ordered[-held:], history, roster)
     if not math.isfinite(scores.log_loss):
@@ -69,7 +72,7 @@ def train(
     rival_scores = score(rival, ordered[-held:], history, roster) if rival else None
     if rival_scores and not math.isfinite(rival_scores.log_loss):
         rival_scores = None
-    return Trial(model, scores, rival_scores)
+    return Trial(model, scores, rival_scores, ordered[-held - 1].rescue.at)
 
 
 def score(

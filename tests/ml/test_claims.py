@@ -116,6 +116,13 @@ def test_a_worse_model_is_not_promoted(city, log, trial):
     assert train(log[:500], city.roster, np.random.default_rng(0), rival=trial.model).promoted
 
 
+def test_the_contest_leaves_out_what_the_live_model_learned_from(city, log, trial):
+    rng, until = np.random.default_rng(0), log[94].rescue.at
+    assert (
+        train(log[:100], city.roster, rng, rival=trial.model, rival_until=until).scores.rescues == 5
+    )
+
+
 def test_too_short_a_log_is_refused(city, log):
     with pytest.raises(TrainingError, match="at least 10"):
         train(log[:9], city.roster, np.random.default_rng(0))

@@ -39,7 +39,7 @@ def read_log(paths: list[Path], options: Options, weather: Path | None = None) -
     checks.warn_of_swaps(roster, None)
     accept(paths[0], roster, options)
     for path, reading in zip(paths[1:], logs, strict=True):
-        names.resolve(reading, ((v["volunteer_id"], v.get("name")) for v in volunteers))
+        names.resolve(reading, volunteers)
         checks.warn_of_swaps(reading, checks.centre(volunteers))
         accept(path, reading, options)
     days = []

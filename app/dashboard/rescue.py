@@ -51,12 +51,14 @@ def record_outcome(
     service: Serving,
     caller: Calling,
     rescue_id: Annotated[Id, Form()],
-    outcome: Annotated[OutcomeName, Form()],
+    outcome: Annotated[OutcomeName | None, Form()] = None,
     event_id: Annotated[Id | None, Form()] = None,
     claimed_by: Annotated[Words, Form()] = "",
     cost: Annotated[Cost | None, BLANK_IS_NONE, Form()] = None,
     wave: Annotated[WaveNumber | None, Form()] = None,
 ) -> Response:
+    if outcome is None and cost is None:
+        raise GleanerError("There is nothing to save. Give an outcome or a cost.")
     with service.database.write() as write:
         # The claimer's box keeps its old text when the outcome is changed to something else.
         claimer = _identified(write.connection, claimed_by) if outcome == "claimed" else None

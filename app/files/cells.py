@@ -84,6 +84,8 @@ def identifier(cell: str) -> str | None:
         raise ValueError(
             "a spreadsheet has rounded this id; format the column as text, and export again"
         )
+    if re.fullmatch(r"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", cell.strip()):
+        raise ValueError("this is a spreadsheet's error; mend its formula")
     return None if (found := text(cell)) is None else fields.identifier(found)
 
 

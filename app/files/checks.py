@@ -21,6 +21,10 @@ _PREFIXES = ("", "donor_", "recipient_")
 def check(kind: Kind, reading: Reading) -> None:
     if kind == "volunteers":
         _names(reading)
+        said = {row: record.get("active", False) for row, record in reading.records.items()}
+        if True in said.values() and False not in said.values():  # perhaps a column of ticks
+            blank = [row for row, active in said.items() if active is None]
+            reading.warn(blank, "a blank does not make someone inactive. Write no, if they are.")
     _coordinates(reading)
     if kind == "rescues":
         _rescues(reading)
@@ -74,6 +78,7 @@ def _rescues(reading: Reading) -> None:
             )
         if said or "claimed_by" in record:
             implied = "claimed" if claimer or record.get("claimed_at") else "unclaimed"
+            record["outcome_implied"] = not said
             record["outcome"] = None if said == "open" else said or implied
             if record["outcome"] not in ("claimed", None):
                 record["claimed_by"] = record["claimed_at"] = None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from app.errors import GleanerError
@@ -11,8 +11,8 @@ from app.files import cells, dates
 from app.files.options import Kind
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
-_PERSON = "volunteer_id volunteer user_id driver_id member_id driver user volunteer_name"
-_RESCUE = "rescue_id rescue_number pickup_id trip_id donation_id rescue"
+_PERSON = "volunteer_id driver_id volunteer driver volunteer_name user_id member_id user"
+_RESCUE = "rescue_id rescue_number trip_id donation_id rescue"
 _MILLIMETRES = "precipitation_mm precip_mm prcp_mm rain_mm rainfall_mm"
 Column = tuple[Callable[[str], Any], str]  # how to read it; its names, the most telling first
 
@@ -57,11 +57,13 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "former": (cells.flag, "former"),
     },
     "rescues": {
-        "rescue_id": (cells.identifier, f"{_RESCUE} id"),
+        "rescue_id": (cells.identifier, f"{_RESCUE} id pickup_id"),
         "published_at": (
             dates.parse,
-            _crossed("published posted rescue created pickup", "at on date")
-            + " published posted date_published date_posted timestamp date_time date when",
+            _crossed("published posted", "at on date")
+            + " published posted date_published date_posted "
+            + _crossed("rescue created pickup", "at on date")
+            + " timestamp date_time date when",
         ),
         "published_time": (cells.text, "published_time posted_time time"),
         **_place("donor", "donor pickup from", bare=True),
@@ -151,6 +153,10 @@ class Layout:
                 twice = printable(header[names.index(name)])
                 raise GleanerError(f"Two columns are named '{twice}'. Rename or delete one.")
             found[field] = names.index(name)
+        if "published_at" in found and "published_time" not in self._mapped:
+            twin = names[found["published_at"]].replace("date", "time")  # Pickup Date, Pickup Time
+            if twin in names and names.index(twin) != found["published_at"]:
+                found["published_time"] = names.index(twin)
         wanted = list(_REQUIRED[self._kind])
         for lat in (field for field in self._names if field.endswith("lat")):
             if found.keys() & (pair := {lat, lat[:-3] + "lon"}):
@@ -162,6 +168,18 @@ class Layout:
                     f"The columns are: {listed}. Name it with --map '{choices[0]}=COLUMN'."
                 )
         return found
+
+    def rivals(self, header: list[str], found: dict[str, int]) -> Iterator[str]:
+        """Warns of ignored columns that could have served for when, or for who claimed."""
+        for field in sorted(found.keys() & {"published_at", "claimed_by"} - self._mapped.keys()):
+            used = header[found[field]].strip()
+            for place, other in enumerate(header):
+                spare = place not in found.values() and folded(other) in self._names[field]
+                if spare and folded(used) != folded(field):
+                    yield (
+                        f"'{printable(used)}' was read as {field}, and '{printable(other)}' was "
+                        f"not. If that is the wrong way round, give --map '{field}=COLUMN'."
+                    )
 
     def _pair(self, text: str) -> tuple[str, str]:
         left, equals, right = (part.strip() for part in text.partition("="))

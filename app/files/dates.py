@@ -23,6 +23,8 @@ _CLOCK = re.compile(
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?", re.ASCII)
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)  # days, as spreadsheets count them
 _UNIX = re.compile(r"\d{9,10}(\.\d+)?|\d{13}", re.ASCII)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 _ZONES = {
     name: timezone(timedelta(hours=hours))
@@ -49,6 +51,10 @@ def parse(cell: str) -> datetime | Unordered | None:
     if is_blank(cell) or (cell := " ".join(cell.split()).lstrip("'")).startswith("0000-00-00"):
         return None
     cell = re.sub(r"^(\d{8})\.0+$", r"\1", cell)  # YYYYMMDD that was stored as a number
+    cell = _WEEKDAY.sub("", cell)
+    cell = re.sub(
+        r"([ T]\d\d)\.(\d\d)\b(?!\.\d{4})", r"\1:\2", cell
+    )  # ISO would read 14.30 as 14:00
     try:
         if _SERIAL.fullmatch(cell):
             seconds = round(float(cell.replace(",", ".")) * 86_400)
@@ -65,7 +71,14 @@ def parse(cell: str) -> datetime | Unordered | None:
         raise ValueError(_ADVICE) from None
 
 
-def at_time(day: datetime, clock: str) -> datetime:
+def with_time(day: datetime, cell: str) -> datetime:
+    """`day`, at the time in a column of its own. Spreadsheets may write that as part of a day."""
+    if re.fullmatch(r"0([.,]\d+)?", cell):
+        return day + timedelta(seconds=round(float(cell.replace(",", ".")) * 86_400))
+    return _at_time(day, cell)
+
+
+def _at_time(day: datetime, clock: str) -> datetime:
     """`day`, at a time of day such as 2:05 PM."""
     if not (found := _CLOCK.fullmatch(" ".join(clock.split()))) or not (found[2] or found[5]):
         raise ValueError("give a time of day, such as 14:05")
@@ -100,7 +113,7 @@ def _numeric(found: re.Match[str]) -> datetime | Unordered:
             start = datetime(century + int(year), int(month), int(day))  # noqa: DTZ001
         except ValueError:
             return None
-        return at_time(start, clock) if clock else start
+        return _at_time(start, clock) if clock else start
 
     if len(first) == 4 and (moment := built(first, second, third)):
         return moment
@@ -112,7 +125,7 @@ def _numeric(found: re.Match[str]) -> datetime | Unordered:
 
 def _in_words(cell: str) -> datetime:
     """dateutil fills what is missing from a default, so two defaults show whether anything was."""
-    if len(cell) > 60 or not re.search("[A-Za-z]{3}", cell):
+    if len(cell) > 60 or not _MONTH.search(cell):
         raise ValueError
     cell = re.sub(r"(?:UTC|GMT)([+-]\d[\d:]*)( \(.*\))?", r"\1", cell)  # dateutil flips this sign
     one, other = (

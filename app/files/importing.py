@@ -19,8 +19,8 @@ def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
     """Adds what only the stored data can show. There may be no database yet."""
     roster, known, elsewhere = [], set[str](), None
     if connection is not None:
-        listed = select(volunteers.c.volunteer_id, volunteers.c.name)
-        roster = [(a, b) for a, b in connection.execute(listed) if a is not None]
+        listed = select(*volunteers.c["volunteer_id", "name", "former"])
+        roster = [row._asdict() for row in connection.execute(listed) if row.volunteer_id]
         others = (
             rescues.c["donor_lat", "donor_lon"]
             if kind == "volunteers"

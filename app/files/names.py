@@ -4,15 +4,25 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from app.fields import printable
-from app.files.reading import Reading
+from app.files.reading import Reading, Record
 
 _ONE, _MANY = ("claimed_by", "volunteer_id"), ("notified", "declined")
+_NO_NAME = {  # what people type in place of a claimer, and the outcome that it means
+    **dict.fromkeys(("none", "nobody", "no one", "nil", "n.a.", "unclaimed"), "unclaimed"),
+    **dict.fromkeys(("cancelled", "canceled"), "cancelled"),
+    **dict.fromkeys(("unknown", "?", "tbd"), None),
+}
 
 
-def resolve(reading: Reading, roster: Iterable[tuple[str, str | None]]) -> None:
-    """`roster` is (id, name) pairs. Whoever is not found keeps what the file calls them."""
+def resolve(reading: Reading, roster: Iterable[Record]) -> None:
+    """Whoever is not found keeps what the file calls them."""
     ids, by_name = set(), defaultdict(set)
-    for volunteer_id, name in roster:
+    formers = set()
+    for volunteer in roster:
+        volunteer_id, name = volunteer["volunteer_id"], volunteer.get("name")
+        if volunteer.get("former") and not name:  # perhaps only a name that a log once gave
+            formers.add(volunteer_id)
+            continue
         ids.add(volunteer_id)
         # pandas writes whole numbers as 7.0 in a column with gaps.
         for known in filter(None, (name, volunteer_id, f"{volunteer_id}.0")):
@@ -24,11 +34,20 @@ def resolve(reading: Reading, roster: Iterable[tuple[str, str | None]]) -> None:
             return written
         if len(found := by_name.get(written.casefold(), ())) > 1:
             raise ValueError(written)
-        if not found:
+        if not found and written not in formers:
             strangers[written] = None
         return next(iter(found), written)
 
     for row, record in list(reading.records.items()):
+        claimer = record.get("claimed_by") or ""
+        if (
+            (word := claimer.casefold()) in _NO_NAME
+            and word not in by_name
+            and claimer not in formers
+        ):
+            record["claimed_by"] = None
+            if record["outcome_implied"]:
+                record["outcome"] = _NO_NAME[word]
         for column in record.keys() & {*_ONE, *_MANY}:
             written = record[column]
             try:

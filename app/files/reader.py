@@ -41,7 +41,7 @@ def read(
             for i, c in enumerate(header)
             if c.strip() and i not in places.values()
         ],
-        warnings=[sheet.warning] if sheet.warning else [],
+        warnings=[*filter(None, [sheet.warning]), *layout.rivals(header, places)],
     )
     if kind == "weather":
         rows = weather.daily_rain(rows, places)
@@ -121,7 +121,7 @@ def _localise(reading: Reading, names: list[str], options: Options) -> None:
                 continue
             try:
                 if clock and moment.time() == datetime.min.time():
-                    moment = dates.at_time(moment, clock)
+                    moment = dates.with_time(moment, clock)
                 record[name] = plausible_time(moment)
                 timed.append(record)
             except ValueError as error:

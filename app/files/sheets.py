@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, time
+from functools import partial
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -22,7 +23,6 @@ Rate = Callable[[list[str]], float]  # how much a row looks like the header
 _LONGEST_LINE = 2**22
 _LARGEST_PART = 2**28  # of an xlsx part that is loaded whole, such as its strings
 _ABOVE_HEADER = 50
-_END = "\ue000end"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x1f\x8b": "a compressed file",
@@ -110,19 +110,27 @@ def _lines(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 
 def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
-    """The extra last line shows whether an open quote swallowed the rest of the file."""
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    number = 0
+    """Lenient about quotes, except in a row of several lines, where a stray one swallows others."""
+    taken: list[str] = []
+
+    def remembered() -> Iterator[str]:
+        for line in chain(lines, ["\n"]):  # so that a quote left open always spans two lines
+            taken.append(line)
+            yield line
+
+    split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    done = 0
     try:
-        for number, cells in enumerate(reader, 1):
-            if cells == [_END]:
-                return
-            if cells and cells[-1].endswith(_END):
-                break
-            yield number, cells
+        for cells in split(remembered()):
+            if len(taken) > 1:
+                list(split(taken, strict=True))
+            taken.clear()
+            done += 1
+            yield done, cells
     except csv.Error:
-        number += 1
-    raise GleanerError(f'Row {number} opens a quote (") that never closes. Close or remove it.')
+        raise GleanerError(
+            f'Row {done + 1} opens a quote (") that it does not close. Close or remove it.'
+        ) from None
 
 
 def _workbook(file: IO[bytes], options: Options, rate: Rate) -> Sheet:

@@ -18,6 +18,7 @@ from ml.geo import FIVE_MILES_KM, point
 
 Advance = Callable[[int], object]
 _BLANK: Record = dict.fromkeys(rescues.c.keys()) | {"reported": False}
+_FACTS = [name for name in _BLANK if name.startswith(("donor", "recipient", "published", "precip"))]
 _OUTCOME = ("outcome", "claimed_by", "claimed_at")
 
 
@@ -91,7 +92,15 @@ def _merged(before: Record, record: Record, numbers: dict[str, int]) -> Record:
     after = before | {name: value for name, value in record.items() if name in before}
     if record.get("claimed_by"):
         after["claimed_by"] = numbers[record["claimed_by"]]
-    if before["reported"]:  # live feedback is newer than any export
+    live = any("picks" in wave for wave in before["waves"] or ())
+    if live:  # what /recommend was told stands; a file only fills its gaps
+        after |= {name: before[name] for name in _FACTS if before[name] is not None}
+    # Feedback is newer than any export, and an empty claimer is weak evidence.
+    guessed = record.get("outcome_implied") and after["outcome"] == "unclaimed"
+    names_them = before["outcome"] == after["outcome"] == "claimed" and before["claimed_by"] is None
+    if (before["reported"] and not names_them) or (
+        guessed and (live or before["outcome"] == "cancelled")
+    ):
         after |= {name: before[name] for name in _OUTCOME}
     if all_notified(before["waves"], None) is not None:
         after["notified"] = before["notified"]

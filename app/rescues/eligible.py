@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.rescues.schemas import RescueRequest
-from app.rescues.waves import counted, union
+from app.rescues.waves import all_notified, counted, union
 from app.state.mirror import State
 from ml.arrays import Bools, Floats
 from ml.records import Rescue
@@ -46,7 +46,8 @@ def eligibility(state: State, request: RescueRequest, rescue: Rescue, stored: An
     passed: list[int] = []
     if stored is not None:
         called = [volunteer for volunteer, _ in stored.calls or ()]
-        passed = union([*(counted(wave) for wave in stored.waves or ()), called])
+        reached = all_notified(stored.waves, stored.notified) or []
+        passed = union([reached, *(counted(wave) for wave in stored.waves or ()), called])
         # Someone picked before is not picked again, even if the notification never went out.
         picked = union(wave.get("picks", ()) for wave in stored.waves or ())
         barred["already asked"] = marked(passed + picked)

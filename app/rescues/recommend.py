@@ -13,6 +13,7 @@ from app.rescues.choose import Draft, choose, size
 from app.rescues.eligible import eligibility
 from app.rescues.schemas import RescueRequest, fingerprint
 from app.rescues.views import recommendation_view
+from app.rescues.waves import union
 from app.service import Service
 from app.storage.database import Write
 from app.storage.tables import recommendations, rescues
@@ -88,7 +89,10 @@ def _record(
         connection.execute(rows.INSERT, new | rows.place_columns(rescue))
     else:
         number, by_number = stored.number, {wave["wave"]: wave for wave in stored.waves or ()}
-        by_number[draft.wave["wave"]] = by_number.get(draft.wave["wave"], {}) | draft.wave
+        merged = by_number.get(draft.wave["wave"], {}) | draft.wave
+        if "notified" in merged and not merged["shadow"]:  # reported before these picks were made
+            merged["notified"] = union([merged["notified"], merged["picks"]])
+        by_number[draft.wave["wave"]] = merged
         waves = [by_number[wave] for wave in sorted(by_number)]
         connection.execute(
             rows.UPDATE, {"which": number, "waves": waves, "revision": write.revision}

@@ -36,6 +36,8 @@ def counted(wave: Wave) -> list[int]:
 
 def all_notified(waves: list[Wave] | None, imported: list[int] | None) -> list[int] | None:
     known = [found for wave in waves or () if (found := really_notified(wave)) is not None]
+    if imported and not (waves and "picks" not in waves[0] and "notified" in waves[0]):
+        known.insert(0, imported)  # unless feedback has corrected it
     return union(known) if known else imported
 
 

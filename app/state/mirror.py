@@ -114,7 +114,7 @@ class State:
             self.scorebook.put(row, rescue)
             self.finder.put(row.number, row.rescue_id, rescue)
             for role, place in (("donor", rescue.donor), ("recipient", rescue.recipient)):
-                if place.id is not None and place.lat is not None:
+                if place.id is not None and (place.lat or place.lon):  # 0,0 is a failed look-up
                     known = self._places.get((role, place.id))
                     if known is None or known[:2] <= (rescue.at, row.number):
                         self._places[role, place.id] = rescue.at, row.number, place

@@ -1,6 +1,7 @@
 """Whatever the model or the solver does, /recommend answers and says so."""
 
 import os
+import random
 import signal
 from functools import partial
 
@@ -67,9 +68,10 @@ def test_a_hung_or_dead_solver_leaves_the_searchs_answer_and_is_replaced(
 ):
     api = make_api(solver_seconds=60)
     ok(api.post("/volunteers", json=[{"volunteer_id": n} for n in range(24)]))
-    for n in range(2):  # overlapping totals among identical people: hard to prove
+    rng = random.Random(0)
+    for n in range(8):  # overlapping totals among identical people: hard to prove
         api.recommend(n, k=4)
-        api.feedback(n, notified=list(range(7 * n, 7 * n + 12)), cost=0)
+        api.feedback(n, notified=rng.sample(range(24), 9), cost=0)
     monkeypatch.setattr(policy, "solve", partial(solve, most_nodes=1))
     healthy = api.recommend("healthy", k=4)["solver"]
     assert (healthy["method"], healthy["status"], healthy["gap"]) == ("highs", "optimal", 0)
@@ -93,9 +95,11 @@ def test_an_absurd_cost_is_set_aside_shown_and_can_be_corrected(api):
     api.feedback(cost=900)
     assert api.belief().mean == pytest.approx(before)
     assert "far beyond all others" in api.get("/dashboard").text
+    assert 'value="900.0"' in api.get("/dashboard/rescues/view?id=r").text
     api.post(
         "/dashboard/rescues/outcome",
-        data={"rescue_id": "r", "outcome": "unclaimed", "cost": "0.09"},
+        data={"rescue_id": "r", "wave": "1", "cost": "0.09"},
     )
+    assert ok(api.get("/rescues/r"))["outcome"] is None
     assert api.belief().mean != pytest.approx(before)
     assert "far beyond all others" not in api.get("/dashboard").text

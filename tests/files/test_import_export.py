@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from app import fields
 from app.files import cells
-from tests.support import at, ok, sqlite_only
+from tests.support import at, ids, ok, sqlite_only
 
 RESCUES = (
     "rescue_id,published_at,donor_id,claimed_by,notified\n"
@@ -131,3 +131,41 @@ def test_the_command_previews_lists_faults_and_exports(gleaner, url):
     )
     missing = gleaner.run("import", "rescues", "nowhere.csv", check=False)
     assert "nowhere.csv" in missing.stderr and "Traceback" not in missing.stderr
+
+
+def test_a_poorer_file_does_not_overwrite_what_is_known(api):
+    api.recommend("live"), api.recommend("unnamed")
+    api.feedback("unnamed", outcome="claimed")
+    upload(api, "rescues", "rescue_id,date,donor,outcome\noff,2026-03-01,bakery,cancelled\n")
+    lines = [
+        f"{name},2026-03-02,bakery,,,{who}"
+        for name, who in (("live", ""), ("off", ""), ("unnamed", "v01"), ("new", "none"))
+    ]
+    upload(api, "rescues", "\n".join(["rescue_id,date,donor,lat,lon,driver", *lines]))
+    live, off, unnamed, new = (ok(api.get(f"/rescues/{line.split(',')[0]}")) for line in lines)
+    assert (live["outcome"], live["donor"]["lat"], live["published_at"][11:13]) == (
+        None,
+        40.44,
+        "12",
+    )
+    assert (off["outcome"], unnamed["claimed_by"], new["outcome"]) == (
+        "cancelled",
+        "v01",
+        "unclaimed",
+    )
+
+
+def test_a_log_imported_before_the_roster_can_be_imported_again(api):
+    upload(api, "rescues", RESCUES)
+    ok(api.put("/volunteers/v03", json={"name": "Ann Lee"}))
+    assert "1 updated" in upload(api, "rescues", RESCUES)
+    assert ok(api.get("/rescues/d"))["claimed_by"] == "v03"
+
+
+def test_those_notified_outside_gleaner_are_not_asked_again_and_hide_no_pick(make_api):
+    api = make_api(max_per_day=1).with_roster(5)
+    upload(api, "rescues", f"rescue_id,date,donor,notified\na,{at()},d,v00\nb,{at()},d,\n")
+    api.feedback("b", notified=["v04"])
+    picked = [ids(api.recommend(name, k=1)) for name in "abc"]
+    assert picked == [["v01"], ["v00"], ["v02"]]
+    assert ok(api.get("/rescues/a"))["notified"] == ["v00", "v01"]

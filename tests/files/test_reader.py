@@ -87,6 +87,8 @@ def published(read, *times, **options):
         "25/03/2025 14:30:00",
         "25.03.2025, 14:30",
         "25-Mar-2025 14:30",
+        "2025-03-25 14.30",
+        "Tue 25/03/2025 14.30",
         "Tuesday, March 25th, 2025 2:30pm EDT",
         "Tue Mar 25 2025 14:30:00 GMT-0400 (Eastern Daylight Time)",
         "45741.6041666667",
@@ -103,7 +105,7 @@ def test_an_ambiguous_date_is_settled_by_the_file_or_by_an_option(read):
     with pytest.raises(GleanerError, match="--date-order"):
         published(read, "13/04/2025", "04/14/2025")
     april = datetime(2025, 4, 3, 4, tzinfo=UTC)
-    assert published(read, "03/04/2025", date_order="dmy") == [april]
+    assert published(read, "03/04/2025", "Thu 03/04/2025", date_order="dmy") == [april] * 2
     assert published(read, "03/04/2025", "13/04/2025")[0] == april
     assert published(read, "04/03/2025", "04/13/2025")[0] == april
 
@@ -152,8 +154,19 @@ def test_map_names_a_column_and_the_rest_are_listed(read):
 
 
 def test_an_open_quote_cannot_swallow_rows(read):
-    with pytest.raises(GleanerError, match="Row 2 opens a quote"):
-        read("volunteers", 'id,notes\na,"tall\nb,short\n')
+    for rest in ("", "\nb,short\n", '\nb,short\nc,"thin"\n'):
+        with pytest.raises(GleanerError, match="Row 2 opens a quote"):
+            read("volunteers", 'id,notes\na,"tall' + rest)
+    assert len(read("volunteers", 'id,notes\na,"two\n""lines"""\nb,"x" \n').records) == 2
+
+
+def test_the_likelier_column_is_taken_and_a_date_is_joined_to_its_time(read):
+    content = "id,Pickup ID,Pickup Date,Pickup Time,user_id,driver_id\n1,d,2025-01-01,0.5,u,v\n"
+    reading = read("rescues", content)
+    found = [reading.records[2][name] for name in ("donor_id", "claimed_by", "published_at")]
+    assert found == ["d", "v", datetime(2025, 1, 1, 17, tzinfo=UTC)]
+    assert "'user_id' was not" in reading.warnings[0]
+    assert "blank" in read("volunteers", "id,active\na,x\nb,\n").warnings[0]
 
 
 def test_one_damaged_byte_does_not_spoil_every_accent(read):

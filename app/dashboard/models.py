@@ -15,6 +15,7 @@ from app.learning import models
 from app.web.guard import Calling, Serving
 
 router = pages()
+_LEAST_CASES = 10  # a dot that rests on fewer would only alarm
 
 
 @router.get("/models")
@@ -50,7 +51,7 @@ def activate(
 
 
 def _calibration(scores: dict[str, Any]) -> charts.Figure:
-    points = scores["calibration"]
+    points = [point for point in scores["calibration"] if point[2] >= _LEAST_CASES]
     said, happened = [point[0] for point in points], [point[1] for point in points]
     labels = (f"Said {p:.1%}; {q:.1%} of {n:,} claimed" for p, q, n in points)
     top = min(1.0, 1.15 * max([0.05, *said, *happened]))

@@ -99,11 +99,11 @@ def _store_model(
     replaced = write.connection.scalar(select(ledger.c.model_version)) != state.ledger.model_version
     live = trial.promoted and not replaced
     version = models.store(write, settings.claim_model, trial, count, live)
-    verdict = "It is now live."
+    verdict = "It went live."
     if replaced:
-        verdict = "It is not live, because another model was made live while it trained."
+        verdict = "It did not go live, because another model did while it trained."
     elif not live:
-        verdict = f"It is not live, because model {state.ledger.model_version} did better on them."
+        verdict = f"It did not go live, because model {state.ledger.model_version} did better."
     message = (
         f"Model {version} learned from {count:,} rescues. On the newest {trial.scores.rescues}, "
         f"held out, its top ten held the claimer {trial.scores.hit_rate:.0%} of the time. {verdict}"

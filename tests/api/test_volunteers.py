@@ -1,3 +1,4 @@
+from app.volunteers import roster
 from tests.support import ok, refused
 
 
@@ -39,3 +40,9 @@ def test_the_examples_in_the_openapi_document_work(make_api):
         shape = document["components"]["schemas"].get(shape.get("$ref", "").split("/")[-1], shape)
         ok(api.client.request(method, url, json=shape["examples"][0]))
     assert ok(api.get("/rescues/r-1042"))["claimed_by"] == "v042"
+
+
+def test_a_pool_beyond_the_largest_is_refused(api, monkeypatch):
+    monkeypatch.setattr(roster, "MOST_VOLUNTEERS", 21)
+    ok(api.put("/volunteers/last", json={}))
+    refused(api.put("/volunteers/one-too-many", json={}), 422, "database of its own")

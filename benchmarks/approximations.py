@@ -18,10 +18,14 @@ from ml.worlds.costs import CostWorld
 _VOLUNTEERS = 1_000
 
 
-def main() -> None:
+def city_log() -> Log:
     city = City(Shape(_VOLUNTEERS, rescues_a_day=75, inequality=1.5), seed=0)
     outcomes = city.log(5_000)
-    log, history, rows = Log(city.roster, outcomes[:3_000], outcomes[3_000:]), History(outcomes), []
+    return Log(city.roster, outcomes[:3_000], outcomes[3_000:])
+
+
+def compare_models(log: Log) -> None:
+    history, rows = History(log.history + log.stream), []
     for name, shortlist, sampled in (
         ("As served", features.SHORTLIST, 32),
         ("No sampling", features.SHORTLIST, features.SHORTLIST),
@@ -38,7 +42,10 @@ def main() -> None:
         )
     print_table(("Claim model", "Hit@10", "Promised", "Log loss"), rows)
 
-    log = Log(log.roster, log.history, log.stream[:1_000])
+
+def compare_balls(log: Log) -> None:
+    """First come 300 totals over random sets. Gleaner's own picks would involve too few to fold."""
+    log = Log(log.roster, log.history, log.stream[:400])
     along = list(forecasts(log, every=1_000))
     for name, most in (("Folded at 400, as served", 400), ("Never folded", _VOLUNTEERS)):
         regrets = []
@@ -46,9 +53,14 @@ def main() -> None:
             gleaner, world = Gleaner(log.roster), CostWorld.drawn("totals", _VOLUNTEERS, seed)
             gleaner.ball = ConfidenceBall(most_coupled=most)
             world = CostWorld("totals", world.costs * (_VOLUNTEERS / 100) ** 0.5, world.rng)
+            for key in range(-300, 0):
+                gleaner.ball.record(key, world.report(world.rng.choice(_VOLUNTEERS, 10, False)))
+            gleaner.ball.adopt(gleaner.ball.totals.refit())
             regrets.append(true_regret(log, along, gleaner, world).sum(0).mean())
         print(f"{name}: average regret {np.mean(regrets):.3f}, of {np.round(regrets, 3)}")
 
 
 if __name__ == "__main__":
-    main()
+    simulated = city_log()
+    compare_models(simulated)
+    compare_balls(simulated)

@@ -1,6 +1,7 @@
 """Checked value types, shared by the HTTP schemas and the file reader."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -14,7 +15,17 @@ from pydantic import (
     model_validator,
 )
 
-from app.limits import FIRST_YEAR, LAST_YEAR, LONGEST_LIST, LONGEST_TEXT
+from app import clock
+from app.limits import (
+    FARTHEST_AHEAD,
+    FIRST_YEAR,
+    LAST_YEAR,
+    LONGEST_LIST,
+    LONGEST_TAG,
+    LONGEST_TEXT,
+    MOST_DRIVERS,
+    MOST_TAGS,
+)
 
 _UNSTORABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _QUIET_HOURS = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*", re.ASCII)
@@ -46,6 +57,23 @@ def plausible_time(moment: datetime) -> datetime:
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
         raise ValueError(f"give a time from {FIRST_YEAR} to {LAST_YEAR}")
     return moment
+
+
+def not_years_ahead(moment: datetime) -> datetime:
+    """For when something happened or will happen to a rescue. `moment` has a zone."""
+    if moment > clock.now() + FARTHEST_AHEAD:
+        raise ValueError(f"{moment.year} is over two years ahead; correct the year")
+    return moment
+
+
+def tags(words: Iterable[str]) -> tuple[str, ...]:
+    """Each once, in lower case, so that "Van" meets "van"."""
+    found = tuple(dict.fromkeys(" ".join(plain_text(word).split()).lower() for word in words))
+    if len(found) > MOST_TAGS:
+        raise ValueError(f"give at most {MOST_TAGS} tags")
+    if any(not 0 < len(tag) <= LONGEST_TAG or ";" in tag for tag in found):
+        raise ValueError(f"give each tag as 1 to {LONGEST_TAG} characters, with no semicolon")
+    return found
 
 
 def _iso_time(value: Any) -> datetime:
@@ -100,6 +128,12 @@ Longitude = Annotated[float, Field(ge=-180, le=180), NUMBER]
 Millimetres = Annotated[float, Field(ge=0, le=2_000), NUMBER]
 Kilometres = Annotated[float, Field(gt=0, le=20_000), NUMBER]
 DailyCap = Annotated[int, Field(ge=0, le=10_000), NUMBER]
+Drivers = Annotated[int, Field(ge=1, le=MOST_DRIVERS), NUMBER]
+Tags = Annotated[tuple[str, ...], Field(max_length=MOST_TAGS, fail_fast=True), AfterValidator(tags)]
+Warnings = Annotated[
+    list[str],
+    Field(exclude_if=lambda warnings: not warnings, description="Left out where there are none"),
+]
 
 
 class Input(BaseModel):
@@ -110,7 +144,7 @@ class Input(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _few_fields(cls, given: Any) -> Any:
-        """Or each of a million unknown fields would get an error of its own."""
+        """Without this check, each of a million unknown fields would get an error of its own."""
         if isinstance(given, dict) and len(given) > 100:
             raise ValueError("this object has over 100 fields; see /docs for the ones it takes")
         return given

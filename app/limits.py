@@ -1,8 +1,13 @@
 """Limits on input. docs/operations.md lists them."""
 
+from datetime import timedelta
+
 MOST_VOLUNTEERS = 100_000  # former and erased ones count
 MOST_K = 50
 MOST_WAVES = 50
+MOST_DRIVERS = 50
+MOST_TAGS = 50
+LONGEST_TAG = 40
 MOST_COST = 1_000
 LONGEST_TEXT = 200
 LONGEST_LIST = 50_000
@@ -10,6 +15,7 @@ LARGEST_BODY = 16 * 2**20
 DEEPEST_JSON = 16
 MOST_JSON_VALUES = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1970, 2099
+FARTHEST_AHEAD = timedelta(days=730)  # a rescue dated beyond this has a mistyped year
 
 LARGEST_FILE = 2**30
 LARGEST_UNPACKED = 2 * 2**30

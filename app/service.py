@@ -2,7 +2,7 @@
 
 from app.learning.solver_process import SolverProcess
 from app.settings import Settings
-from app.state.mirror import Mirror
+from app.state.live import LiveState
 from app.storage.database import Database
 
 
@@ -10,7 +10,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.database = Database(settings.database_url)
-        self.mirror = Mirror(settings, self.database)
+        self.state = LiveState(settings, self.database)
         self.solver = SolverProcess()
 
     def close(self) -> None:

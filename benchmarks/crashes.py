@@ -9,6 +9,7 @@ import random
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -73,15 +74,20 @@ class Writers:
 
 def ball_from_the_record(database: Database) -> ConfidenceBall:
     """From the append-only tables alone, without the service's own code for it."""
-    ball, answers, events = ConfidenceBall(), tables.recommendations.c, tables.feedback.c
-    both = select(answers.picks, events.facts, events.revision).where(
-        answers.rescue == events.rescue
+    ball = ConfidenceBall()
+    picked, muted = (defaultdict[int, list[int]](list) for _ in range(2))
+    picks, mentions, events = tables.picks.c, tables.mentions.c, tables.events.c
+    reports = select(events.rescue, events.cost, tables.waves.c.revision).where(
+        events.source == "feedback", events.rescue == tables.waves.c.rescue
     )
     with database.read() as connection:
-        for picks, facts, revision in connection.execute(both.order_by(events.revision)):
-            muted = {volunteer: 0.25 for volunteer, _ in facts.get("reactions", ())}
-            who = np.array([pick["volunteer"] for pick in picks])
-            ball.record(revision, Evidence(who, facts.get("cost"), muted, True, revision))
+        for found, rows, role in ((picked, picks, "pick"), (muted, mentions, "muted")):
+            listed = select(rows.rescue, rows.volunteer).where(rows.role == role)
+            for rescue, volunteer in connection.execute(listed):
+                found[rescue].append(volunteer)
+        for rescue, cost, revision in connection.execute(reports):
+            costs = dict.fromkeys(muted[rescue], 0.25)
+            ball.record(rescue, Evidence(np.array(picked[rescue]), cost, costs, True, revision))
         snapshots = tables.ball_snapshots.c
         ball.adopt(
             Noise(**connection.scalars(select(snapshots.noise).order_by(snapshots.id)).all()[-1])
@@ -123,8 +129,8 @@ def drill(folder: Path, url: str, kills: int) -> Json:
         assert all(finished(client, job)["status"] == "succeeded" for job in jobs), "a job failed"
         assert len(client.get("/admin/models").json()) == len(jobs), "a job did not commit once"
         writers.resend(0)
-        for column in (tables.recommendations.c.rescue, tables.feedback.c.rescue):
-            assert _count(database, column >= 0) == len(writers.sent), "something counted twice"
+        for counted in (tables.waves.c.rescue >= 0, tables.events.c.source == "feedback"):
+            assert _count(database, counted) == len(writers.sent), "something counted twice"
         belief = ball_from_the_record(database).belief(_VOLUNTEERS)
         for v in range(_VOLUNTEERS):
             alone = {"rescue_id": f"probe-{v}", "donor": {"id": "d"}, "candidates": [f"v{v}"]}

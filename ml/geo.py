@@ -29,3 +29,9 @@ def kilometres(x: Floats, y: Floats, z: Floats, to: Point) -> Floats:
 def degrees(x: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
     """Latitudes and longitudes of points."""
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def looks_swapped(lat: float, lon: float, centre: tuple[float, float]) -> bool:
+    """Far from `centre` as it is written, and near it with its two numbers exchanged."""
+    far = abs(lat - centre[0]) + abs(lon - centre[1]) > 3
+    return far and math.dist(point(lon, lat), point(*centre)) < 150

@@ -19,7 +19,7 @@ _NEVER_SEEN = -2
 _TYPES: dict[str, Any] = {
     "known_at": np.float64,
     "key": np.int64,
-    "seat": np.intp,  # claimer + 1, so that bincount puts unclaimed rescues in bin 0
+    "claimer_bin": np.intp,  # claimer + 1, so that bincount puts unclaimed rescues in bin 0
     "day": np.int32,
     "weekday": np.int8,  # Monday is 0
     "hour": np.float32,
@@ -41,7 +41,7 @@ class History:
         self._size = 0
         self._places: dict[str, int] = {}
         self._known_at: dict[int, float] = {}
-        self._seats = np.zeros(1, np.int64)
+        self._claim_counts = np.zeros(1, np.int64)
         self.extend(outcomes)
 
     def __len__(self) -> int:
@@ -60,9 +60,9 @@ class History:
         for name, values in zip(_TYPES, zip(*rows, strict=True), strict=True):
             self._columns[name] = grown(self._columns[name], self._size)
             self._columns[name][old : self._size] = values
-        seats = self._columns["seat"][old : self._size]
-        self._seats = grown(self._seats, int(seats.max()) + 1)
-        np.add.at(self._seats, seats, 1)
+        bins = self._columns["claimer_bin"][old : self._size]
+        self._claim_counts = grown(self._claim_counts, int(bins.max()) + 1)
+        np.add.at(self._claim_counts, bins, 1)
         self._known_at.update((row[1], row[0]) for row in rows)
         if self._size - start > 1:
             tail = self._slice(start, self._size)
@@ -70,15 +70,17 @@ class History:
             for column in tail.values():
                 column[:] = column[order]
 
-    def discard(self, key: int) -> None:
+    def discard(self, key: int) -> bool:
+        """Returns whether it was there."""
         if key not in self._known_at:
-            return
+            return False
         tail = self._slice(self._end(self._known_at.pop(key)), self._size)
         row = int(np.argmax(tail["key"] == key))
-        self._seats[tail["seat"][row]] -= 1
+        self._claim_counts[tail["claimer_bin"][row]] -= 1
         for column in tail.values():
             column[row:-1] = column[row + 1 :]
         self._size -= 1
+        return True
 
     def before(self, at: float, most: int | None = None) -> Columns:
         """Views of the newest `most` outcomes known strictly before `at`, oldest first."""
@@ -87,9 +89,11 @@ class History:
 
     def claims_before(self, at: float, volunteers: int) -> Ints:
         """Each volunteer's all-time claims strictly before `at`."""
-        self._seats = grown(self._seats, volunteers + 1)
-        later = self._columns["seat"][self._end(at) : self._size]
-        return (self._seats - np.bincount(later, minlength=len(self._seats)))[1 : volunteers + 1]
+        self._claim_counts = grown(self._claim_counts, volunteers + 1)
+        later = self._columns["claimer_bin"][self._end(at) : self._size]
+        return (self._claim_counts - np.bincount(later, minlength=len(self._claim_counts)))[
+            1 : volunteers + 1
+        ]
 
     def code(self, place: Place) -> int:
         """The value that stands for `place` in the donor and recipient columns."""
@@ -104,7 +108,7 @@ class History:
     def _row(self, outcome: Outcome) -> tuple[Any, ...]:
         rescue = outcome.rescue
         rain = np.nan if rescue.precipitation_mm is None else rescue.precipitation_mm
-        when = (rescue.day, weekday(rescue.day), rescue.hour, rain)
+        when = (rescue.pickup_day, weekday(rescue.pickup_day), rescue.pickup_hour, rain)
         where = (*self._place(rescue.donor), *self._place(rescue.recipient))
         return (outcome.known_at, outcome.key, outcome.claimer + 1, *when, *where)
 

@@ -36,6 +36,7 @@ class Rescue:
     recipient: Place = Place()
     precipitation_mm: float | None = None
     utc_offset: float = 0.0  # seconds, so that hours and days are the charity's own
+    local_pickup: float | None = None  # when the food is collected, with that day's offset added
 
     @property
     def day(self) -> int:
@@ -45,6 +46,15 @@ class Rescue:
     @property
     def hour(self) -> float:
         return (self.at + self.utc_offset) % DAY / 3600
+
+    @property
+    def pickup_day(self) -> int:
+        """Habits follow the pickup. Where it is not known, the time of publication stands in."""
+        return self.day if self.local_pickup is None else int(self.local_pickup // DAY)
+
+    @property
+    def pickup_hour(self) -> float:
+        return self.hour if self.local_pickup is None else self.local_pickup % DAY / 3600
 
 
 @dataclass(frozen=True, slots=True, eq=False)

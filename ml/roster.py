@@ -3,7 +3,7 @@
 import numpy as np
 
 from ml.arrays import Bools, Floats, Ints, grown
-from ml.geo import Point, kilometres, point
+from ml.geo import Point, degrees, kilometres, point
 
 
 class Roster:
@@ -58,3 +58,11 @@ class Roster:
         """Kilometres from each home; NaN where either end is unknown."""
         x, y, z = (axis[: self._size] for axis in self._home)
         return kilometres(x, y, z, to)
+
+    def centre(self) -> tuple[float, float] | None:
+        """The median latitude and longitude of the known homes."""
+        x, y, z = (axis[: self._size] for axis in self._home)
+        if not (known := ~np.isnan(x)).any():
+            return None
+        lat, lon = np.median(degrees(x[known], y[known], z[known]), axis=1).tolist()
+        return lat, lon

@@ -22,7 +22,9 @@ class Weather:
 
     def fill(self, rescue: Rescue) -> Rescue:
         """Gives a rescue its precipitation, if it has none and a station reported that day."""
-        if rescue.precipitation_mm is not None or not (readings := self._days.get(rescue.day)):
+        if rescue.precipitation_mm is not None or not (
+            readings := self._days.get(rescue.pickup_day)
+        ):
             return rescue
         donor = rescue.donor.point
         away = [(math.dist(donor, station), millimetres) for station, millimetres in readings]

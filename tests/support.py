@@ -73,6 +73,21 @@ class Api:
     def feedback(self, *arguments, **facts):
         return ok(self.tell(*arguments, **facts))
 
+    def record(self, rescue_id="r"):
+        return ok(self.get(f"/rescues/{rescue_id}"))
+
+    def edit(self, rescue_id="r", **fields):
+        return ok(self.put(f"/rescues/{rescue_id}", json=fields))
+
+    def upload(self, kind, content, status=200, **form):
+        file = {"file": ("f", content)}
+        response = self.post("/dashboard/data", data={"kind": kind, **form}, files=file)
+        assert response.status_code == status, response.text
+        return response.text
+
+    def download(self, kind):
+        return self.get(f"/dashboard/data/{kind}.csv").raise_for_status().content
+
     def live(self, rescues, claimer=lambda n: f"v{n % 3:02}", prefix="past"):
         for n in range(rescues):
             self.recommend(f"{prefix}{n}", hours=n - rescues)
@@ -84,8 +99,8 @@ class Api:
         return ok(self.get(f"/admin/jobs/{job_id}"))
 
     def belief(self):
-        with self.service.mirror.current() as (state, _):
-            return state.ball.belief(len(state.people))
+        with self.service.state.current() as (state, _):
+            return state.ball.belief(len(state.directory))
 
     def dump(self):
         return dump(self.service.database)

@@ -4,14 +4,15 @@ import hashlib
 import hmac
 import secrets
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from datetime import datetime
+from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
 from app import clock
-from app.access import audit
 from app.errors import NotFound
 from app.settings import Settings
+from app.storage import audit
 from app.storage.database import Database, Write
 from app.storage.tables import api_keys
 
@@ -69,8 +70,17 @@ def revoke(write: Write, actor: str, key_id: str) -> None:
     audit.note(write, actor, "revoke key", key=key_id)
 
 
-def listed(connection: Connection) -> list[Row[Any]]:
-    return list(connection.execute(select(api_keys).order_by(api_keys.c.created_at)))
+class Key(NamedTuple):
+    id: str
+    name: str
+    role: Role
+    created_at: datetime
+    revoked_at: datetime | None
+
+
+def listed(connection: Connection) -> list[Key]:
+    oldest_first = select(*api_keys.c[Key._fields]).order_by(api_keys.c.created_at)
+    return [Key(*row) for row in connection.execute(oldest_first)]
 
 
 def from_settings(settings: Settings) -> Caller | None:

@@ -24,7 +24,7 @@ def train() -> None:
     except TrainingError as error:
         raise GleanerError(str(error)) from None
     if result["model_version"] is None:
-        raise GleanerError(result["message"])
+        raise GleanerError(str(result["message"]))
     print(result["message"])
 
 

@@ -10,7 +10,6 @@ from typing import IO, Annotated, Literal
 
 import typer
 
-from app.access.audit import COMMAND_LINE
 from app.commands.opening import opened
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError
@@ -18,6 +17,7 @@ from app.files.options import DateOrder, Kind, Options, Units, zone_named
 from app.files.reading import Reading
 from app.limits import LARGEST_FILE
 from app.settings import load_settings
+from app.storage.audit import COMMAND_LINE
 from app.storage.database import Database
 from app.storage.migrate import is_set_up
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 from app.access import keys
-from app.access.audit import COMMAND_LINE
 from app.commands.opening import opened
 from app.fields import printable
+from app.storage.audit import COMMAND_LINE
 
 cli = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
 

@@ -28,7 +28,7 @@ def serve(
 ) -> None:
     """Migrate, then serve the API and the dashboard and run the jobs."""
     log_as_json(load_settings().log_level)
-    server.claim(host, port)
+    server.require_free_port(host, port)
     settings, database = opened()
     if key := keys.first_admin_key(settings, database):
         print(f"Your admin key, shown this once: {key}", flush=True)
@@ -49,7 +49,7 @@ def serve(
 
 def _plan_caps(settings: Settings, database: Database) -> None:
     """Before the first request, or the morning's slots would be spent at no price."""
-    from app.learning import plans
+    from app.record import plans
 
     with database.read() as connection:
         due = plans.is_due(settings, connection)
@@ -70,7 +70,7 @@ def worker() -> None:
 
 def demo(port: Port = 8000) -> None:
     """Serve a made-up city dated today, in a database of its own."""
-    server.claim("127.0.0.1", port)
+    server.require_free_port("127.0.0.1", port)
     from app.demo.run import run
 
     run(port)

@@ -8,11 +8,12 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.dashboard.render import counted, link
-from app.jobs import queue
-from app.state.mirror import WAVE_KEYS, State
-from app.state.scorebook import OPEN, UNCLAIMED
-from app.storage.tables import rescues, workers
+from app.dashboard.render import link
+from app.display.formats import counted
+from app.record import jobs, stories
+from app.state.state import WAVE_KEYS, State
+from app.state.summaries import MISDATED, OPEN, UNCLAIMED
+from app.storage.tables import workers
 from ml.records import DAY
 
 _OVERDUE_SECONDS = 3 * 3600
@@ -33,16 +34,16 @@ def attention(state: State, connection: Connection) -> list[Item]:
 
 
 def _rescues(state: State, connection: Connection) -> Iterator[Item]:
-    book, now = state.scorebook, clock.now().timestamp()
-    latest = book.latest(now)
-    week = np.flatnonzero(book["recommended"] & book.since(latest, 7))
-    week = week[np.argsort(book["at"][week], kind="stable")]
-    outcomes, period = book["outcome"][week], "in the last 7 days"
+    summaries, now = state.summaries, clock.now().timestamp()
+    latest = summaries.latest(now)
+    week = np.flatnonzero(summaries["recommended"] & summaries.since(latest, 7))
+    week = week[np.argsort(summaries["at"][week], kind="stable")]
+    outcomes, period = summaries["outcome"][week], "in the last 7 days"
     if len(week) and now - latest > 3 * DAY:
         period = "in the last 7 days on record"
         since = f"{datetime.fromtimestamp(latest, UTC):%d %B %Y}"
         yield Item(f"Your app has sent no rescue since {since}. Is it still connected?", fault=True)
-    overdue = outcomes[book["at"][week] < now - _OVERDUE_SECONDS] == OPEN
+    overdue = outcomes[summaries["at"][week] < now - _OVERDUE_SECONDS] == OPEN
     waiting = link("/rescues", show="open")
     if len(overdue) >= _QUIET_AFTER and overdue[-_QUIET_AFTER:].all():
         text = "Feedback has gone quiet: with no outcomes coming in, Gleaner is not learning."
@@ -54,13 +55,14 @@ def _rescues(state: State, connection: Connection) -> Iterator[Item]:
     if count := int((outcomes == UNCLAIMED).sum()):
         text = f"{counted(count, 'rescue')} went unclaimed {period}."
         yield Item(text, "See which", link("/rescues", show="unclaimed"))
-    if count := int(book["fallback"][week].sum()):
+    if count := int(summaries["fallback"][week].sum()):
         text = f"{counted(count, 'rescue')} {period} got a fallback: the solver or model failed."
         yield Item(text, "See which", link("/rescues", show="fallback"))
-    for key in sorted(state.ball.totals.set_aside):
-        name = connection.scalar(
-            select(rescues.c.rescue_id).where(rescues.c.number == key // WAVE_KEYS)
-        )
+    if count := int((summaries["outcome"] == MISDATED).sum()):
+        text = f"Gleaner ignores {counted(count, 'rescue')} dated years ahead."
+        yield Item(f"{text} Correct the date, or withdraw it.", "See which", link("/rescues"))
+    doubted = sorted({key // WAVE_KEYS for key in state.ball.totals.set_aside})
+    for name in (story.rescue_id for story in stories.by_number(connection, doubted)):
         text = f"The cost reported for {name} is far beyond all others, and is being ignored."
         yield Item(text, "Correct it", link("/rescues/view", id=name))
 
@@ -72,12 +74,12 @@ def _machinery(state: State, connection: Connection) -> Iterator[Item]:
             f"{state.model_fault} Rules of thumb are standing in.", "Open models", models, True
         )
     for kind, what in (("retrain", "retraining"), ("plan", "planning of daily caps")):
-        if (job := queue.latest(connection, kind)) and job.status == "failed":
+        if (job := jobs.latest(connection, kind)) and job.status == "failed":
             yield Item(f"The last {what} failed. {job.error}", "Open jobs", models, fault=True)
     beat = connection.scalar(select(func.max(workers.c.seen_at)))
     silent = beat is None or clock.now() - beat > timedelta(minutes=1)
     waiting = any(
-        clock.now() - job.created_at > timedelta(minutes=1) for job in queue.unfinished(connection)
+        clock.now() - job.created_at > timedelta(minutes=1) for job in jobs.unfinished(connection)
     )
     if silent and (waiting or beat is not None):
         text = "The model is not being retrained. Ask whoever runs Gleaner to start its worker."

@@ -11,15 +11,6 @@ from app import clock
 from ml.arrays import Ints
 
 Figure = dict[str, Any]
-# From the Okabe-Ito palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, GREY, BLACK = (
-    "#0072b2",
-    "#d55e00",
-    "#007f5f",
-    "#b3568c",
-    "#767676",
-    "#1c2420",
-)
 
 
 def text(anyone: object) -> str:

@@ -8,7 +8,6 @@ from fastapi import Form, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 from starlette.background import BackgroundTask
 
-from app.access import audit
 from app.dashboard.forms import Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page
@@ -17,8 +16,9 @@ from app.files import importing
 from app.files.export import HEADERS, Exported, export
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
 from app.files.reader import read
+from app.http.guard import Calling, Serving
 from app.limits import LARGEST_FILE
-from app.web.guard import Calling, Serving
+from app.storage import audit
 
 router = pages(largest=LARGEST_FILE + 2**16)
 _EMPTY: dict[str, Any] = {"kinds": list(HEADERS), "reading": None, "stored": None, "refusal": None}

@@ -7,8 +7,9 @@ from app import clock
 from app.dashboard import charts
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.state.scorebook import CLAIMED
-from app.web.guard import Serving
+from app.display.formats import BLUE, GREY
+from app.http.guard import Serving
+from app.state.summaries import CLAIMED
 from ml import fairness
 
 router = pages()
@@ -17,24 +18,26 @@ _DAYS = 90
 
 @router.get("/fairness")
 def fairness_page(request: Request, service: Serving) -> Response:
-    with service.mirror.current() as (state, _):
-        book, people = state.scorebook, state.people
-        latest = book.latest(clock.now().timestamp())
-        recent = book["recommended"] & book.since(latest, _DAYS)
-        rows = np.flatnonzero(recent & book.judged())
-        claimed = book["outcome"][rows] == CLAIMED
-        areas = fairness.by_area(book["lat"][rows], book["lon"][rows], claimed, book["hit"][rows])
-        picks = book.picked.counts_among(np.flatnonzero(recent), len(people))
+    with service.state.current() as (state, _):
+        summaries, directory = state.summaries, state.directory
+        latest = summaries.latest(clock.now().timestamp())
+        recent = summaries["recommended"] & summaries.since(latest, _DAYS)
+        rows = np.flatnonzero(recent & summaries.judged())
+        claimed = summaries["outcome"][rows] == CLAIMED
+        areas = fairness.by_area(
+            summaries["lat"][rows], summaries["lon"][rows], claimed, summaries["hit"][rows]
+        )
+        picks = summaries.picked.counts_among(np.flatnonzero(recent), len(directory))
         even = fairness.evenness(
-            picks[(people.roster.present(latest) & ~people.opted_out) | (picks > 0)]
+            picks[(directory.roster.present(latest) & ~directory.opted_out) | (picks > 0)]
         )
     figure = None
     if even:
         shares = np.linspace(0, 1, len(even.curve)).round(2).tolist()
         figure = {
             "data": [
-                charts.line("Gleaner's picks", shares, even.curve, charts.BLUE),
-                charts.line("Perfectly even", shares, shares, charts.GREY, "dash"),
+                charts.line("Gleaner's picks", shares, even.curve, BLUE),
+                charts.line("Perfectly even", shares, shares, GREY, "dash"),
             ],
             "layout": {
                 "xaxis": {"title": {"text": "Volunteers, most asked first"}, "tickformat": ".0%"},

@@ -9,9 +9,9 @@ from fastapi.routing import APIRoute
 from app.access import sessions
 from app.dashboard.render import COOKIE, page, redirect
 from app.errors import Forbidden
-from app.web.body import limited
-from app.web.guard import Handler, admit, key_holder
-from app.web.problems import EXPECTED, describe
+from app.http.body import limited
+from app.http.guard import Handler, admit, key_holder
+from app.http.problems import EXPECTED, describe
 
 _LARGEST_FORM = 2**16
 

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from fastapi import Form, Request, Response
 
-from app.access import audit, keys, sessions
+from app.access import keys, sessions
 from app.dashboard.guard import pages
 from app.dashboard.render import COOKIE, page, redirect
-from app.web.guard import Serving, address
+from app.http.guard import Serving, address
+from app.storage import audit
 
 open_router, router = pages(login=False), pages()
 

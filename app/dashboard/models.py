@@ -1,18 +1,19 @@
 """Models and jobs."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Form, Request, Response
 
-from app.access import audit
-from app.admin import actions
 from app.dashboard import charts
 from app.dashboard.forms import PageNumber, Pager
 from app.dashboard.guard import pages
 from app.dashboard.render import page, redirect
-from app.jobs import queue
-from app.learning import models
-from app.web.guard import Calling, Serving
+from app.display.formats import BLUE, GREY
+from app.http.guard import Calling, Serving
+from app.learning import actions
+from app.record import jobs, models
+from app.storage import audit
+from ml.claims.training import Scores
 
 router = pages()
 _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
@@ -22,18 +23,18 @@ _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
 def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
     with service.database.read() as connection:
         versions = models.versions(connection)
-        jobs = connection.execute(queue.NEWEST_FIRST.limit(10)).all()
+        latest = jobs.newest(connection, 10)
         trail = audit.newest(connection, 15)
-    live = next((model for model in versions if model["active"]), None)
+    live = next((model for model in versions if model.active), None)
     pager = Pager(number, len(versions), {})
     shown = {
         "models": versions[pager.rows],
         "pager": pager,
         "live": live,
-        "jobs": jobs,
+        "jobs": latest,
         "trail": trail,
     }
-    return page(request, "models.html", 200, figure=live and _calibration(live["scores"]), **shown)
+    return page(request, "models.html", 200, figure=live and _calibration(live.scores), **shown)
 
 
 @router.post("/models/retrain")
@@ -50,16 +51,16 @@ def activate(
     return redirect("/models", done="activate")
 
 
-def _calibration(scores: dict[str, Any]) -> charts.Figure:
-    points = [point for point in scores["calibration"] if point[2] >= _LEAST_CASES]
+def _calibration(scores: Scores) -> charts.Figure:
+    points = [point for point in scores.calibration if point[2] >= _LEAST_CASES]
     said, happened = [point[0] for point in points], [point[1] for point in points]
     labels = (f"Said {p:.1%}; {q:.1%} of {n:,} claimed" for p, q, n in points)
     top = min(1.0, 1.15 * max([0.05, *said, *happened]))
     return {
         "data": [
-            charts.line("Perfect", [0, top], [0, top], charts.GREY, "dash")
+            charts.line("Perfect", [0, top], [0, top], GREY, "dash")
             | {"mode": "lines", "hoverinfo": "skip"},
-            charts.dots("This model", said, happened, labels, color=charts.BLUE, size=10),
+            charts.dots("This model", said, happened, labels, color=BLUE, size=10),
         ],
         "layout": {
             "xaxis": {"title": {"text": "Chance that the model gave"}, "tickformat": ".0%"},

@@ -12,9 +12,10 @@ from app.dashboard.attention import attention
 from app.dashboard.guard import pages
 from app.dashboard.regret import regret_figure
 from app.dashboard.render import page
+from app.display.formats import BLUE, ORANGE
+from app.http.guard import Serving
 from app.state import regret
-from app.state.scorebook import CLAIMED, UNCLAIMED, Scorebook
-from app.web.guard import Serving
+from app.state.summaries import CLAIMED, UNCLAIMED, Summaries
 from ml import intervals
 from ml.arrays import Ints
 from ml.intervals import Estimate
@@ -35,48 +36,48 @@ class Comparison:
     their_size: Estimate
 
 
-def compare(book: Scorebook, rows: Ints, size: str, hit: str) -> Comparison | None:
+def compare(summaries: Summaries, rows: Ints, size: str, hit: str) -> Comparison | None:
     """`size` and `hit` name the other rule's columns; its size is negative where unknown."""
-    if not len(rows := rows[book[size][rows] >= 0]):
+    if not len(rows := rows[summaries[size][rows] >= 0]):
         return None
-    days, ours, theirs = book["day"][rows], book["hit"][rows], book[hit][rows]
+    days, ours, theirs = summaries["day"][rows], summaries["hit"][rows], summaries[hit][rows]
     return Comparison(
         len(rows),
         intervals.share(ours.sum(), len(rows)),
         intervals.share(theirs.sum(), len(rows)),
         intervals.difference(ours.astype(float), theirs.astype(float), days),
-        intervals.mean(book["picked"][rows].astype(float), days),
-        intervals.mean(book[size][rows].astype(float), days),
+        intervals.mean(summaries["picked"][rows].astype(float), days),
+        intervals.mean(summaries[size][rows].astype(float), days),
     )
 
 
 @router.get("")
 def overview(request: Request, service: Serving) -> Response:
-    with service.mirror.current() as (state, connection):
-        book = state.scorebook
-        latest = book.latest(clock.now().timestamp())
-        rows = np.flatnonzero(book.judged() & book.since(latest, DAYS))
+    with service.state.current() as (state, connection):
+        summaries = state.summaries
+        latest = summaries.latest(clock.now().timestamp())
+        rows = np.flatnonzero(summaries.judged() & summaries.since(latest, DAYS))
         shown: dict[str, Any] = {
             "attention": attention(state, connection),
-            "volunteers": int(state.people.roster.active.sum()),
-            "past": len(book) - book.recommended,
+            "volunteers": int(state.directory.roster.active.sum()),
+            "past": int(summaries.counted().sum()) - summaries.recommended,
             "trained": state.ledger.model_version is not None,
-            "recommended": book.recommended,
+            "recommended": summaries.recommended,
             "rescues": len(rows),
         }
         if len(rows):
-            days = book["day"][rows]
+            days = summaries["day"][rows]
             first, last = clock.day_of(int(days.min())), clock.day_of(int(days.max()))
             shown |= {
                 "first": first,
                 "last": last,
-                "claimed": (book["outcome"][rows] == CLAIMED).mean(),
-                "claimed_before": _claim_rate_before(book),
-                "hit_rate": book["hit"][rows].mean(),
-                "picked": book["picked"][rows].mean(),
-                "rule": compare(book, rows, "rule_count", "rule_hit"),
-                "shadow": compare(book, rows[book["shadow"][rows]], "sent", "sent_hit"),
-                "hits_figure": _hits_figure(book, rows),
+                "claimed": (summaries["outcome"][rows] == CLAIMED).mean(),
+                "claimed_before": _claim_rate_before(summaries),
+                "hit_rate": summaries["hit"][rows].mean(),
+                "picked": summaries["picked"][rows].mean(),
+                "rule": compare(summaries, rows, "rule_count", "rule_hit"),
+                "shadow": compare(summaries, rows[summaries["shadow"][rows]], "sent", "sent_hit"),
+                "hits_figure": _hits_figure(summaries, rows),
                 "regret_figure": regret_figure(
                     regret.daily(state, service.settings.max_k, first), parts=False
                 ),
@@ -84,17 +85,17 @@ def overview(request: Request, service: Serving) -> Response:
     return page(request, "overview.html", **shown)
 
 
-def _claim_rate_before(book: Scorebook) -> float | None:
+def _claim_rate_before(summaries: Summaries) -> float | None:
     """None where the imported log lists only claimed rescues, since it then has no rate."""
-    outcome, imported = book["outcome"], ~book["recommended"]
+    outcome, imported = summaries["outcome"], ~summaries["recommended"]
     claimed, missed = (
         np.count_nonzero(imported & (outcome == code)) for code in (CLAIMED, UNCLAIMED)
     )
     return claimed / (claimed + missed) if missed else None
 
 
-def _hits_figure(book: Scorebook, rows: Ints) -> charts.Figure:
-    days = book["day"][rows]
+def _hits_figure(summaries: Summaries, rows: Ints) -> charts.Figure:
+    days = summaries["day"][rows]
     offsets = days - days.min()
     used = np.flatnonzero(np.bincount(offsets))
 
@@ -106,15 +107,13 @@ def _hits_figure(book: Scorebook, rows: Ints) -> charts.Figure:
         with np.errstate(invalid="ignore"):
             return np.divide(*sums)
 
-    dates, placed = charts.dates(used + days.min()), book["rule_count"][rows] >= 0
+    dates, placed = charts.dates(used + days.min()), summaries["rule_count"][rows] >= 0
     traces = [
-        charts.line(
-            "Gleaner", dates, rate(book["hit"][rows], np.ones(len(rows), bool)), charts.BLUE
-        )
+        charts.line("Gleaner", dates, rate(summaries["hit"][rows], np.ones(len(rows), bool)), BLUE)
     ]
     if placed.any():
-        rule = rate(book["rule_hit"][rows], placed)
-        traces.append(charts.line("5-mile rule", dates, rule, charts.ORANGE, "dash"))
+        rule = rate(summaries["rule_hit"][rows], placed)
+        traces.append(charts.line("5-mile rule", dates, rule, ORANGE, "dash"))
     figure = charts.figure(traces, "Hit rate", ".0%")
     figure["layout"]["yaxis"]["range"] = [0, 1.03]
     return figure

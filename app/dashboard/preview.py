@@ -10,10 +10,12 @@ from app.dashboard.guard import pages
 from app.dashboard.render import page
 from app.errors import GleanerError
 from app.fields import printable
+from app.http.guard import Serving
 from app.limits import LONGEST_TEXT
-from app.rescues.choose import choose
-from app.rescues.schemas import RescueRequest
-from app.web.guard import Serving
+from app.record.places import ROLES
+from app.rescues.asking import question
+from app.rescues.choose import as_sent, choose
+from app.rescues.requests import RescueRequest
 
 router = pages()
 _FIELDS = ("donor", "lat", "lon", "recipient", "when", "rain", "k")
@@ -48,14 +50,18 @@ def preview(request: Request, service: Serving) -> Response:
         for name in _FIELDS
     }
     shown: dict[str, Any] = {"form": form, "answer": None, "refusal": None}
-    with service.mirror.current() as (state, connection):
-        shown |= {role: state.located(role)[:1000] for role in ("donor", "recipient")}
-        shown["empty"] = not state.people.roster.active.any()
+    with service.state.current() as (state, connection):
+        shown |= {role: state.finder.places(role)[:1000] for role in ROLES}
+        shown["empty"] = not state.directory.roster.active.any()
         try:
             if request.query_params:
-                draft = choose(service, state, _request(form))
-                shown["answer"] = picks.labelled(state, draft.row)
-                shown["map"] = picks.map_figure(state, connection, draft.rescue, [draft.row])
+                asked = question(service.settings, connection, _request(form), None)
+                answer, rescue = (
+                    choose(service, state, asked),
+                    as_sent(service.settings, state, asked),
+                )
+                shown |= {"answer": answer, "label": state.directory.label}
+                shown["map"] = picks.map_figure(state, connection, rescue, [answer])
         except ValidationError as error:
             fault = error.errors()[0]
             label = _LABELS.get(str(fault["loc"][-1]), "Donor or recipient")

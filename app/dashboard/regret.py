@@ -11,11 +11,12 @@ from app.dashboard import charts
 from app.dashboard.forms import Day
 from app.dashboard.guard import pages
 from app.dashboard.render import page
+from app.display.formats import BLACK, BLUE, GREEN, GREY, PINK
 from app.errors import GleanerError
+from app.http.guard import Serving
 from app.state import regret
-from app.state.mirror import State
 from app.state.regret import Daily
-from app.web.guard import Serving
+from app.state.state import State
 from ml.arrays import Floats, grown
 
 router = pages()
@@ -32,15 +33,13 @@ def regret_figure(
     def curve(daily: Floats) -> Floats:
         return (np.cumsum(daily) / (np.cumsum(days.rescues) if average else 1))[kept]
 
-    traces = [charts.line("Estimated regret", dates, curve(days.known + days.unknown), charts.BLUE)]
+    traces = [charts.line("Estimated regret", dates, curve(days.known + days.unknown), BLUE)]
     if parts:
-        traces.append(
-            charts.line("Missed claimers", dates, curve(days.known), charts.GREEN, "dash")
-        )
-        traces.append(charts.line("Hidden costs", dates, curve(days.unknown), charts.PINK, "dot"))
+        traces.append(charts.line("Missed claimers", dates, curve(days.known), GREEN, "dash"))
+        traces.append(charts.line("Hidden costs", dates, curve(days.unknown), PINK, "dot"))
     if truth is not None:
         true = curve(truth.known + truth.unknown)
-        traces.append(charts.line("True regret (demo only)", dates, true, charts.BLACK, "dashdot"))
+        traces.append(charts.line("True regret (demo only)", dates, true, BLACK, "dashdot"))
     return charts.figure(
         traces, *(("Regret a rescue", ".2f") if average else ("Regret in all", ",.1f"))
     )
@@ -51,18 +50,18 @@ def regret_page(request: Request, service: Serving, start: Day = None, end: Day 
     if start and end and start > end:
         raise GleanerError("The range starts after it ends. Swap the two dates.")
     zone, k = service.settings.timezone, service.settings.max_k
-    with service.mirror.current() as (state, _):
+    with service.state.current() as (state, _):
         latest = clock.day_of(
-            clock.local_day(state.scorebook.latest(clock.now().timestamp()), zone)
+            clock.local_day(state.summaries.latest(clock.now().timestamp()), zone)
         )
         start = start or (end or latest) - timedelta(_DAYS - 1)
         days, truth = regret.daily(state, k, start, end), None
         if (costs := request.app.state.true_costs) is not None:
             truth = regret.daily(
-                state, k, start, end, grown(costs, len(state.people))[: len(state.people)]
+                state, k, start, end, grown(costs, len(state.directory))[: len(state.directory)]
             )
         marks = _model_changes(state, days)
-        ever = bool(state.scorebook.judged().any())
+        ever = bool(state.summaries.judged().any())
     count = int(days.rescues.sum())
     shown: dict[str, Any] = {"start": start, "end": end, "rescues": count, "ever": ever}
     if count:
@@ -82,16 +81,22 @@ def _model_changes(state: State, days: Daily) -> charts.Figure:
     """Marks each day on which a different model took over answering, rollbacks included."""
     if not len(days.days):
         return {}
-    book = state.scorebook
+    summaries = state.summaries
     rows = np.flatnonzero(
-        book["recommended"] & (book["day"] >= days.days[0]) & (book["day"] <= days.days[-1])
+        summaries["recommended"]
+        & (summaries["day"] >= days.days[0])
+        & (summaries["day"] <= days.days[-1])
     )
-    rows = rows[np.argsort(book["at"][rows], kind="stable")]
-    changes = rows[1:][np.diff(book["model"][rows]) != 0]
+    rows = rows[np.argsort(summaries["at"][rows], kind="stable")]
+    changes = rows[1:][np.diff(summaries["model"][rows]) != 0]
     versions = dict(
-        zip(charts.dates(book["day"][changes]), book["model"][changes].tolist(), strict=True)
+        zip(
+            charts.dates(summaries["day"][changes]),
+            summaries["model"][changes].tolist(),
+            strict=True,
+        )
     )
-    rule = {"color": charts.GREY, "width": 1, "dash": "dot"}
+    rule = {"color": GREY, "width": 1, "dash": "dot"}
     label = {
         "yref": "paper",
         "y": 1,

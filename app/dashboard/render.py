@@ -7,36 +7,14 @@ from urllib.parse import urlencode
 
 from fastapi import Request
 from fastapi.responses import HTMLResponse, RedirectResponse
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
+from jinja2 import pass_context
 from jinja2.runtime import Context
 
 from app.access import sessions
+from app.display.formats import templates
 
 COOKIE = "gleaner_session"
-TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent / "templates"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
-
-
-def percent(share: float | None) -> str:
-    if share is None or share != share:
-        return "–"
-    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
-
-
-def number(value: float | None, digits: int = 0) -> str:
-    if value is None or value != value:
-        return "–"
-    return f"{round(value, digits) + 0:,.{digits}f}".replace("-", "−")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+_TEMPLATES = templates(Path(__file__).parent / "templates")
 
 
 @pass_context
@@ -47,7 +25,7 @@ def _when(context: Context, moment: datetime | None) -> str:
     return f"{local.day} {local:%b %Y, %H:%M}"
 
 
-TEMPLATES.filters |= {"percent": percent, "number": number, "counted": counted, "when": _when}
+_TEMPLATES.filters["when"] = _when
 
 
 def link(path: str, **query: Any) -> str:
@@ -66,7 +44,7 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "done": request.query_params.get("done"),
         "link": link,
     }
-    return HTMLResponse(TEMPLATES.get_template(template).render(shared | context), status)
+    return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
 
 
 def redirect(path: str, **query: Any) -> RedirectResponse:

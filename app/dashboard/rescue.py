@@ -6,18 +6,20 @@ from typing import Annotated, Any
 from fastapi import Form, Query, Request, Response
 from sqlalchemy import Connection, select
 
-from app.access import audit
 from app.dashboard import picks
 from app.dashboard.forms import BLANK_IS_NONE, Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page, redirect
 from app.errors import GleanerError
 from app.fields import Id, printable
-from app.rescues import feedback, rows
-from app.rescues.schemas import Cost, FeedbackEvent, OutcomeName, WaveNumber
-from app.rescues.views import rescue_view
+from app.http.guard import Calling, Serving
+from app.record import answers, lessons, stories
+from app.record.fold import fold
+from app.record.rescue import Outcome
+from app.rescues import feedback, views
+from app.rescues.requests import Cost, Feedback, WaveNumber
+from app.storage import audit
 from app.storage.tables import volunteers
-from app.web.guard import Calling, Serving
 
 router = pages()
 _MOST_SUGGESTED = 1_000
@@ -27,21 +29,22 @@ _MOST_SUGGESTED = 1_000
 def one_rescue(
     request: Request, service: Serving, rescue_id: Annotated[Id, Query(alias="id")]
 ) -> Response:
-    with service.mirror.current() as (state, connection):
-        row, people = rows.require(connection, rescue_id), state.people
-        rescue = rows.rescue_of(row, service.settings.timezone, state.weather)
-        record = rescue_view(connection, row, rescue, people.ids)
-        answers = [picks.labelled(state, answer) for answer in record["recommendations"]]
-        named = {name: people.label(number) for name, number in people.numbers.items()}
+    with service.state.current() as (state, connection):
+        story, directory = stories.require(connection, rescue_id), state.directory
+        standing, zone = fold(story), service.settings.timezone
+        rescue = lessons.rescue_of(standing.details, zone, state.weather)
+        waves = answers.of(connection, story)
+        named = {name: directory.label(number) for name, number in directory.numbers.items()}
         shown: dict[str, Any] = {
-            "record": record,
-            "answers": answers,
-            "claimer": row.claimed_by,
-            "claimer_label": None if row.claimed_by is None else people.label(row.claimed_by),
-            "hit": state.scorebook["hit"][row.number],
+            "record": views.record(state, connection, zone, story),
+            "answers": waves,
+            "label": directory.label,
+            "claimers": standing.claimers,
+            "claimer_label": " and ".join(map(directory.label, standing.claimers)),
+            "hit": state.summaries["hit"][story.number],
             "named": named,
             "suggested": list(named.items())[:_MOST_SUGGESTED],
-            "map": picks.map_figure(state, connection, rescue, answers, row.claimed_by),
+            "map": picks.map_figure(state, connection, rescue, waves, standing.claimers),
         }
     return page(request, "rescue.html", event_id=f"dashboard-{uuid.uuid4()}", **shown)
 
@@ -51,7 +54,7 @@ def record_outcome(
     service: Serving,
     caller: Calling,
     rescue_id: Annotated[Id, Form()],
-    outcome: Annotated[OutcomeName | None, Form()] = None,
+    outcome: Annotated[Outcome | None, Form()] = None,
     event_id: Annotated[Id | None, Form()] = None,
     claimed_by: Annotated[Words, Form()] = "",
     cost: Annotated[Cost | None, BLANK_IS_NONE, Form()] = None,
@@ -62,7 +65,7 @@ def record_outcome(
     with service.database.write() as write:
         # The claimer's box keeps its old text when the outcome is changed to something else.
         claimer = _identified(write.connection, claimed_by) if outcome == "claimed" else None
-        event = FeedbackEvent(
+        event = Feedback(
             event_id=event_id or f"dashboard-{uuid.uuid4()}",
             rescue_id=rescue_id,
             outcome=outcome,
@@ -70,7 +73,7 @@ def record_outcome(
             cost=cost,
             wave=wave,
         )
-        if not feedback.record(write, event, service.settings.timezone).duplicate:
+        if not feedback.record(write, event, service.settings.timezone).receipt.duplicate:
             audit.note(write, caller.label, "record outcome", rescue=rescue_id, outcome=outcome)
     return redirect("/rescues/view", id=rescue_id, done="saved")
 

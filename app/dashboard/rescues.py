@@ -1,18 +1,20 @@
 """The list of rescues."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from fastapi import Request, Response
-from sqlalchemy import select
 
 from app.dashboard.forms import PageNumber, Pager, Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.state.mirror import State
-from app.state.scorebook import CLAIMED, OPEN, UNCLAIMED
-from app.storage.tables import rescues
-from app.web.guard import Serving
+from app.http.guard import Serving
+from app.record import stories
+from app.record.fold import fold
+from app.record.rescue import Outcome
+from app.record.standing import Details, Standing
+from app.state.state import State
+from app.state.summaries import ABSENT, CLAIMED, OPEN, UNCLAIMED
 from ml.arrays import Bools, largest
 
 router = pages()
@@ -20,41 +22,59 @@ Show = Literal["all", "open", "unclaimed", "missed", "fallback"]
 
 
 def _filtered(state: State, show: Show) -> Bools:
-    book = state.scorebook
+    summaries = state.summaries
     if show == "missed":
-        return book["recommended"] & (book["outcome"] == CLAIMED) & ~book["hit"]
+        return summaries["recommended"] & (summaries["outcome"] == CLAIMED) & ~summaries["hit"]
     if show == "fallback":
-        return book["fallback"].copy()
+        return summaries["fallback"].copy()
     if show == "all":
-        return np.ones(len(book), bool)
-    return book["outcome"] == (OPEN if show == "open" else UNCLAIMED)
+        return summaries["outcome"] != ABSENT
+    return summaries["outcome"] == (OPEN if show == "open" else UNCLAIMED)
+
+
+class Line(NamedTuple):
+    rescue_id: str
+    details: Details
+    outcome: Outcome | None
+    claimer: str
+    recommended: bool
+    picked: int
+    hit: bool
+    fallback: bool
+
+
+def _line(state: State, rescue_id: str, number: int, standing: Standing) -> Line:
+    claimer = " and ".join(map(state.directory.label, standing.claimers))
+    figures = (
+        state.summaries[name][number] for name in ("recommended", "picked", "hit", "fallback")
+    )
+    return Line(rescue_id, standing.details, standing.outcome, claimer, *figures)
 
 
 @router.get("/rescues")
 def rescue_list(
     request: Request, service: Serving, q: Words = "", show: Show = "all", number: PageNumber = 1
 ) -> Response:
-    with service.mirror.current() as (state, connection):
-        book, people, wanted, cut = state.scorebook, state.people, _filtered(state, show), False
+    with service.state.current() as (state, connection):
+        summaries, directory, wanted, cut = (
+            state.summaries,
+            state.directory,
+            _filtered(state, show),
+            False,
+        )
         if q:
-            found, cut = state.finder.matching(q, len(book))
-            if (named := people.matching(q)).any():
-                found |= np.append(named, False)[book["claimer"]]
+            found, cut = state.finder.matching(q, len(summaries))
+            if (named := directory.matching(q)).any():
+                found |= np.append(named, False)[summaries["claimer"]]
             wanted &= found
         rows = np.flatnonzero(wanted)
         pager = Pager(number, len(rows), {"q": q, "show": show})
-        rows = rows[largest(book["at"][rows], pager.rows.stop)[pager.rows]].tolist()
-        stored = {
-            r.number: r
-            for r in connection.execute(select(rescues).where(rescues.c.number.in_(rows)))
-        }
+        rows = rows[largest(summaries["at"][rows], pager.rows.stop)[pager.rows]].tolist()
         listed = [
-            stored[row]._asdict()
-            | {name: book[name][row] for name in ("recommended", "picked", "hit", "fallback")}
-            | {"claimer": people.label(v) if (v := stored[row].claimed_by) is not None else None}
-            for row in rows
+            _line(state, story.rescue_id, story.number, fold(story))
+            for story in stories.by_number(connection, rows)
         ]
-        empty = not len(book)
+        empty = not _filtered(state, "all").any()
     return page(
         request, "rescues.html", rescues=listed, pager=pager, q=q, show=show, cut=cut, empty=empty
     )

@@ -19,6 +19,7 @@ from app.dashboard import (
     volunteers,
 )
 from app.dashboard.render import page
+from app.display.formats import STYLE
 from app.errors import NotFound
 
 _PAGES = (login, overview, rescues, rescue, volunteers, fairness, regret, models, preview, data)
@@ -31,6 +32,7 @@ def _packaged(package: str, inside: str) -> Path:
 
 
 _ASSETS = {path.name: path for path in (Path(__file__).parent / "static").iterdir()} | {
+    STYLE.name: STYLE,
     "plotly.min.js": _packaged("plotly", "package_data/plotly.min.js"),
     "swagger-ui-bundle.js": _packaged("fastapi_swagger", "resources/swagger-ui-bundle.js"),
     "swagger-ui.css": _packaged("fastapi_swagger", "resources/swagger-ui.css"),

@@ -10,11 +10,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app import clock
+from app.files.rescue_rows import place_columns
 from app.files.store import store
 from app.learning.retrain import retrain
-from app.rescues import feedback, rows
+from app.rescues import feedback
 from app.rescues.recommend import recommend
-from app.rescues.schemas import FeedbackEvent, RescueRequest
+from app.rescues.requests import Feedback, RescueRequest
+from app.rescues.responses import Recommendation
 from app.service import Service
 from ml.records import UNCLAIMED, Rescue
 from ml.worlds.city import City, Shape
@@ -28,6 +30,9 @@ _log = logging.getLogger("gleaner")
 
 def volunteer_id(number: int) -> str:
     return f"v{number + 1:03}"
+
+
+_NUMBERS = {volunteer_id(number): number for number in range(SHAPE.volunteers)}
 
 
 class Town:
@@ -87,26 +92,23 @@ class Town:
     def _logged(self, rescue: Rescue) -> dict[str, Any]:
         claimer = self.city.respond(rescue).claimer
         outcome = {"outcome": "claimed", "claimed_by": volunteer_id(claimer)}
-        places = rows.place_columns(rescue)
+        places = place_columns(rescue)
         return (
             self._basics(rescue) | places | (outcome if claimer >= 0 else {"outcome": "unclaimed"})
         )
 
-    def _dispatch(self, rescue: Rescue) -> dict[str, Any]:
+    def _dispatch(self, rescue: Rescue) -> Recommendation:
         places = {"donor": asdict(rescue.donor), "recipient": asdict(rescue.recipient)}
         return recommend(self._service, RescueRequest(**self._basics(rescue), **places))
 
-    def _settle(self, rescue: Rescue, answer: dict[str, Any]) -> None:
-        picked = [pick["volunteer"] for pick in answer["picks"]]
-        response = self.city.respond(
-            rescue, np.array([v for v in picked if v < SHAPE.volunteers], int)
-        )
-        event: dict[str, Any] = {"rescue_id": answer["rescue_id"], "outcome": "unclaimed"}
+    def _settle(self, rescue: Rescue, answer: Recommendation) -> None:
+        picked = [_NUMBERS[v.volunteer_id] for v in answer.volunteers if v.volunteer_id in _NUMBERS]
+        response = self.city.respond(rescue, np.array(picked, int))
+        event: dict[str, Any] = {"rescue_id": answer.rescue_id, "outcome": "unclaimed"}
         if response.claimer != UNCLAIMED:
             event |= {"outcome": "claimed", "claimed_by": volunteer_id(response.claimer)}
         event["reactions"] = [
             {"volunteer_id": volunteer_id(number), "type": kind}
             for number, kind in response.reactions
         ]
-        with self._service.database.write() as write:
-            feedback.record(write, FeedbackEvent(**event), self._service.settings.timezone)
+        feedback.report(self._service, Feedback(**event))

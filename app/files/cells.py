@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable
 
 from app import fields
+from app.limits import MOST_DRIVERS
 
 _BLANK = {"", "n/a", "#n/a", "null", "\\n", "(null)", "<null>", "<na>", "-", "--", "–", "—"}
 _BLANK_UNLESS_NAME = _BLANK | {"na", "n.a.", "nan", "nat", "none", "nil", "?", "unknown"}
@@ -181,6 +182,18 @@ def outcome(cell: str) -> str | None:
     if (word := _squeezed(cell)) not in _OUTCOMES and not is_blank(cell):
         raise ValueError("give claimed, unclaimed, cancelled or open")
     return _OUTCOMES.get(word)
+
+
+def tags(cell: str) -> tuple[str, ...]:
+    return fields.tags(identifiers(cell) or ())
+
+
+def drivers(cell: str) -> int | None:
+    if is_blank(cell):
+        return None
+    if not (1 <= (value := decimal(cell)) <= MOST_DRIVERS and value == int(value)):
+        raise ValueError(f"give a whole number from 1 to {MOST_DRIVERS}")
+    return int(value)
 
 
 def quiet_hours(cell: str) -> str | None:

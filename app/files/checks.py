@@ -1,12 +1,11 @@
 """Rules about whole rows, and about the rows together."""
 
-import math
 import statistics
 from collections.abc import Iterable
 
 from app.files.options import Kind
 from app.files.reading import Reading, Record
-from ml.geo import point
+from ml.geo import looks_swapped
 
 _KEYS: dict[Kind, tuple[str, ...]] = {
     "volunteers": ("volunteer_id",),
@@ -21,6 +20,7 @@ _PREFIXES = ("", "donor_", "recipient_")
 def check(kind: Kind, reading: Reading) -> None:
     if kind == "volunteers":
         _names(reading)
+        _absences(reading)
         said = {row: record.get("active", False) for row, record in reading.records.items()}
         if True in said.values() and False not in said.values():  # perhaps a column of ticks
             blank = [row for row, active in said.items() if active is None]
@@ -67,24 +67,37 @@ def _names(reading: Reading) -> None:
         del headings[name]
 
 
+def _absences(reading: Reading) -> None:
+    for row, record in list(reading.records.items()):
+        since, until = record.get("paused_from"), record.get("paused_until")
+        if since and until and until <= since:
+            reading.refuse(row, "paused_until", until, "give a time after paused_from")
+
+
 def _rescues(reading: Reading) -> None:
     for row, record in list(reading.records.items()):
         if record.get("donor_id") is None and record.get("donor_lat") is None:
             reading.refuse(row, "donor_id", "", "give the donor's id, or its coordinates")
-        said, claimer = record.get("outcome"), record.get("claimed_by")
-        if claimer and said in ("unclaimed", "open"):
+        start, end = record.get("pickup_start"), record.get("pickup_end")
+        if start and end and end < start:
+            reading.refuse(row, "pickup_end", end, "this is before the pickup's start")
+        said = record.get("outcome")
+        claimer = record.get("claimed_by") or next(iter(record.get("claimers") or ()), None)
+        partly_staffed = said == "open" and (record.get("drivers_needed") or 1) > 1
+        if claimer and said in ("unclaimed", "open") and not partly_staffed:
             reading.refuse(
                 row, "claimed_by", claimer, f"the outcome is {said}; correct one of the two"
             )
-        if said or "claimed_by" in record:
+        if said or record.keys() & {"claimed_by", "claimers"}:
             implied = "claimed" if claimer or record.get("claimed_at") else "unclaimed"
             record["outcome_implied"] = not said
             record["outcome"] = None if said == "open" else said or implied
             if record["outcome"] not in ("claimed", None):
                 record["claimed_by"] = record["claimed_at"] = None
+                record.pop("claimers", None)
         else:
             record.pop("outcome", None)
-    if not reading.headings.keys() & {"claimed_by", "outcome"}:
+    if not reading.headings.keys() & {"claimed_by", "claimers", "outcome"}:
         reading.warnings.append(
             "No column says who claimed, so these rescues will teach Gleaner nothing. If there is "
             "one, name it with --map 'claimed_by=COLUMN'."
@@ -124,15 +137,10 @@ def warn_of_swaps(reading: Reading, elsewhere: tuple[float, float] | None) -> No
         return
     if not -56 < middle[0] < 72:  # nobody rescues food there, so the centre itself is swapped
         middle = middle[::-1]
-    here = point(*middle)
     swapped = [
         row
         for row, record in reading.records.items()
-        if any(
-            abs(lat - middle[0]) + abs(lon - middle[1]) > 3
-            and math.dist(point(lon, lat), here) < 150
-            for lat, lon in _pairs(record)
-        )
+        if any(looks_swapped(lat, lon, middle) for lat, lon in _pairs(record))
     ]
     reading.warn(swapped, "latitude and longitude look swapped. Check them, and import again.")
 

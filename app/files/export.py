@@ -1,24 +1,31 @@
 """The record as CSV, in a stable order."""
 
 import csv
-from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
-from typing import IO, Any, Literal
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from datetime import datetime
+from typing import IO, Literal
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Select, select
 
 from app import clock
 from app.files.cells import escaped, joined
-from app.rescues.views import Ids, feedback_view
-from app.rescues.waves import all_notified
-from app.storage.tables import feedback, recommendations, rescues, volunteers, weather
-from app.volunteers.schemas import Volunteer
+from app.files.rescue_rows import place_columns
+from app.record import answers, stories, volunteers
+from app.record.fold import fold
+from app.record.rescue import Story
+from app.rescues.views import Ids, past_feedback
+from app.storage import tables
 
 Exported = Literal["volunteers", "rescues", "calls", "weather", "recommendations", "feedback"]
-Line = dict[str, Any]
+Line = Mapping[str, object]
 _PLACES = [f"{role}_{part}" for role in ("donor", "recipient") for part in ("id", "lat", "lon")]
 HEADERS: dict[Exported, list[str]] = {
-    "volunteers": list(Volunteer.model_fields),
+    "volunteers": [
+        *("volunteer_id", "name", "lat", "lon", "registered_at", "active", "max_per_day"),
+        *("paused_until", "quiet_hours", "max_distance_km", "opted_out", "former"),
+    ],
     "rescues": [
         *("rescue_id", "published_at", *_PLACES, "claimed_by", "claimed_at"),
         *("precipitation_mm", "notified", "declined", "outcome"),
@@ -35,17 +42,29 @@ HEADERS: dict[Exported, list[str]] = {
         *("notified", "declined", "reactions", "cost"),
     ],
 }
+# These follow, all or none, once any line uses one: until then a program's file keeps its shape.
+_WHEN_USED: dict[Exported, list[str]] = {
+    "volunteers": ["paused_from", "tags", "aliases"],
+    "rescues": [
+        *("pickup_start", "pickup_end", "drivers_needed", "required_tags"),
+        *("claimers", "dropped_by"),
+    ],
+    "recommendations": ["sent_at", "next_wave_at"],
+    "feedback": ["occurred_at", "dropped_by"],
+}
 
 
 def export(connection: Connection, kind: Exported, out: IO[str]) -> None:
-    ids = connection.scalars(select(volunteers.c.volunteer_id).order_by(volunteers.c.number)).all()
+    ids, header, optional = volunteers.ids(connection), HEADERS[kind], _WHEN_USED.get(kind, [])
+    if optional and any(line.get(n) for line in _LINES[kind](connection, ids) for n in optional):
+        header = header + optional
     writer = csv.writer(out)
-    writer.writerow(HEADERS[kind])
+    writer.writerow(header)
     for line in _LINES[kind](connection, ids):
-        writer.writerow(_cell(line.get(name)) for name in HEADERS[kind])
+        writer.writerow(_cell(line.get(name)) for name in header)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, datetime):
@@ -55,54 +74,104 @@ def _cell(value: Any) -> Any:
     return escaped(value) if isinstance(value, str) else value
 
 
-def _volunteers(connection: Connection, ids: Ids) -> Iterable[Line]:
-    rows = connection.execute(select(volunteers).order_by(volunteers.c.number))
-    return (row._asdict() for row in rows if row.volunteer_id is not None)
+def _volunteers(connection: Connection, ids: Ids) -> Iterator[Line]:
+    aliases = defaultdict(list)
+    for alias, number in sorted(volunteers.all_aliases(connection).items()):
+        aliases[number].append(alias)
+    for volunteer in volunteers.listed(connection):
+        lists = {"tags": list(volunteer.tags) or None, "aliases": aliases.get(volunteer.number)}
+        yield asdict(volunteer) | lists
 
 
 def _rescues(connection: Connection, ids: Ids) -> Iterator[Line]:
-    for row in connection.execute(select(rescues).order_by(rescues.c.number)):
-        notified = all_notified(row.waves, row.notified)
-        yield row._asdict() | {
-            "claimed_by": None if row.claimed_by is None else ids[row.claimed_by],
-            "notified": None if notified is None else [ids[number] for number in notified],
-            "declined": row.calls and list(dict.fromkeys(ids[number] for number, _ in row.calls)),
-            "outcome": row.outcome or "open",
+    for story in stories.every(connection):
+        standing = fold(story)
+        details, notified = standing.details, standing.notified
+        claimers = [ids[v] for v in standing.claimers]
+        several = details.drivers_needed > 1 or len(claimers) > 1
+        yield {
+            "rescue_id": story.rescue_id,
+            "published_at": details.published_at,
+            **place_columns(details),
+            "claimed_by": claimers[0] if claimers else None,
+            "claimed_at": standing.claimed_at,
+            "precipitation_mm": details.precipitation_mm,
+            "notified": None if notified is None else [ids[v] for v in notified],
+            "declined": list(dict.fromkeys(ids[v] for v, _ in standing.declined)) or None,
+            "outcome": standing.outcome or "open",
+            "pickup_start": details.pickup_start,
+            "pickup_end": details.pickup_end,
+            "drivers_needed": details.drivers_needed if several else None,
+            "required_tags": list(details.required_tags) or None,
+            "claimers": claimers if several and claimers else None,
+            "dropped_by": [ids[v] for v in standing.dropped if _says_dropped(story, v)] or None,
         }
 
 
+def _says_dropped(story: Story, volunteer: int) -> bool:
+    """A claim that was corrected to "unclaimed" may have been a slip, and not a drop-out."""
+    return any(volunteer in event.dropped_by for event in story.events)
+
+
 def _calls(connection: Connection, ids: Ids) -> Iterator[Line]:
-    called = select(rescues).where(rescues.c.calls.is_not(None)).order_by(rescues.c.number)
-    for row in connection.execute(called):
-        for number, at in row.calls:
+    for story in stories.every(connection):
+        for number, at in fold(story).declined:
             if ids[number] is not None:
-                when = at and datetime.fromtimestamp(at, UTC)
-                yield {"rescue_id": row.rescue_id, "volunteer_id": ids[number], "called_at": when}
+                yield {"rescue_id": story.rescue_id, "volunteer_id": ids[number], "called_at": at}
 
 
 def _weather(connection: Connection, ids: Ids) -> Iterable[Line]:
-    rows = connection.execute(select(weather).order_by(weather.c.day, weather.c.station))
+    rows = connection.execute(select(tables.weather).order_by(*tables.weather.primary_key))
     return (row._asdict() | {"date": row.day} for row in rows)
+
+
+def _in_order(connection: Connection, query: Select[int, int]) -> Iterator[tuple[Story, int]]:
+    """Each row of `query` is a rescue and a position in it. Stories are read in batches."""
+    for rows in connection.execute(query).partitions(2_000):
+        found = {s.number: s for s in stories.by_number(connection, {rescue for rescue, _ in rows})}
+        yield from ((found[rescue], position) for rescue, position in rows)
 
 
 def _recommendations(connection: Connection, ids: Ids) -> Iterator[Line]:
     """A line for each volunteer picked, or one line if nobody was."""
-    answers = select(recommendations, rescues.c.rescue_id).join(rescues)
-    for row in connection.execute(answers.order_by(recommendations.c.revision)):
-        shared = row._asdict() | {f"solver_{name}": row.solver[name] for name in ("status", "gap")}
-        if not row.picks:
+    waves = tables.waves.c
+    asked = select(waves.rescue, waves.wave).order_by(waves.revision)
+    for story, number in _in_order(connection, asked):
+        answer = next(a for a in answers.of(connection, story) if a.wave.number == number)
+        wave = answer.wave
+        shared = {
+            "recommendation_id": answer.recommendation_id,
+            "rescue_id": story.rescue_id,
+            "wave": wave.number,
+            "published_at": wave.published_at,
+            "mode": wave.mode,
+            "policy": answer.policy,
+            "model_version": wave.model_version,
+            "solver_status": answer.solver["status"],
+            "solver_gap": answer.solver["gap"],
+            "sent_at": None if wave.sent_at == wave.published_at else wave.sent_at,
+            "next_wave_at": wave.next_wave_at,
+        }
+        if not answer.picks:
             yield shared
-        for rank, pick in enumerate(row.picks, 1):
-            own = {"volunteer_id": ids[pick["volunteer"]], "reasons": "; ".join(pick["reasons"])}
-            yield shared | pick | own | {"rank": rank}
+        for rank, pick in enumerate(answer.picks, 1):
+            own = {"volunteer_id": ids[pick.volunteer], "reasons": "; ".join(pick.reasons)}
+            yield shared | pick._asdict() | own | {"rank": rank}
 
 
 def _feedback(connection: Connection, ids: Ids) -> Iterator[Line]:
-    events = select(feedback, rescues.c.rescue_id).join(rescues).order_by(feedback.c.revision)
-    for row in connection.execute(events):
-        line = feedback_view(row, ids) | {"rescue_id": row.rescue_id}
-        reactions = (f"{r['volunteer_id'] or ''}:{r['type']}" for r in line.get("reactions", ()))
-        yield line | {"reactions": ";".join(reactions)}
+    events = tables.events.c
+    reports = select(events.rescue, events.event).where(events.source == "feedback")
+    for story, position in _in_order(connection, reports.order_by(events.revision)):
+        shown = past_feedback(story.events[position], story, ids)
+        reactions = ";".join(
+            f"{r['volunteer_id'] or ''}:{r['type']}" for r in shown.reactions or ()
+        )
+        taken_back = shown.reactions == []
+        yield dict(shown) | {
+            "rescue_id": story.rescue_id,
+            "reactions": [] if taken_back else reactions,
+        }
 
 
 _LINES = {

@@ -1,30 +1,36 @@
 """An import: check a reading against the database, then store all of it or nothing."""
 
+from collections import defaultdict
 from dataclasses import asdict
 
 from sqlalchemy import Connection, select
 
-from app.access import audit
 from app.files import checks, names
 from app.files.options import Kind
-from app.files.reading import Reading
+from app.files.reading import Reading, Record
+from app.files.rescue_rows import named_in
 from app.files.store import Advance, Stored, store
+from app.record import erased, volunteers
+from app.storage import audit, tables
 from app.storage.database import Database, batches
-from app.storage.tables import rescues, volunteers
+from app.storage.tables import rescues
 
 _SAMPLE = 2_000
 
 
 def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
     """Adds what only the stored data can show. There may be no database yet."""
-    roster, known, elsewhere = [], set[str](), None
+    roster: list[Record] = []
+    known, gone, elsewhere = set[str](), set[str](), None
     if connection is not None:
-        listed = select(*volunteers.c["volunteer_id", "name", "former"])
-        roster = [row._asdict() for row in connection.execute(listed) if row.volunteer_id]
+        roster = _roster(connection)
+        listed = {name for entry in roster for name in (entry["volunteer_id"], entry["name"])}
+        named = set(named_in(reading.records.values()))
+        gone = erased.among(connection, named - listed)
         others = (
             rescues.c["donor_lat", "donor_lon"]
             if kind == "volunteers"
-            else volunteers.c["lat", "lon"]
+            else tables.volunteers.c["lat", "lon"]
         )
         elsewhere = checks.centre(
             row._asdict() for row in connection.execute(select(*others).limit(_SAMPLE))
@@ -46,9 +52,27 @@ def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
                     "no rescue has this id; import the rescues first",
                 )
     if kind in ("rescues", "calls"):
-        names.resolve(reading, roster)
+        names.resolve(reading, roster, gone)
+    reading.warn(
+        [row for row, record in reading.records.items() if gone.intersection(named_in([record]))]
+        if gone
+        else [],
+        "this names someone who was erased, and a file does not bring them back. If they have "
+        "returned, add them with PUT /volunteers/{id}.",
+    )
     checks.warn_of_swaps(reading, elsewhere)
     reading.faults.sort(key=lambda fault: fault.row)
+
+
+def _roster(connection: Connection) -> list[Record]:
+    aliases = defaultdict(list)
+    for alias, number in volunteers.all_aliases(connection).items():
+        aliases[number].append(alias)
+    return [
+        {"volunteer_id": v.volunteer_id, "name": v.name, "former": v.former}
+        | {"aliases": aliases.get(v.number)}
+        for v in volunteers.listed(connection)
+    ]
 
 
 def commit(

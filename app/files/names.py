@@ -1,12 +1,13 @@
 """Matches the people that a log names to the roster: by id, or else by a name that is unique."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from app.fields import printable
 from app.files.reading import Reading, Record
+from app.files.rescue_rows import LISTS_OF_PEOPLE
 
-_ONE, _MANY = ("claimed_by", "volunteer_id"), ("notified", "declined")
+_ONE = ("claimed_by", "volunteer_id")
 _NO_NAME = {  # what people type in place of a claimer, and the outcome that it means
     **dict.fromkeys(("none", "nobody", "no one", "nil", "n.a.", "unclaimed"), "unclaimed"),
     **dict.fromkeys(("cancelled", "canceled"), "cancelled"),
@@ -14,8 +15,8 @@ _NO_NAME = {  # what people type in place of a claimer, and the outcome that it 
 }
 
 
-def resolve(reading: Reading, roster: Iterable[Record]) -> None:
-    """Whoever is not found keeps what the file calls them."""
+def resolve(reading: Reading, roster: Iterable[Record], erased: Collection[str] = ()) -> None:
+    """Whoever is not found keeps what the file calls them. `erased` people get no warning here."""
     ids, by_name = set(), defaultdict(set)
     formers = set()
     for volunteer in roster:
@@ -23,7 +24,7 @@ def resolve(reading: Reading, roster: Iterable[Record]) -> None:
         if volunteer.get("former") and not name:  # perhaps only a name that a log once gave
             formers.add(volunteer_id)
             continue
-        ids.add(volunteer_id)
+        ids.update([volunteer_id, *(volunteer.get("aliases") or ())])
         # pandas writes whole numbers as 7.0 in a column with gaps.
         for known in filter(None, (name, volunteer_id, f"{volunteer_id}.0")):
             by_name[known.casefold()].add(volunteer_id)
@@ -34,7 +35,7 @@ def resolve(reading: Reading, roster: Iterable[Record]) -> None:
             return written
         if len(found := by_name.get(written.casefold(), ())) > 1:
             raise ValueError(written)
-        if not found and written not in formers:
+        if not found and written not in formers and written not in erased:
             strangers[written] = None
         return next(iter(found), written)
 
@@ -48,7 +49,7 @@ def resolve(reading: Reading, roster: Iterable[Record]) -> None:
             record["claimed_by"] = None
             if record["outcome_implied"]:
                 record["outcome"] = _NO_NAME[word]
-        for column in record.keys() & {*_ONE, *_MANY}:
+        for column in record.keys() & {*_ONE, *LISTS_OF_PEOPLE}:
             written = record[column]
             try:
                 if written and column in _ONE:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import IO
 
-from app.fields import plausible_time, printable
+from app.fields import not_years_ahead, plausible_time, printable
 from app.files import checks, dates, weather
 from app.files.columns import COLUMNS, Layout, folded, implied_header
 from app.files.options import Kind, Options
@@ -20,6 +20,7 @@ _NOTE = re.compile(
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum):?", re.IGNORECASE)
+_NOT_YEARS_AHEAD = ("published_at", "pickup_start", "pickup_end", "claimed_at", "called_at")
 _FIGURE = re.compile(r"[-\d., ]+")
 
 
@@ -123,6 +124,8 @@ def _localise(reading: Reading, names: list[str], options: Options) -> None:
                 if clock and moment.time() == datetime.min.time():
                     moment = dates.with_time(moment, clock)
                 record[name] = plausible_time(moment)
+                if name in _NOT_YEARS_AHEAD:
+                    not_years_ahead(moment.replace(tzinfo=moment.tzinfo or options.zone))
                 timed.append(record)
             except ValueError as error:
                 reading.refuse(

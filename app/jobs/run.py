@@ -3,9 +3,9 @@
 import logging
 
 from app.errors import Unavailable
-from app.jobs import queue
 from app.learning.replan import replan
 from app.learning.retrain import retrain
+from app.record import jobs
 from app.settings import Settings
 from app.storage.database import OUTAGES, Database
 from ml.claims.fitting import TrainingError
@@ -17,9 +17,9 @@ _log = logging.getLogger("gleaner")
 def run(settings: Settings, database: Database, job_id: str) -> None:
     """A database outage escapes, to be retried; any other error fails the job."""
     with database.transaction() as connection:
-        if not queue.start(connection, job_id):
+        if not jobs.start(connection, job_id):
             return
-        kind = queue.require(connection, job_id).kind
+        kind = jobs.require(connection, job_id).kind
     _log.info("job started", extra={"job_id": job_id, "kind": kind})
     try:
         _TASKS[kind](settings, database, job_id)
@@ -30,6 +30,6 @@ def run(settings: Settings, database: Database, job_id: str) -> None:
         unexpected = f"{type(error).__name__}. The worker's log has the details."
         with database.transaction() as connection:
             cause = str(error) if isinstance(error, TrainingError) else unexpected
-            queue.finish(connection, job_id, error=cause)
+            jobs.finish(connection, job_id, error=cause)
     else:
         _log.info("job finished", extra={"job_id": job_id})

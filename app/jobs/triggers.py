@@ -5,8 +5,7 @@ from datetime import timedelta
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.jobs import queue
-from app.learning import plans
+from app.record import jobs, plans
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.tables import models, rescues
@@ -25,11 +24,11 @@ def queue_due_jobs(settings: Settings, database: Database) -> None:
         if due:
             with database.write() as write:
                 if is_due(settings, write.connection):  # another worker may have been first
-                    queue.enqueue(write, kind, reason)
+                    jobs.enqueue(write, kind, reason)
 
 
 def _planning_due(settings: Settings, connection: Connection) -> bool:
-    if last := queue.latest(connection, "plan"):
+    if last := jobs.latest(connection, "plan"):
         rest = _REST_AFTER_FAILURE if last.error else timedelta()
         if last.finished_at is None or clock.now() < last.finished_at + rest:
             return False
@@ -37,7 +36,7 @@ def _planning_due(settings: Settings, connection: Connection) -> bool:
 
 
 def _retraining_due(settings: Settings, connection: Connection) -> bool:
-    last = queue.latest(connection, "retrain")
+    last = jobs.latest(connection, "retrain")
     if not settings.retrain_after or (last and last.finished_at is None):
         return False
     known = connection.scalar(select(models.c.rescues).order_by(models.c.version.desc()).limit(1))

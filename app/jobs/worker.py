@@ -15,9 +15,9 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
 from app import clock
-from app.jobs import queue
 from app.jobs.run import run
 from app.jobs.triggers import queue_due_jobs
+from app.record import jobs
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.tables import ledger, workers
@@ -93,7 +93,7 @@ class Worker:
         @DBOS.workflow(name="scheduled_retraining")
         def scheduled(when: datetime, _: Any) -> None:
             with database.write() as write:  # the id makes a repeat harmless
-                queue.enqueue(write, "retrain", "schedule", f"scheduled-{when.timestamp():.0f}")
+                jobs.enqueue(write, "retrain", "schedule", f"scheduled-{when.timestamp():.0f}")
 
         DBOS.launch()
         self._job = job
@@ -124,7 +124,7 @@ class Worker:
             return
         queue_due_jobs(self._settings, self._database)
         with self._database.read() as connection:
-            waiting = queue.unfinished(connection)
+            waiting = jobs.unfinished(connection)
         for row in waiting:
             if row.job_id not in self._handed_over:
                 with SetWorkflowID(row.job_id):  # so that two workers enqueue it once
@@ -142,7 +142,7 @@ class Worker:
         pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         with self._database.read() as connection:
             beats = {row.id: row.seen_at for row in connection.execute(select(workers))}
-            waiting = [row.job_id for row in queue.unfinished(connection)]
+            waiting = [row.job_id for row in jobs.unfinished(connection)]
         # Silence is timed on this machine's clock, because the peers' clocks may differ.
         now = time.monotonic()
         self._peers = {
@@ -159,7 +159,7 @@ class Worker:
         for job_id in waiting:
             if (flow := DBOS.get_workflow_status(job_id)) and flow.status in _ENDED:
                 with self._database.transaction() as connection:
-                    queue.finish(
+                    jobs.finish(
                         connection, job_id, error="It was interrupted too often. Run it again."
                     )
 

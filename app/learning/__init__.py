@@ -1,1 +1,1 @@
-"""Training, stored models, and the solver's process."""
+"""Training, planning daily caps, and the solver's process."""

@@ -4,18 +4,17 @@ import logging
 import math
 import uuid
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from sqlalchemy import select
 
 from app import clock
-from app.access import audit
-from app.jobs import queue
-from app.learning import models, plans
 from app.learning.replan import make_plan
+from app.limits import FARTHEST_AHEAD
+from app.record import jobs, models, plans
 from app.settings import Settings
-from app.state.mirror import State, rebuild
+from app.state.state import State, rebuild
+from app.storage import audit
 from app.storage.database import Database, Write
 from app.storage.tables import ball_snapshots, ledger
 from app.storage.tables import models as model_rows
@@ -25,7 +24,7 @@ from ml.claims.training import LEAST_OUTCOMES, Trial, train
 from ml.costs.noise import Noise
 
 
-def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[str, Any]:
+def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.Result:
     """With no `job_id` the job is written down only once it is done, so no worker takes it up."""
     state = rebuild(settings, database)
     outcomes = state.outcomes
@@ -36,20 +35,20 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> dict[
         rival = _rival(settings, database, state)
         # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
         rng = np.random.default_rng(len(outcomes))
-        trial = train(outcomes, state.people.roster, rng, settings.claim_model, *rival)
+        trial = train(outcomes, state.directory.roster, rng, settings.claim_model, *rival)
     live = trial.model if trial and trial.promoted else state.model
     plan = _plan_if_possible(settings, state, live)
     with database.write() as write:
         if job_id is None:
-            job_id = queue.enqueue(write, "retrain", audit.COMMAND_LINE, str(uuid.uuid4()))
+            job_id = jobs.enqueue(write, "retrain", audit.COMMAND_LINE, str(uuid.uuid4()))
             audit.note(write, audit.COMMAND_LINE, "retrain", job=job_id)
-        elif (job := queue.require(write.connection, job_id)).finished_at:
-            return job.result
+        elif (job := jobs.require(write.connection, job_id)).finished_at:
+            return job.result or {}
         _store_snapshot(write, state, noise)
         result = _store_model(write, settings, state, trial, len(outcomes))
         if plan and (basis := plans.basis(settings, write.connection)):
             plans.store(write, plan, basis)
-        queue.finish(write.connection, job_id, result)
+        jobs.finish(write.connection, job_id, result)
     return result
 
 
@@ -64,13 +63,17 @@ def _plan_if_possible(settings: Settings, state: State, model: ClaimModel | None
 
 def _rival(settings: Settings, database: Database, state: State) -> tuple[ClaimModel | None, float]:
     """The live model and when its training data ends, unless it is damaged or of another kind."""
-    live = select(model_rows.c.trained_until).where(
+    live = select(*model_rows.c["trained_until", "created_at"]).where(
         model_rows.c.version == state.ledger.model_version,
         model_rows.c.kind == settings.claim_model,
     )
     with database.read() as connection:
-        until = connection.scalar(live)
-    return (state.model, until.timestamp()) if state.model and until else (None, -math.inf)
+        found = connection.execute(live).first()
+    if state.model is None or found is None:
+        return None, -math.inf
+    # A rescue with a mistyped year once counted as the newest, so nothing would be new after it.
+    misdated = found.trained_until > found.created_at + FARTHEST_AHEAD
+    return state.model, (found.created_at if misdated else found.trained_until).timestamp()
 
 
 def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
@@ -81,15 +84,15 @@ def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
             created_at=clock.now(),
             revision=state.revision,
             noise=asdict(noise),
-            summary=state.ball.summary(len(state.people)),
+            summary=state.ball.summary(len(state.directory)),
         )
     )
-    write.mark(snapshot_id=number)
+    write.set_ledger(snapshot_id=number)
 
 
 def _store_model(
     write: Write, settings: Settings, state: State, trial: Trial | None, count: int
-) -> dict[str, Any]:
+) -> jobs.Result:
     if trial is None:
         message = (
             f"No model was trained: that needs {LEAST_OUTCOMES} rescues with an outcome, and there "

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from app import clock
-from app.dashboard.charts import BLUE, GREEN, GREY, ORANGE, PINK
-from app.dashboard.render import TEMPLATES
+from app.display.formats import BLUE, GREEN, GREY, ORANGE, PINK, STYLE, templates
 from ml import fairness, intervals
 from ml.fairness import Evenness
 from ml.intervals import Estimate
@@ -23,7 +22,7 @@ CAVEAT = (
     "person to claim, whoever is notified, and it sees no complaints and nobody leaving. Shadow "
     "mode is the next check, and only a live trial shows reactions."
 )
-_STYLE = Path(__file__).parents[1] / "dashboard" / "static" / "dashboard.css"
+_TEMPLATES = templates(Path(__file__).parent / "templates")
 _LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, ":"), (GREY, "-."), (PINK, (0, (5, 1))))
 
 
@@ -56,8 +55,8 @@ def page(result: Backtest) -> str:
     stream, table = result.log.stream, lines(result)
     claimed = np.array([outcome.claimer != UNCLAIMED for outcome in stream])
     lat, lon = np.array([(o.rescue.donor.lat, o.rescue.donor.lon) for o in stream], float).T
-    return TEMPLATES.get_template("backtest.html").render(
-        style=_STYLE.read_text(encoding="utf-8"),
+    return _TEMPLATES.get_template("backtest.html").render(
+        style=STYLE.read_text(encoding="utf-8"),
         lines=table,
         history=len(result.log.history),
         rescues=len(stream),

@@ -8,12 +8,14 @@ import numpy as np
 from app import clock
 from app.errors import GleanerError
 from app.files.reading import Record
-from app.rescues.rows import to_rescue
-from ml.records import UNCLAIMED, Outcome, Place
+from app.record.lessons import rescue_of
+from app.record.standing import Details, Site
+from ml.records import UNCLAIMED, Outcome
 from ml.replay.log import Log
 from ml.roster import Roster
 from ml.weather import Weather
 
+_DETAILS = ("published_at", "precipitation_mm", "pickup_start", "pickup_end")
 _MOST_REPLAYED = 2_000  # when the split is Gleaner's to choose
 
 
@@ -49,24 +51,28 @@ def to_log(
         return numbers[name]
 
     def outcomes(records: list[Record], first_key: int) -> list[Outcome]:
-        usable = (r for r in records if r.get("claimed_by") or r.get("outcome") == "unclaimed")
-        found = []
-        for key, record in enumerate(sorted(usable, key=lambda r: r["published_at"]), first_key):
+        usable = (r for r in records if _claimers(r) or r.get("outcome") == "unclaimed")
+        found: list[Outcome] = []
+        for record in sorted(usable, key=lambda r: r["published_at"]):
             donor, recipient = (
-                Place(*(record.get(f"{role}_{part}") for part in ("id", "lat", "lon")))
+                Site(record.get(f"{role}_id"), record.get(f"{role}_lat"), record.get(f"{role}_lon"))
                 for role in ("donor", "recipient")
             )
-            at, rain = record["published_at"].timestamp(), record.get("precipitation_mm")
+            facts = {name: record[name] for name in _DETAILS if name in record}
+            rescue = rescue_of(Details(donor=donor, recipient=recipient, **facts), zone, weather)
             claimed_at, notified = record.get("claimed_at"), record.get("notified")
-            outcome = Outcome(
-                key,
-                to_rescue(at, donor, recipient, rain, zone, weather),
-                number(record["claimed_by"]) if record.get("claimed_by") else UNCLAIMED,
-                claimed_at and claimed_at.timestamp(),
-                None if notified is None else np.array([number(name) for name in notified], int),
-                np.array([number(name) for name in record.get("declined") or ()], int),
-            )
-            found.append(outcome)
+            for claimer in _claimers(record) or [""]:
+                outcome = Outcome(
+                    first_key + len(found),
+                    rescue,
+                    number(claimer) if claimer else UNCLAIMED,
+                    claimed_at and claimed_at.timestamp(),
+                    None
+                    if notified is None
+                    else np.array([number(name) for name in notified], int),
+                    np.array([number(name) for name in record.get("declined") or ()], int),
+                )
+                found.append(outcome)
         return found
 
     past = outcomes(history, 0)
@@ -91,6 +97,12 @@ def to_log(
             "with a claimed_by column."
         )
     return Log(roster, past, replayed)
+
+
+def _claimers(record: Record) -> list[str]:
+    return list(
+        dict.fromkeys(filter(None, [record.get("claimed_by"), *(record.get("claimers") or ())]))
+    )
 
 
 def busiest(log: Log, count: int) -> Log:

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.dashboard.charts import BLUE, GREEN, GREY, ORANGE, PINK
+from app.display.formats import BLUE, GREEN, GREY, ORANGE, PINK
 from ml.arrays import Floats
 from ml.paper.experiments import OFU, PROOF, Panel
 

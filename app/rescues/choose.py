@@ -1,27 +1,27 @@
-"""One decision, as steps: filter, score, price, solve, explain. Nothing is stored here."""
+"""One decision, as steps: filter, predict, price, solve, explain. Nothing is stored here."""
 
 import logging
 import time
-from dataclasses import dataclass
-from typing import Any
+import uuid
 
 import numpy as np
 
 from app import clock
-from app.errors import GleanerError
-from app.rescues import explain
-from app.rescues.eligible import eligibility
-from app.rescues.rows import to_rescue
-from app.rescues.schemas import RescueRequest
-from app.rescues.waves import Wave
+from app.record import lessons
+from app.record.answers import Answer, SolverRun
+from app.record.rescue import Wave
+from app.rescues import details, explain
+from app.rescues.asking import Question
+from app.rescues.eligible import Eligibility, eligibility
 from app.service import Service
 from app.settings import Settings
-from app.state.mirror import State
+from app.state.state import State
 from ml import policy
-from ml.arrays import largest
+from ml.arrays import Floats, Ints, largest
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.geo import FIVE_MILES_KM
-from ml.records import Place, Rescue
+from ml.records import Rescue
+from ml.step.problem import Solution
 
 _PHONE_LIST = 5
 _SOLVER_TROUBLE = {
@@ -31,51 +31,41 @@ _SOLVER_TROUBLE = {
 _log = logging.getLogger("gleaner")
 
 
-@dataclass(frozen=True)
-class Draft:
-    rescue: Rescue
-    row: dict[str, Any]  # for `recommendations`
-    wave: Wave
+def as_sent(settings: Settings, state: State, question: Question) -> Rescue:
+    """The rescue as it is at the moment that this wave goes out."""
+    standing = question.rescue.standing
+    return lessons.rescue_of(standing.details, settings.timezone, state.weather, question.sent_at)
 
 
-def size(settings: Settings, request: RescueRequest) -> int:
-    if (request.k or 0) > settings.max_k:
-        raise GleanerError(
-            f"k is over {settings.max_k}. Ask for fewer, or raise GLEANER_MAX_K.", "k"
-        )
-    return request.k or settings.default_k
+def choose(service: Service, state: State, question: Question) -> Answer:
+    settings, directory = service.settings, state.directory
+    rescue = as_sent(settings, state, question)
 
-
-def choose(service: Service, state: State, request: RescueRequest, stored: Any = None) -> Draft:
-    """`stored` is the rescue's row, if an earlier wave or an import made one."""
-    settings, people = service.settings, state.people
-    k, rescue = size(settings, request), _rescue(settings, state, request)
-    pool = eligibility(state, request, rescue, stored)
+    pool = eligibility(state, question, rescue)
     eligible = np.flatnonzero(pool.allowed)
-    forecast, version, fault = _forecast(state, rescue)
+
+    forecast, version, model_fault = _forecast(state, rescue)
     if pool.passed:
         forecast = forecast.without(np.array(pool.passed))
-    belief = state.ball.belief(len(people))
-    notices = state.scorebook.sent.counts(len(people))
-    prices = 0 - policy.welcome(forecast, eligible, people.first_seen, notices, rescue.at)
-    if state.plan is not None and pool.slots is not None:
-        prices += state.plan.prices(rescue.hour, pool.slots)
-    radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
-    exploring = state.scorebook.recommended < settings.exploration_rescues
 
-    started = time.perf_counter()
+    belief = state.ball.belief(len(directory))
+    prices = _prices(state, rescue, forecast, pool, eligible)
+
+    radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
+    exploring = state.summaries.recommended < settings.exploration_rescues
+    seed, started = list(question.request.rescue_id.encode()), time.perf_counter()
     decision = policy.decide(
         forecast,
         belief,
         eligible,
-        k,
+        question.k,
         radius=radius,
         prices=prices,
         closer=service.solver,
         seconds=settings.solver_seconds,
-        explore=np.random.default_rng(list(request.rescue_id.encode())) if exploring else None,
+        explore=np.random.default_rng(seed) if exploring else None,
     )
-    solution, milliseconds = decision.solution, 1000 * (time.perf_counter() - started)
+    solver = _solver_run(decision.solution, time.perf_counter() - started)
 
     unclaimed = forecast.unclaimed(decision.chosen)
     at_risk = unclaimed > settings.at_risk_above or not len(eligible)
@@ -83,55 +73,81 @@ def choose(service: Service, state: State, request: RescueRequest, stored: Any =
         np.setdiff1d(eligible, decision.chosen, assume_unique=True) if at_risk else eligible[:0]
     )
     phone = others[largest(forecast.weights[others], _PHONE_LIST)]
-    lists = (decision.chosen, decision.runners_up, phone)
-    explained = explain.picks(np.concatenate(lists), forecast, decision.chances, belief, prices)
+    listed = np.concatenate([decision.chosen, decision.runners_up, phone])
+    explained = explain.picks(listed, forecast, decision.chances, belief, prices)
     first, second = len(decision.chosen), len(explained) - len(phone)
-    troubles = [text for text in (fault, _SOLVER_TROUBLE.get(solution.status)) if text]
-    ball = state.ball.summary(len(people)) | {"radius": radius, "revision": state.revision}
-    row = {
-        "wave": request.wave or 1,
-        "mode": settings.mode,
-        "policy": "explore" if exploring else "proof",
-        "model_version": version,
-        "claim_probability": round(decision.hit, 6),
-        "unclaimed_probability": round(unclaimed, 6),
-        "at_risk": at_risk,
-        "picks": explained[:first],
-        "runners_up": explained[first:second],
-        "phone": explained[second:],
-        "ball": ball,
-        "solver": {
-            "method": solution.method,
-            "status": solution.status,
-            "gap": solution.gap,
-            "milliseconds": round(milliseconds, 2),
-            "objective": solution.value,
-            "bound": solution.bound,
-        },
-        "warnings": [*pool.warnings, *troubles, *_notices(settings, state)],
-    }
+    troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
+    ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
     wave = Wave(
-        wave=request.wave or 1,
-        at=rescue.at,
-        picks=decision.chosen.tolist(),
-        shadow=settings.mode == "shadow",
-        model=version,
+        number=question.wave,
+        revision=state.revision + 1,
+        created_at=clock.now(),
+        published_at=question.published_at,
+        sent_at=question.sent_at,
+        picks=tuple(decision.chosen.tolist()),
+        mode=settings.mode,
+        k=question.k,
+        next_wave_at=None,
+        model_version=version,
+        fallback=bool(troubles),
         rule_count=_within_five_miles(state, rescue),
-        width=ball["width"],
+        ball_width=ball["width"],
     )
-    if troubles:
-        wave["fallback"] = "model" if fault else "solver"
-    return Draft(rescue, row, wave)
+    return Answer(
+        recommendation_id=str(uuid.uuid4()),
+        wave=wave,
+        policy="explore" if exploring else "proof",
+        claim_probability=round(decision.hit, 6),
+        unclaimed_probability=round(unclaimed, 6),
+        at_risk=at_risk,
+        picks=explained[:first],
+        runners_up=explained[first:second],
+        phone=explained[second:],
+        ball=ball,
+        solver=solver,
+        warnings=[
+            *pool.warnings,
+            *troubles,
+            *details.warnings_about(directory, question.request),
+            *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, phone])),
+            *_notices(settings, state),
+        ],
+    )
 
 
-def _rescue(settings: Settings, state: State, request: RescueRequest) -> Rescue:
-    zone = settings.timezone
-    at = clock.in_utc(request.published_at or clock.now(), zone).timestamp()
-    donor = state.locate("donor", request.donor.place())
-    recipient = state.locate(
-        "recipient", request.recipient.place() if request.recipient else Place()
+def _prices(
+    state: State, rescue: Rescue, forecast: Forecast, pool: Eligibility, eligible: Ints
+) -> Floats:
+    """Known costs (roster,): a slot under a daily cap, less the welcome for a newcomer."""
+    notices = state.summaries.sent.counts(len(state.directory))
+    prices = 0 - policy.welcome(forecast, eligible, state.directory.first_seen, notices, rescue.at)
+    if state.plan is not None and pool.slots is not None:
+        prices += state.plan.prices(rescue.hour, pool.slots)
+    return prices
+
+
+def _solver_run(solution: Solution, seconds: float) -> SolverRun:
+    return SolverRun(
+        method=solution.method,
+        status=solution.status,
+        gap=solution.gap,
+        milliseconds=round(1000 * seconds, 2),
+        objective=solution.value,
+        bound=solution.bound,
     )
-    return to_rescue(at, donor, recipient, request.precipitation_mm, zone, state.weather)
+
+
+def _unchecked_limits(state: State, rescue: Rescue, listed: Ints) -> list[str]:
+    limited = listed[np.isfinite(state.directory.distance_limits[listed])]
+    if not len(limited):
+        return []
+    if not (count := np.isnan(state.directory.roster.distances(rescue.donor.point)[limited]).sum()):
+        return []
+    lacking = "the donor's" if rescue.donor.lat is None else "their home's"
+    return [
+        f"The distance limit (max_distance_km) of {count} of these volunteers was not checked, "
+        f"because {lacking} coordinates are unknown. Give lat and lon."
+    ]
 
 
 def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str | None]:
@@ -139,13 +155,13 @@ def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str |
     fault, version = state.model_fault, state.ledger.model_version
     if state.model is not None:
         try:
-            forecast = state.model.forecast(state.history, state.people.roster, rescue)
+            forecast = state.model.forecast(state.history, state.directory.roster, rescue)
             if np.isfinite(forecast.weights.sum() * forecast.lift + forecast.nobody):
                 return forecast, version, None
         except Exception:  # a rescue must get an answer whatever the model does
             _log.exception("the live model failed")
         fault = f"Model {version} gave no usable answer. Retrain, or activate another version."
-    fallback = RulesOfThumb().forecast(state.history, state.people.roster, rescue)
+    fallback = RulesOfThumb().forecast(state.history, state.directory.roster, rescue)
     return fallback, None, fault and f"{fault} Rules of thumb were used instead."
 
 
@@ -162,8 +178,8 @@ def _notices(settings: Settings, state: State) -> list[str]:
 
 
 def _within_five_miles(state: State, rescue: Rescue) -> int | None:
-    km = state.people.roster.distances(rescue.donor.point)
+    km = state.directory.roster.distances(rescue.donor.point)
     if np.isnan(km).all():
         return None
-    reachable = state.people.roster.present(rescue.at) & ~state.people.opted_out
+    reachable = state.directory.roster.present(rescue.at) & ~state.directory.opted_out
     return int(np.count_nonzero((km <= FIVE_MILES_KM) & reachable))

@@ -1,13 +1,13 @@
 """Who may be notified. These are constraints: no score is traded against them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from app.rescues.schemas import RescueRequest
-from app.rescues.waves import all_notified, counted, union
-from app.state.mirror import State
+from app.record.standing import union
+from app.rescues.asking import Question
+from app.state.directory import Directory
+from app.state.state import State
 from ml.arrays import Bools, Floats
 from ml.records import Rescue
 
@@ -15,50 +15,54 @@ from ml.records import Rescue
 @dataclass(frozen=True)
 class Eligibility:
     allowed: Bools
-    passed: list[int]  # asked in an earlier wave or by phone, and did not claim
+    passed: tuple[int, ...]  # asked already, or a driver already, so not the next claimer
     slots: Floats | None  # notifications left today; None when nobody has a cap
     warnings: list[str]
 
 
-def eligibility(state: State, request: RescueRequest, rescue: Rescue, stored: Any) -> Eligibility:
-    people, warnings = state.people, []
-
-    def marked(numbers: list[int]) -> Bools:
-        mask = np.zeros(len(people), bool)
-        mask[numbers] = True
-        return mask
-
-    def numbers(ids: list[str]) -> list[int]:
-        return [people.numbers[name] for name in ids if name in people.numbers]
-
+def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility:
+    """`rescue.at` is when the wave goes out."""
+    directory, request, standing = state.directory, question.request, question.rescue.standing
+    details, warnings = standing.details, list[str]()
     barred = {
-        "inactive": ~people.roster.active,
-        "not yet registered at published_at": people.roster.joined > rescue.at,
+        "inactive": ~directory.roster.active,
+        "not yet registered": directory.roster.joined > rescue.at,
     }
     if request.candidates is not None:
-        known = numbers(request.candidates)
-        barred["not among the candidates"] = ~marked(known)
-        if unknown := len(request.candidates) - len(known):
-            warnings.append(f"{unknown} of the candidates are not on the roster, and were ignored.")
+        barred["not among the candidates"] = ~_listed(
+            directory, request.candidates, "candidates", warnings
+        )
     if request.exclude:
-        barred["excluded"] = marked(numbers(request.exclude))
-    barred |= people.unwilling(rescue)
-    passed: list[int] = []
-    if stored is not None:
-        called = [volunteer for volunteer, _ in stored.calls or ()]
-        reached = all_notified(stored.waves, stored.notified) or []
-        passed = union([reached, *(counted(wave) for wave in stored.waves or ()), called])
+        barred["excluded"] = _listed(directory, request.exclude, "exclude", warnings)
+    if details.required_tags:
+        barred["without the required tags"] = ~directory.tagged(details.required_tags)
+    barred |= directory.unwilling(rescue, details.window)
+    drivers = (*standing.claimers, *standing.dropped)
+    if drivers:
+        barred["who hold this rescue, or gave it back"] = directory.mask(drivers)
+    if details.window:
+        barred["busy with another pickup"] = directory.mask(state.bookings.busy(*details.window))
+    called = (call.volunteer for call in standing.declined)
+    asked = union([standing.notified or (), *(wave.slots_used for wave in standing.reach), called])
+    if asked or standing.picked:
         # Someone picked before is not picked again, even if the notification never went out.
-        picked = union(wave.get("picks", ()) for wave in stored.waves or ())
-        barred["already asked"] = marked(passed + picked)
-    slots = caps = people.caps()
+        barred["already asked"] = directory.mask((*asked, *standing.picked))
+    slots = caps = directory.caps()
     if caps is not None:
-        slots = caps - state.notified_on(rescue.day)
+        slots = caps - state.daily_counts.on(rescue.day, len(directory))
         barred["at their daily cap"] = slots <= 0
     allowed = ~np.logical_or.reduce(list(barred.values()))
     if not allowed.any():
-        warnings.append(_why_nobody(barred, len(people)))
-    return Eligibility(allowed, passed, slots, warnings)
+        warnings.append(_why_nobody(barred, len(directory)))
+    return Eligibility(allowed, union([asked, drivers]), slots, warnings)
+
+
+def _listed(directory: Directory, ids: list[str], field: str, warnings: list[str]) -> Bools:
+    """A warning is stored with the answer, so it counts the unknown ids and does not name them."""
+    known = [number for name in ids if (number := directory.number(name)) is not None]
+    if unknown := len(ids) - len(known):
+        warnings.append(f"Ids in {field} that are not on the roster were ignored: {unknown}.")
+    return directory.mask(known)
 
 
 def _why_nobody(barred: dict[str, Bools], volunteers: int) -> str:

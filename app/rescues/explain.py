@@ -1,19 +1,9 @@
 """Why a volunteer was picked, in a dispatcher's words."""
 
-from typing import TypedDict
-
+from app.record.answers import Pick
 from ml.arrays import Floats, Ints
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Belief
-
-
-class Pick(TypedDict):
-    volunteer: int  # stays first: erasure searches the stored text for it
-    claim_probability: float
-    estimated_cost: float
-    uncertainty: float
-    price: float  # of a slot under a daily cap, less any welcome for a newcomer
-    reasons: list[str]
 
 
 def picks(

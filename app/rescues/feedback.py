@@ -1,134 +1,143 @@
-"""Records one feedback event, and moves the rescue's row to where it now stands."""
+"""Adds one piece of feedback to a rescue's story."""
 
-import math
-from datetime import datetime
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import bindparam, select
-
 from app import clock
-from app.access.keys import digest
-from app.errors import Conflict, GleanerError
+from app.errors import GleanerError
 from app.fields import printable
-from app.rescues import rows
-from app.rescues.schemas import FeedbackEvent, Receipt, fingerprint
-from app.rescues.waves import Wave, union
+from app.record import appending, erased, stories, volunteers
+from app.record.appending import Folded
+from app.record.rescue import Call, Event, Reaction, Story
+from app.record.standing import union
+from app.rescues.details import checked_time
+from app.rescues.repeats import ERASED, UNKNOWN, is_repeat
+from app.rescues.requests import Feedback
+from app.rescues.responses import Receipt
+from app.service import Service
 from app.storage.database import Write
-from app.storage.tables import feedback
-from app.volunteers import roster
-from ml.geo import FIVE_MILES_KM, point
 
 _ENDS_NOTIFICATIONS = ("opted_out", "uninstalled")
-_SEEN = select(feedback.c.fingerprint).where(feedback.c.event_key == bindparam("wanted"))
-_INSERT = feedback.insert()
 
 
-def record(write: Write, event: FeedbackEvent, zone: ZoneInfo) -> Receipt:
-    connection = write.connection
-    stored = rows.require(connection, event.rescue_id)
-    mark = fingerprint(event.model_dump(exclude={"event_id"}), zone)
-    key = mark if event.event_id is None else digest("id:" + event.event_id)
-    receipt = {"rescue_id": event.rescue_id, "event_id": event.event_id}
-    if seen := connection.scalar(_SEEN, {"wanted": key}):
-        if seen != mark:
-            raise Conflict(
-                "This event_id was used for different content. Give a correction a new one.",
-                "event_id",
-            )
-        return Receipt(**receipt, duplicate=True, outcome=stored.outcome, warnings=[])
+@dataclass(frozen=True)
+class Recorded:
+    receipt: Receipt
+    rescue: Folded
+    roster_changed: bool = False
 
-    people, strangers = roster.keep(write, event.volunteer_ids())
-    facts = _facts(event, stored, {name: row.number for name, row in people.items()}, zone)
-    changes = _outcome(stored, facts) | _reach(stored, facts, write.revision)
-    if event.claimed_by is not None:
-        home = people[event.claimed_by]
-        km = math.dist(point(home.lat, home.lon), point(stored.donor_lat, stored.donor_lon))
-        changes["rule_hit"] = km <= FIVE_MILES_KM
-    connection.execute(rows.UPDATE, {"which": stored.number, "revision": write.revision, **changes})
-    entry = {
-        "revision": write.revision,
-        "event_key": key,
-        "event_id": event.event_id,
-        "fingerprint": mark,
-        "rescue": stored.number,
-        "received_at": clock.now(),
-        "facts": facts,
+
+def report(service: Service, feedback: Feedback) -> Receipt:
+    """Records it in a transaction of its own."""
+    with service.database.write() as write:
+        recorded = record(write, feedback, service.settings.timezone)
+    if not recorded.roster_changed:
+        service.state.follow(write.revision, recorded.rescue)
+    service.state.prepare()
+    return recorded.receipt
+
+
+def record(write: Write, feedback: Feedback, zone: ZoneInfo) -> Recorded:
+    connection, named = write.connection, feedback.volunteer_ids()
+    before = Folded.of(stories.require(connection, feedback.rescue_id))
+    known = volunteers.find(connection, named)
+    gone = erased.among(connection, (name for name in named if name not in known))
+    numbers = {name: volunteer.number for name, volunteer in known.items()}
+    stand_ins = {name: ERASED if name in gone else UNKNOWN for name in named}
+    if is_repeat(connection, before, _event(write, feedback, stand_ins | numbers, zone)):
+        return Recorded(_receipt(feedback, before, duplicate=True), before)
+
+    _check(feedback, before.story, zone)
+    strangers = volunteers.add_strangers(write, (n for n in named if n not in known.keys() | gone))
+    numbers |= {name: volunteer.number for name, volunteer in strangers.items()}
+    if gone:  # they appear under no name, as in their earlier events
+        numbers |= dict.fromkeys(gone, volunteers.anyone_erased(connection))
+    event = _event(write, feedback, numbers, zone)
+    if any(erased.is_part_of(name, event.event_id or "") for name in gone):
+        event = replace(event, event_id=None, id_erased=True)
+    [after] = appending.save(write, [(before, Folded.of(appending.extended(before.story, event)))])
+
+    everyone = known | strangers
+    leaving = {
+        volunteer.number: replace(volunteer, opted_out=True)
+        for reaction in feedback.reactions or ()
+        if reaction.type in _ENDS_NOTIFICATIONS
+        and (volunteer := everyone.get(reaction.volunteer_id))
     }
-    connection.execute(_INSERT, entry)
-    for number, kind in facts.get("reactions", ()):
-        if kind in _ENDS_NOTIFICATIONS:
-            roster.change(write, number, opted_out=True)
+    volunteers.update(write, *leaving.values())
+    receipt = _receipt(feedback, after, duplicate=False)
+    receipt.warnings = _warnings(event, before, list(strangers), len(gone))
+    return Recorded(receipt, after, roster_changed=bool(strangers or leaving))
+
+
+def _receipt(feedback: Feedback, rescue: Folded, duplicate: bool) -> Receipt:
+    return Receipt(
+        rescue_id=feedback.rescue_id,
+        event_id=feedback.event_id,
+        duplicate=duplicate,
+        outcome=rescue.standing.outcome,
+        warnings=[],
+    )
+
+
+def _event(write: Write, feedback: Feedback, numbers: Mapping[str, int], zone: ZoneInfo) -> Event:
+    def numbered(ids: Iterable[str | None]) -> tuple[int, ...]:
+        return union([(numbers[name] for name in ids if name is not None)])
+
+    reactions = tuple(Reaction(numbers[r.volunteer_id], r.type) for r in feedback.reactions or ())
+    declined = feedback.declined
+    return Event(
+        "feedback",
+        write.revision,
+        clock.now(),
+        occurred_at=feedback.occurred_at and clock.in_utc(feedback.occurred_at, zone),
+        event_id=feedback.event_id,
+        wave=feedback.wave,
+        outcome="claimed" if feedback.claimed_by is not None else feedback.outcome,
+        claimed_by=numbered([feedback.claimed_by]),
+        claimed_at=feedback.claimed_at and clock.in_utc(feedback.claimed_at, zone),
+        dropped_by=numbered([feedback.dropped_by]),
+        notified=None if feedback.notified is None else numbered(feedback.notified),
+        declined=None if declined is None else tuple(map(Call, numbered(declined))),
+        reactions=reactions if reactions or feedback.takes_reactions_back else None,
+        cost=feedback.cost,
+    )
+
+
+def _check(feedback: Feedback, story: Story, zone: ZoneInfo) -> None:
+    waves = [wave.number for wave in story.waves] or [1]
+    if feedback.wave is not None and feedback.wave not in waves:
+        raise GleanerError(
+            f"This rescue has no wave {feedback.wave}; its latest is {max(waves)}. Give that one, "
+            "or leave the field out.",
+            "wave",
+        )
+    for field, moment in (
+        ("occurred_at", feedback.occurred_at),
+        ("claimed_at", feedback.claimed_at),
+    ):
+        if moment:
+            checked_time(moment, zone, field)
+
+
+def _warnings(event: Event, before: Folded, strangers: list[str], erased_count: int) -> list[str]:
     warnings = [
         f"'{printable(name)}' is not on the roster, and is kept as a former volunteer."
         for name in strangers[:10]
     ]
-    outcome = changes.get("outcome", stored.outcome)
-    return Receipt(**receipt, duplicate=False, outcome=outcome, warnings=warnings)
-
-
-def _facts(
-    event: FeedbackEvent, stored: Any, numbers: dict[str, int], zone: ZoneInfo
-) -> dict[str, Any]:
-    """The event as it is kept: volunteers by number, and defaults filled in."""
-    waves = [wave["wave"] for wave in stored.waves or ()] or [1]
-    if event.wave is not None and event.wave not in waves:
-        raise GleanerError(
-            f"This rescue has no wave {event.wave}; its latest is {waves[-1]}. Give that one, or "
-            "leave the field out.",
-            "wave",
+    if erased_count:
+        warnings.append(
+            "This names someone who was erased, and counts them under no name. If they have come "
+            "back, add them with PUT /volunteers/{id}."
         )
-
-    def numbered(ids: list[str] | None) -> list[int] | None:
-        return None if ids is None else union([[numbers[name] for name in ids]])
-
-    facts = {
-        "wave": event.wave or waves[-1],
-        "outcome": "claimed" if event.claimed_by is not None else event.outcome,
-        "claimed_by": numbers.get(event.claimed_by or ""),
-        "claimed_at": event.claimed_at and clock.iso(clock.in_utc(event.claimed_at, zone)),
-        "notified": numbered(event.notified),
-        "declined": numbered(event.declined),
-        "reactions": [(numbers[r.volunteer_id], r.type) for r in event.reactions or ()] or None,
-        "cost": event.cost,
-    }
-    return {name: fact for name, fact in facts.items() if fact is not None}
-
-
-def _outcome(stored: Any, facts: dict[str, Any]) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    if "outcome" in facts:
-        changes = {"outcome": facts["outcome"], "reported": True}
-        if facts["outcome"] != "claimed":
-            changes |= {"claimed_by": None, "claimed_at": None, "rule_hit": None}
-    if "claimed_by" in facts:
-        changes["claimed_by"] = facts["claimed_by"]
-        if stored.claimed_by not in (None, facts["claimed_by"]):
-            changes["claimed_at"] = None  # it was the other person's
-    if "claimed_at" in facts:
-        changes["claimed_at"] = datetime.fromisoformat(facts["claimed_at"])
-    return changes
-
-
-def _reach(stored: Any, facts: dict[str, Any], revision: int) -> dict[str, Any]:
-    """Who was reached, and what it cost."""
-    changes: dict[str, Any] = {}
-    if declined := facts.get("declined"):
-        called = {volunteer for volunteer, _ in stored.calls or ()}
-        changes["calls"] = [
-            *(stored.calls or ()),
-            *((v, None) for v in declined if v not in called),
-        ]
-    if "reactions" in facts:
-        changes["reactions"] = sorted({*map(tuple, stored.reactions or ()), *facts["reactions"]})
-    if facts.keys() & {"notified", "cost", "reactions"}:
-        waves: list[Wave] = stored.waves or [Wave(wave=1, at=stored.published_at.timestamp())]
-        wave = next(wave for wave in waves if wave["wave"] == facts["wave"])
-        if "notified" in facts:
-            wave["notified"] = facts["notified"]
-        elif not stored.waves and stored.notified is not None:
-            wave["notified"] = stored.notified
-        if "cost" in facts:
-            wave["cost"], wave["cost_order"] = facts["cost"], revision
-        changes["waves"] = waves
-    return changes
+    claimed_at = event.claimed_at or (event.occurred_at if event.claimed_by else None)
+    if claimed_at and claimed_at < before.standing.details.published_at:
+        warnings.append(
+            "The claim is dated before the rescue was published. Check its time, and its zone."
+        )
+    if event.reactions == () and any(
+        kind in _ENDS_NOTIFICATIONS for _, kind in before.standing.reactions
+    ):
+        warnings.append("The opt-out stands. Only POST /volunteers/{id}/opt-in undoes it.")
+    return warnings

@@ -1,109 +1,101 @@
 """Answers /recommend once for each rescue and wave, and records the answer before giving it."""
 
-import uuid
-from datetime import UTC, datetime
-from typing import Any
+from dataclasses import replace
 
-from sqlalchemy import Connection, select
+import numpy as np
+from sqlalchemy import Connection
 
-from app import clock
 from app.errors import Conflict
-from app.rescues import rows
-from app.rescues.choose import Draft, choose, size
+from app.record import answers, appending, lessons, stories
+from app.record.answers import Answer
+from app.record.appending import Folded
+from app.record.fold import fold
+from app.record.rescue import Event, Story
+from app.rescues import asking, views
+from app.rescues.asking import Question
+from app.rescues.choose import as_sent, choose
 from app.rescues.eligible import eligibility
-from app.rescues.schemas import RescueRequest, fingerprint
-from app.rescues.views import recommendation_view
-from app.rescues.waves import union
+from app.rescues.requests import RescueRequest
+from app.rescues.responses import Recommendation
 from app.service import Service
+from app.settings import Settings
+from app.state.state import State
 from app.storage.database import Write
-from app.storage.tables import recommendations, rescues
-
-_INSERT = recommendations.insert()
+from app.storage.tables import rescues
 
 
-def recommend(service: Service, request: RescueRequest) -> dict[str, Any]:
-    spelled_out = {"k": size(service.settings, request), "wave": request.wave or 1}
-    content = request.model_dump() | spelled_out | {"exclude": request.exclude or None}
-    mark = fingerprint(content, service.settings.timezone)
-    with service.mirror.lock:
+def recommend(service: Service, request: RescueRequest) -> Recommendation:
+    settings, hashes = service.settings, asking.hashes(service.settings, request)
+    with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
-        with service.mirror.current() as (state, connection):
-            stored = rows.find(connection, request.rescue_id)
-            if earlier := _earlier_answer(connection, stored, request, mark):
-                return recommendation_view(earlier, request.rescue_id, state.people.ids)
-        draft = choose(service, state, request, stored)
+        with service.state.current() as (state, connection):
+            story = stories.find(connection, request.rescue_id)
+            if earlier := _repeat(settings, state, connection, story, request, hashes):
+                return earlier
+            question = asking.question(settings, connection, request, story)
+        answer = choose(service, state, question)
         with service.database.write() as write:
             if write.revision != state.revision + 1:  # someone else wrote meanwhile
-                state = service.mirror.caught_up(write.connection, uncommitted=1)
-                before, stored = stored, rows.find(write.connection, request.rescue_id)
-                if earlier := _earlier_answer(write.connection, stored, request, mark):
-                    return recommendation_view(earlier, request.rescue_id, state.people.ids)
-                allowed = eligibility(state, request, draft.rescue, stored).allowed
-                if stored != before or not allowed[draft.wave["picks"]].all():
-                    draft = choose(service, state, request, stored)
-            row = _record(write, request, stored, draft, mark)
-        return recommendation_view(row, request.rescue_id, state.people.ids)
+                state = service.state.caught_up(write.connection, uncommitted=1)
+                before, story = story, stories.find(write.connection, request.rescue_id)
+                if earlier := _repeat(settings, state, write.connection, story, request, hashes):
+                    return earlier
+                allowed = eligibility(state, question, as_sent(settings, state, question)).allowed
+                listed = [pick.volunteer for pick in (*answer.picks, *answer.phone)]
+                if story != before or not allowed[listed].all():
+                    question = asking.question(settings, write.connection, request, story)
+                    answer = choose(service, state, question)
+            answer = replace(answer, request_hash=hashes[0], nameless_hash=hashes[1])
+            rescue = _record(write, question, answer)
+        service.state.follow(write.revision, rescue)
+        return views.recommendation(answer, request.rescue_id, state.directory.ids)
 
 
-def _earlier_answer(
-    connection: Connection, stored: Any, request: RescueRequest, mark: str
-) -> dict[str, Any] | None:
-    """The answer that this request already had. Raises if it may not have a new one."""
-    if stored is None:
+def _repeat(
+    settings: Settings,
+    state: State,
+    connection: Connection,
+    story: Story | None,
+    request: RescueRequest,
+    hashes: tuple[str, str],
+) -> Recommendation | None:
+    """The answer that this wave already had, without anyone who may no longer be asked."""
+    number = request.wave or 1
+    if story is None or all(wave.number != number for wave in story.waves):
         return None
-    wave = request.wave or 1
-    this = (recommendations.c.rescue == stored.number) & (recommendations.c.wave == wave)
-    if earlier := connection.execute(select(recommendations).where(this)).first():
-        if earlier.fingerprint != mark:
-            raise Conflict(
-                f"Wave {wave} of this rescue was asked for with different content. Resend the "
-                "first request unchanged, or ask for the next wave.",
-                "wave",
-            )
-        return earlier._asdict()
-    if stored.outcome in ("claimed", "cancelled"):
+    answer = next(a for a in answers.of(connection, story) if a.wave.number == number)
+    stored = (answer.request_hash, answer.nameless_hash)
+    if any(old not in (None, new) for old, new in zip(stored, hashes, strict=True)):
         raise Conflict(
-            f"This rescue is closed: it was {stored.outcome}. If it needs a driver again, report "
-            "it as unclaimed first.",
-            "rescue_id",
+            f"Wave {number} of this rescue was asked for with different content. Resend the "
+            "first request unchanged, or ask for the next wave.",
+            "wave",
         )
-    return None
+    directory, details = state.directory, fold(story).details
+    rescue = lessons.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
+    wishes = directory.unwilling(rescue, details.window)
+    wishes.pop("too far away", None)  # the wave may have been for another donor
+    barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
+    gone = {v for v, *_ in (*answer.picks, *answer.phone) if barred[v] and directory.ids[v]}
+    if gone:
+        note = f"{len(gone)} of those first listed may no longer be asked, and are left out."
+        answer = replace(
+            answer,
+            picks=[pick for pick in answer.picks if pick.volunteer not in gone],
+            phone=[pick for pick in answer.phone if pick.volunteer not in gone],
+            warnings=[*answer.warnings, note],
+        )
+    return views.recommendation(answer, story.rescue_id, directory.ids)
 
 
-def _record(
-    write: Write, request: RescueRequest, stored: Any, draft: Draft, mark: str
-) -> dict[str, Any]:
-    rescue, connection = draft.rescue, write.connection
-    published_at = datetime.fromtimestamp(rescue.at, UTC)
-    if stored is None:
-        number = write.next_number(rescues.c.number)
-        new = {
-            "number": number,
-            "rescue_id": request.rescue_id,
-            "published_at": published_at,
-            "precipitation_mm": request.precipitation_mm,
-            "reported": False,
-            "waves": [draft.wave],
-            "revision": write.revision,
-        }
-        connection.execute(rows.INSERT, new | rows.place_columns(rescue))
-    else:
-        number, by_number = stored.number, {wave["wave"]: wave for wave in stored.waves or ()}
-        merged = by_number.get(draft.wave["wave"], {}) | draft.wave
-        if "notified" in merged and not merged["shadow"]:  # reported before these picks were made
-            merged["notified"] = union([merged["notified"], merged["picks"]])
-        by_number[draft.wave["wave"]] = merged
-        waves = [by_number[wave] for wave in sorted(by_number)]
-        connection.execute(
-            rows.UPDATE, {"which": number, "waves": waves, "revision": write.revision}
-        )
-    row = draft.row | {
-        "recommendation_id": str(uuid.uuid4()),
-        "rescue": number,
-        "revision": write.revision,
-        "created_at": clock.now(),
-        "published_at": published_at,
-        "fingerprint": mark,
-    }
-    connection.execute(_INSERT, row)
-    return row
+def _record(write: Write, question: Question, answer: Answer) -> Folded:
+    before, wave = question.before, replace(answer.wave, revision=write.revision)
+    rescue_id = question.request.rescue_id
+    story = before.story if before else Story(write.next_number(rescues.c.number), rescue_id)
+    story = replace(story, waves=(*story.waves, wave))
+    if question.news or not any(event.source == "request" for event in story.events):
+        told = Event("request", write.revision, wave.created_at, changes=question.news)
+        story = appending.extended(story, told)
+    [saved] = appending.save(write, [(before, Folded.of(story))])
+    answers.store(write, story.number, replace(answer, wave=wave))
+    return saved

@@ -1,58 +1,131 @@
-"""Stored rows as the API shows them, with ids in place of volunteer numbers."""
+"""The record as the API shows it, with ids in place of volunteer numbers."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from zoneinfo import ZoneInfo
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
-from app.rescues.waves import all_notified
-from app.storage.tables import feedback, recommendations
-from ml.records import Rescue
+from app.record import answers, lessons
+from app.record.answers import Answer, Pick
+from app.record.appending import Folded
+from app.record.reach import wave_meant
+from app.record.rescue import Event, Story
+from app.record.standing import Site
+from app.rescues.responses import (
+    Choice,
+    PastFeedback,
+    PastRecommendation,
+    Recommendation,
+    RescueRecord,
+    RescueSummary,
+    SolverReport,
+)
+from app.state.state import State
+from ml.records import Place
 
 Ids = Sequence[str | None]  # by volunteer number; None where erased
 
 
-def recommendation_view(row: dict[str, Any], rescue_id: str, ids: Ids) -> dict[str, Any]:
-    def named(picks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        shown = (pick | {"volunteer_id": ids[pick["volunteer"]]} for pick in picks)
-        return [pick for pick in shown if pick["volunteer_id"] is not None]
-
-    return row | {
-        "rescue_id": rescue_id,
-        "volunteers": named(row["picks"]),
-        "runners_up": named(row["runners_up"]),
-        "phone": named(row["phone"]),
-    }
-
-
-def feedback_view(row: Any, ids: Ids) -> dict[str, Any]:
-    facts = dict(row.facts)
-    if "claimed_by" in facts:
-        facts["claimed_by"] = ids[facts["claimed_by"]]
-    for name in facts.keys() & {"notified", "declined"}:
-        facts[name] = [ids[number] for number in facts[name]]
-    if "reactions" in facts:
-        facts["reactions"] = [{"volunteer_id": ids[v], "type": t} for v, t in facts["reactions"]]
-    return {"event_id": row.event_id, "received_at": row.received_at, **facts}
+def _choices(picks: Iterable[Pick], ids: Ids) -> list[Choice]:
+    return [
+        Choice(
+            volunteer_id=name,
+            claim_probability=pick.claim_probability,
+            estimated_cost=pick.estimated_cost,
+            uncertainty=pick.uncertainty,
+            reasons=pick.reasons,
+        )
+        for pick in picks
+        if (name := ids[pick.volunteer]) is not None
+    ]
 
 
-def rescue_view(connection: Connection, row: Any, rescue: Rescue, ids: Ids) -> dict[str, Any]:
-    answers = select(recommendations).where(recommendations.c.rescue == row.number)
-    events = select(feedback).where(feedback.c.rescue == row.number).order_by(feedback.c.revision)
-    notified = all_notified(row.waves, row.notified)
-    return {
-        "rescue_id": row.rescue_id,
-        "published_at": row.published_at,
-        "donor": rescue.donor,
-        "recipient": rescue.recipient if rescue.recipient.key else None,
-        "precipitation_mm": rescue.precipitation_mm,
-        "outcome": row.outcome,
-        "claimed_by": None if row.claimed_by is None else ids[row.claimed_by],
-        "claimed_at": row.claimed_at,
-        "notified": None if notified is None else [ids[number] for number in notified],
-        "recommendations": [
-            recommendation_view(answer._asdict(), row.rescue_id, ids)
-            for answer in connection.execute(answers.order_by(recommendations.c.wave))
-        ],
-        "feedback": [feedback_view(event, ids) for event in connection.execute(events)],
-    }
+def recommendation(answer: Answer, rescue_id: str, ids: Ids) -> Recommendation:
+    """Dump it with `exclude_unset`, so that an answer from format 0001 replays as it was given."""
+    wave = answer.wave
+    shown = Recommendation(
+        recommendation_id=answer.recommendation_id,
+        rescue_id=rescue_id,
+        wave=wave.number,
+        volunteers=_choices(answer.picks, ids),
+        claim_probability=answer.claim_probability,
+        unclaimed_probability=answer.unclaimed_probability,
+        at_risk=answer.at_risk,
+        phone=_choices(answer.phone, ids),
+        mode=wave.mode,
+        policy=answer.policy,
+        model_version=wave.model_version,
+        solver=SolverReport.model_validate(answer.solver),
+        warnings=answer.warnings,
+    )
+    if wave.k is not None:
+        shown.sent_at, shown.next_wave_at = wave.sent_at, wave.next_wave_at
+    return shown
+
+
+def past_feedback(event: Event, story: Story, ids: Ids) -> PastFeedback:
+    reactions = event.reactions
+    shown = PastFeedback(
+        event_id=event.event_id,
+        received_at=event.received_at,
+        wave=wave_meant(event, story.waves) or 1,
+        outcome=None if event.outcome == "open" else event.outcome,
+        claimed_by=ids[event.claimed_by[0]] if event.claimed_by else None,
+        claimed_at=event.claimed_at,
+        notified=None if event.notified is None else [ids[v] for v in event.notified],
+        declined=None if event.declined is None else [ids[v] for v, _ in event.declined],
+        reactions=(
+            None
+            if reactions is None
+            else [{"volunteer_id": ids[v], "type": kind} for v, kind in reactions]
+        ),
+        cost=event.cost,
+    )
+    if not event.upgraded:
+        shown.occurred_at = event.occurred_at
+        shown.dropped_by = ids[event.dropped_by[0]] if event.dropped_by else None
+    return shown
+
+
+def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
+    standing, details, ids = rescue.standing, rescue.standing.details, state.directory.ids
+    claimers, notified = [ids[v] for v in standing.claimers], standing.notified
+    return RescueSummary(
+        rescue_id=rescue.story.rescue_id,
+        published_at=details.published_at,
+        donor=_place(details.donor),
+        recipient=_place(details.recipient) if details.recipient.key else None,
+        precipitation_mm=lessons.rescue_of(details, zone, state.weather).precipitation_mm,
+        pickup_start=details.pickup_start,
+        pickup_end=details.pickup_end,
+        drivers_needed=details.drivers_needed,
+        required_tags=list(details.required_tags),
+        outcome=standing.outcome,
+        claimed_by=claimers[0] if claimers else None,
+        claimed_at=standing.claimed_at,
+        claimers=claimers,
+        dropped_by=[ids[v] for v in standing.dropped],
+        notified=None if notified is None else [ids[v] for v in notified],
+        next_wave_at=standing.next_wave_at,
+    )
+
+
+def record(state: State, connection: Connection, zone: ZoneInfo, story: Story) -> RescueRecord:
+    ids = state.directory.ids
+    past = [
+        PastRecommendation(
+            **recommendation(answer, story.rescue_id, ids).model_dump(exclude_unset=True),
+            created_at=answer.wave.created_at,
+            published_at=answer.wave.published_at,
+            runners_up=_choices(answer.runners_up, ids),
+            ball=answer.ball,
+        )
+        for answer in answers.of(connection, story)
+    ]
+    reports = [past_feedback(e, story, ids) for e in story.events if e.source == "feedback"]
+    standing = dict(summary(state, zone, Folded.of(story)))
+    return RescueRecord(**standing, recommendations=past, feedback=reports)
+
+
+def _place(site: Site) -> Place:
+    return Place(site.id, site.lat, site.lon)

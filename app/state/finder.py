@@ -4,6 +4,7 @@ from bisect import bisect_right
 
 import numpy as np
 
+from app.record.places import ROLES, Role
 from ml.arrays import Bools, grown
 from ml.records import Rescue
 
@@ -15,7 +16,7 @@ class Finder:
         self._text = bytearray()  # every id in lower case, each ended by a newline
         self._starts: list[int] = []
         self._numbers: list[int] = []
-        self._codes: dict[str, int] = {"": 0}
+        self._codes: dict[str, int] = {"": 0}  # of the ids of donors and recipients
         self._places = np.zeros((0, 2), np.int32)
         self._listed = np.zeros(0, bool)
 
@@ -27,13 +28,22 @@ class Finder:
             self._starts.append(len(self._text))
             self._numbers.append(number)
             self._text += rescue_id.casefold().encode() + b"\n"
-        names = ((place.id or "").casefold() for place in (rescue.donor, rescue.recipient))
+        names = (place.id or "" for place in (rescue.donor, rescue.recipient))
         self._places[number] = [self._codes.setdefault(name, len(self._codes)) for name in names]
+
+    def withdraw(self, number: int) -> None:
+        self._places = grown(self._places, number + 1)
+        self._places[number] = 0
+
+    def places(self, role: Role) -> list[str]:
+        """The ids of the donors, or the recipients, that any rescue has."""
+        used = np.bincount(self._places[:, ROLES.index(role)], minlength=len(self._codes))
+        return sorted(name for name, code in self._codes.items() if name and used[code])
 
     def matching(self, words: str, rescues: int) -> tuple[Bools, bool]:
         """Which rescues match, and whether matches by id were cut off at MOST_BY_ID."""
         words = words.casefold()
-        places = np.array([words in name for name in self._codes])
+        places = np.array([words in name.casefold() for name in self._codes])
         found = np.zeros(rescues, bool)
         if places.any():
             found = places.take(self._places[:rescues, 0]) | places.take(self._places[:rescues, 1])

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from app import clock
-from app.state.mirror import State
-from app.state.scorebook import CLAIMED
+from app.state.state import State
+from app.state.summaries import CLAIMED
 from ml.arrays import Floats, Ints
 from ml.regret import regret
 
@@ -59,25 +59,29 @@ def daily(
     end: date | None = None,
     costs: Floats | None = None,
 ) -> Daily:
-    """`costs` replaces μ̂ where the truth is known."""
-    book, people = state.scorebook, state.people
-    wanted = book.judged()
+    """`k` serves for rescues that have none on record. `costs` replaces μ̂ where μ is known."""
+    summaries, directory = state.summaries, state.directory
+    wanted = summaries.judged()
     if start:
-        wanted &= book["day"] >= clock.day_number(start)
+        wanted &= summaries["day"] >= clock.day_number(start)
     if end:
-        wanted &= book["day"] <= clock.day_number(end)
+        wanted &= summaries["day"] <= clock.day_number(end)
     rows = np.flatnonzero(wanted)
     if not len(rows):
         return Daily(rows, rows, *np.zeros((3, 0)))
     if costs is None:
-        costs = state.ball.belief(len(people)).mean
-    claimers, hits = book["claimer"][rows], book["hit"][rows].astype(float)
+        costs = state.ball.belief(len(directory)).mean
+    claimers, hits = summaries["claimer"][rows], summaries["hit"][rows].astype(float)
     # Whoever was ever picked stays in the comparison, so that leaving does not rewrite the past.
-    pool = people.roster.active | (book.picked.counts(len(people)) > 0)
-    paid = book.picked.sums(costs, rows)
-    known, unknown = regret(costs, pool, k, claimers, hits, paid)
-    known[(book["outcome"][rows] == CLAIMED) & (claimers < 0)] = 1  # by someone not named
-    days = book["day"][rows]
+    pool = directory.roster.active | (summaries.picked.counts(len(directory)) > 0)
+    paid = summaries.picked.sums(costs, rows)
+    sizes, (known, unknown) = summaries["k"][rows], np.zeros((2, len(rows)))
+    for size in np.unique(sizes).tolist():
+        these = sizes == size
+        parts = regret(costs, pool, size or k, claimers[these], hits[these], paid[these])
+        known[these], unknown[these] = parts
+    known[(summaries["outcome"][rows] == CLAIMED) & (claimers < 0)] = 1  # by someone not named
+    days = summaries["day"][rows]
     offsets = (days - days.min()).astype(np.intp)
     counts = np.bincount(offsets)
     used = np.flatnonzero(counts)

@@ -9,9 +9,8 @@ from pathlib import Path
 from alembic import command
 from sqlalchemy import JSON, Connection, MetaData, func, select
 
-from app.access import audit
 from app.errors import GleanerError
-from app.storage import tables
+from app.storage import audit, tables
 from app.storage.database import Database, Write
 from app.storage.migrate import alembic_config, migrate, schema_of
 
@@ -59,7 +58,7 @@ def restore(path: Path, database: Database) -> None:
                 write.revision + target.execute(select(tables.ledger.c.revision)).scalar_one()
             )
             restored = Write(target, revision)
-            restored.mark(revision=revision, weather_revision=revision)
+            restored.set_ledger(revision=revision, weather_revision=revision)
             audit.note(restored, audit.COMMAND_LINE, "restore")
         copy.close()
 

@@ -54,7 +54,7 @@ class Write:
         highest = self.connection.scalar(_highest(column))
         return first if highest is None else highest + 1
 
-    def mark(self, **pointers: int | None) -> None:
+    def set_ledger(self, **pointers: int | None) -> None:
         """Sets columns of the ledger, which tell every process what to reload."""
         self.connection.execute(ledger.update().values(**pointers))
 

@@ -1,8 +1,8 @@
 """The schema.
 
 Everything refers to a volunteer by `number`, so that erasing one row's id and home erases the
-person. `recommendations` and `feedback` are the append-only record; a rescue's row holds where they
-stand now.
+person. `waves` and `events` are the record of a rescue. Its own row caches where it stands, so that
+SQL can search by that.
 """
 
 from datetime import UTC, datetime
@@ -17,13 +17,15 @@ from sqlalchemy import (
     DateTime,
     Double,
     ForeignKey,
+    ForeignKeyConstraint,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
     Table,
     Text,
     TypeDecorator,
-    UniqueConstraint,
+    text,
 )
 from sqlalchemy.engine import Dialect
 
@@ -72,6 +74,7 @@ ledger = Table(
     Column("model_version", Integer),
     Column("snapshot_id", Integer),
     Column("plan_id", Integer),
+    Column("salt", Text),  # of the hashes in `erased`
 )
 
 volunteers = Table(
@@ -85,75 +88,145 @@ volunteers = Table(
     Column("registered_at", UtcTime),
     Column("first_seen_at", UtcTime),  # when added to a roster already in use
     _required("active", Boolean),
-    _required("former", Boolean),  # named in a log or in feedback, but not on the roster
+    _required("former", Boolean),  # not on the roster
     _required("opted_out", Boolean),
     Column("max_per_day", Integer),
     Column("paused_until", UtcTime),
     Column("quiet_hours", Text),
     Column("max_distance_km", Double),
     _required("revision", BigInteger, index=True),
+    # Former only because a log or feedback named them before any roster did.
+    _required("stranger", Boolean, server_default=text("false")),
+    Column("paused_from", UtcTime),
+    Column("tags", Json),
+)
+
+# The ids of entries that were merged into another.
+aliases = Table(
+    "aliases",
+    metadata,
+    Column("alias", Text, primary_key=True),
+    _required("volunteer", Integer, ForeignKey("volunteers.number")),
+)
+
+# Salted hashes of erased ids and names, tied to no volunteer. They keep old files harmless.
+erased = Table(
+    "erased", metadata, Column("digest", Text, primary_key=True), sqlite_with_rowid=False
 )
 
 rescues = Table(
     "rescues",
     metadata,
     _key("number"),
-    _required("rescue_id", Text, unique=True),
-    _required("published_at", UtcTime, index=True),
-    Column("donor_id", Text, index=True),
-    Column("donor_lat", Double),
+    Column("rescue_id", Text, unique=True),  # null once withdrawn, which tells every process
+    Column("published_at", UtcTime, index=True),
+    Column("donor_id", Text),
+    Column("donor_lat", Double),  # coordinates are here only if they were given, not looked up
     Column("donor_lon", Double),
-    Column("recipient_id", Text, index=True),
+    Column("recipient_id", Text),
     Column("recipient_lat", Double),
     Column("recipient_lon", Double),
-    Column("precipitation_mm", Double),
-    Column("outcome", Text),  # null: unknown
-    Column("claimed_by", Integer, ForeignKey("volunteers.number")),
-    Column("claimed_at", UtcTime),
-    _required("reported", Boolean),  # the outcome came as feedback, and an import leaves it alone
-    Column("rule_hit", Boolean),  # the claimer lived within five miles of the donor
-    Column("notified", Json),  # from an imported log
-    Column("calls", Json),  # [volunteer, Unix time or null]
-    Column("reactions", Json),  # [volunteer, type]
-    Column("waves", Json),  # see app.rescues.waves.Wave
+    Column("outcome", Text),  # null: open
+    Column("next_wave_at", UtcTime),
+    _required("rule_hit", Boolean),  # a claimer lived within five miles of the donor
     _required("revision", BigInteger, index=True),
+    Index("ix_rescues_outcome", "outcome", "published_at"),
+    *(
+        Index(
+            f"ix_rescues_located_{role}",
+            f"{role}_id",
+            "published_at",
+            sqlite_where=text(f"{role}_lat IS NOT NULL"),
+            postgresql_where=text(f"{role}_lat IS NOT NULL"),
+        )
+        for role in ("donor", "recipient")
+    ),
 )
 
-recommendations = Table(
-    "recommendations",
-    metadata,
-    Column("recommendation_id", Text, primary_key=True),
-    _required("rescue", Integer, ForeignKey("rescues.number")),
-    _required("wave", Integer),
+
+def _part_of_a_rescue(name: str, *columns: Any) -> Table:
+    """Keyed by the rescue first, so that one story's rows lie together."""
+    return Table(name, metadata, _key("rescue"), *columns, sqlite_with_rowid=False)
+
+
+def _volunteer() -> Column[int]:
+    return _required("volunteer", Integer, ForeignKey("volunteers.number"))
+
+
+waves = _part_of_a_rescue(
+    "waves",
+    _key("wave"),
+    _required("recommendation_id", Text),
     _required("revision", BigInteger),
     _required("created_at", UtcTime),
     _required("published_at", UtcTime),
-    _required("fingerprint", Text),
+    _required("sent_at", UtcTime),
+    Column("next_wave_at", UtcTime),
+    Column("k", Integer),  # null for a wave from format 0001
+    Column("request_hash", Text),  # erasure removes it where the request listed people
+    Column("nameless_hash", Text),  # of the request without those lists
     _required("mode", Text),
     _required("policy", Text),
     Column("model_version", Integer),
+    _required("fallback", Boolean),
+    Column("rule_count", Integer),
+    _required("ball_width", Double),
     _required("claim_probability", Double),
     _required("unclaimed_probability", Double),
     _required("at_risk", Boolean),
-    _required("picks", Json),  # this and the next two: lists of app.rescues.explain.Pick
-    _required("runners_up", Json),
-    _required("phone", Json),
     _required("ball", Json),
     _required("solver", Json),
     _required("warnings", Json),
-    UniqueConstraint("rescue", "wave"),
+    ForeignKeyConstraint(["rescue"], ["rescues.number"]),
 )
 
-feedback = Table(
-    "feedback",
-    metadata,
-    Column("revision", BigInteger, primary_key=True, autoincrement=False),
-    _required("event_key", Text, unique=True),  # a hash of the event's id, or else of its content
-    Column("event_id", Text),
-    _required("fingerprint", Text),
-    _required("rescue", Integer, ForeignKey("rescues.number"), index=True),
+picks = _part_of_a_rescue(
+    "picks",
+    _key("wave"),
+    _key("position"),
+    _required("role", Text),  # pick, runner_up or phone
+    _volunteer(),
+    _required("claim_probability", Double),
+    _required("estimated_cost", Double),
+    _required("uncertainty", Double),
+    _required("price", Double),
+    _required("reasons", Json),
+    ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
+)
+
+# app.record.rescue.Event says what the columns mean.
+events = _part_of_a_rescue(
+    "events",
+    _key("event"),
+    _required("source", Text),
+    _required("revision", BigInteger),
     _required("received_at", UtcTime),
-    _required("facts", Json),
+    Column("occurred_at", UtcTime),
+    Column("event_id", Text, unique=True),
+    Column("changes", Text),  # JSON; it names no volunteer
+    Column("wave", Integer),
+    Column("outcome", Text),
+    Column("claimed_at", UtcTime),
+    Column("cost", Double),
+    # These three tell a list that was given empty from one that was not given.
+    _required("lists_notified", Boolean),
+    _required("lists_declined", Boolean),
+    _required("lists_reactions", Boolean),
+    _required("outcome_implied", Boolean),
+    _required("id_erased", Boolean),
+    _required("upgraded", Boolean),
+    ForeignKeyConstraint(["rescue"], ["rescues.number"]),
+)
+
+# The volunteers that each event names.
+mentions = _part_of_a_rescue(
+    "mentions",
+    _key("event"),
+    _key("position"),
+    _required("role", Text),  # claimed, dropped, notified, declined, or a kind of reaction
+    _volunteer(),
+    Column("at", UtcTime),  # of a phone call
+    ForeignKeyConstraint(["rescue", "event"], ["events.rescue", "events.event"]),
 )
 
 weather = Table(

@@ -1,1 +1,1 @@
-"""The roster."""
+"""Adding, changing, merging and erasing volunteers."""

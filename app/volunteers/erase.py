@@ -1,24 +1,37 @@
 """Erasing a volunteer. Their number stays, so every total is as it was."""
 
 import logging
-import re
 
-from sqlalchemy import Text, cast, or_, select
+from sqlalchemy import or_, select
 
-from app.access import audit
+from app.record import erased, volunteers
+from app.record.volunteers import Volunteer
+from app.storage import audit
 from app.storage.database import Database, Write
-from app.storage.tables import feedback, recommendations
-from app.volunteers import roster
-
-_LISTS = ("picks", "runners_up", "phone")
+from app.storage.tables import aliases, events, mentions, picks, waves
 
 
 def erase(database: Database, actor: str, volunteer_id: str) -> None:
     with database.write() as write:
-        number = roster.require(write.connection, volunteer_id).number
-        roster.change(write, number, **_ERASED)
-        _forget_reasons(write, number)
-        _forget_event_ids(write, volunteer_id)
+        connection = write.connection
+        volunteer = volunteers.require(connection, volunteer_id)
+        number, theirs = volunteer.number, aliases.c.volunteer == volunteer.number
+        ids = [
+            volunteer.volunteer_id or "",
+            *connection.scalars(select(aliases.c.alias).where(theirs)),
+        ]
+        erased.remember(write, filter(None, [*ids, volunteer.name]))
+        connection.execute(aliases.delete().where(theirs))
+        volunteers.update(write, Volunteer.emptied(number))
+        # Three of "1.2 km away" would give a home away.
+        connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
+        # The hash of a request that listed people could be used to test a guess at their id.
+        listing = or_(
+            waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash
+        )
+        connection.execute(waves.update().where(listing).values(request_hash=None))
+        for name in ids:
+            _forget_event_ids(write, name, number)
         audit.note(write, actor, "erase volunteer", volunteer=number)
     if database.file:  # the write-ahead log still holds the old pages
         with database.engine.connect() as connection:
@@ -29,31 +42,18 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
                 )
 
 
-_ERASED = {
-    name: value for name, value in roster.BLANK.items() if name not in ("number", "revision")
-} | {"active": False, "former": True}
+def _forget_event_ids(write: Write, volunteer_id: str, number: int) -> None:
+    """Callers build ids such as r7-v042-muted.
 
-
-def _forget_reasons(write: Write, number: int) -> None:
-    """Three of "1.2 km away" would give a home away."""
-    columns = [recommendations.c[name] for name in _LISTS]
-    named = or_(*(cast(column, Text).contains(f'"volunteer":{number},') for column in columns))
-    key = recommendations.c.recommendation_id
-    for which, *lists in write.connection.execute(select(key, *columns).where(named)).all():
-        cleaned = {
-            name: [
-                pick | {"reasons": []} if pick["volunteer"] == number else pick for pick in picks
-            ]
-            for name, picks in zip(_LISTS, lists, strict=True)
-        }
-        write.connection.execute(recommendations.update().where(key == which).values(**cleaned))
-
-
-def _forget_event_ids(write: Write, volunteer_id: str) -> None:
-    """Callers build ids such as r7-v042-muted. The hash that catches retries is kept."""
-    token = re.compile(rf"(?<![^\W_]){re.escape(volunteer_id)}(?![^\W_])")
-    alike = feedback.c.event_id.contains(volunteer_id, autoescape=True)
-    for row in write.connection.execute(select(feedback).where(alike)).all():
-        if token.search(row.event_id):
-            this = feedback.c.revision == row.revision
-            write.connection.execute(feedback.update().where(this).values(event_id=None))
+    An id such as 7 turns up in others by chance, so it counts only in events about that person.
+    """
+    wanted = select(events.c.event_id).where(
+        events.c.event_id.contains(volunteer_id, autoescape=True)
+    )
+    if len(volunteer_id) < 3 or volunteer_id.isdecimal():
+        about_them = (mentions.c.volunteer == number) & (mentions.c.role != "notified")
+        wanted = wanted.join(mentions).where(about_them)
+    for event_id in set(write.connection.scalars(wanted)):
+        if erased.is_part_of(volunteer_id, event_id):
+            this = events.update().where(events.c.event_id == event_id)
+            write.connection.execute(this.values(event_id=None, id_erased=True))

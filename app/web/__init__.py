@@ -1,1 +1,1 @@
-"""The HTTP layer that all routes share."""
+"""Assembles the HTTP application, and serves it."""

@@ -9,16 +9,14 @@ from typing import Any
 from fastapi import FastAPI
 
 from app.access.throttle import Throttle
-from app.admin import routes as admin
+from app.api import admin, health, rescues, volunteers
 from app.dashboard import site
+from app.http import problems
+from app.http.observe import Observe
 from app.logs import log_as_json
 from app.processes import die_with_parent
-from app.rescues import routes as rescues
 from app.service import Service
 from app.settings import Settings, load_settings
-from app.volunteers import routes as volunteers
-from app.web import health, problems
-from app.web.observe import Observe
 
 
 class _Application(FastAPI):
@@ -66,7 +64,7 @@ def warmed(app: FastAPI) -> FastAPI:
     """Loads the record and starts the solver now, so that the first request need not."""
     service: Service = app.state.service
     service.solver.start()
-    service.mirror.prepare()
+    service.state.prepare()
     gc.collect()
     gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
     return app

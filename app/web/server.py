@@ -12,7 +12,7 @@ from app.errors import GleanerError
 _DRAIN_SECONDS = 15
 
 
-def claim(host: str, port: int) -> None:
+def require_free_port(host: str, port: int) -> None:
     """Fails early if the address is taken, and makes SIGTERM unwind like Ctrl-C does."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

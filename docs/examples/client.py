@@ -15,6 +15,7 @@ import httpx
 from standardwebhooks import Webhook
 
 Json = dict[str, Any]
+Notify = Callable[[list[str]], str | None]  # sends the notifications, waits, returns who claimed
 
 
 class Gleaner:
@@ -39,7 +40,11 @@ class Gleaner:
         return self._post("/feedback", body, signature)
 
     def _post(self, path: str, body: str, headers: Callable[[], dict[str, str]]) -> Json:
-        """Sending the same request again is always safe."""
+        """Sending the same request again is always safe.
+
+        A 404 is retried too, since feedback can overtake the request that creates its rescue.
+        """
+        failure = "Gleaner did not answer. Fall back on your own rule."
         for attempt in range(6):
             pause = 0.25 * 2**attempt
             try:
@@ -48,25 +53,38 @@ class Gleaner:
                 )
                 if response.is_success:
                     return response.json()
-                if response.status_code < 500 and response.status_code != 429:
+                if response.status_code < 500 and response.status_code not in (404, 429):
                     raise ValueError(response.json()["detail"])
+                if response.status_code == 404:
+                    failure = response.json()["detail"]
                 pause = float(response.headers.get("Retry-After", pause))
             except httpx.TransportError:
                 pass
             time.sleep(pause)
-        raise ConnectionError("Gleaner did not answer. Fall back on your own rule.")
+        raise ConnectionError(failure)
 
 
-def dispatch(gleaner: Gleaner, rescue: Json, notify: Callable[[list[str]], str | None]) -> Json:
-    """`notify` sends the notifications, waits, and returns whoever claimed."""
+def dispatch(
+    gleaner: Gleaner,
+    rescue: Json,
+    notify: Notify,
+    own_rule: Callable[[int], list[str]] = lambda _: [],
+) -> Json:
+    """`own_rule` gives the people for a wave by your present rule, which shadow mode keeps."""
+    rescue_id = rescue["rescue_id"]
     for wave in (1, 2, 3):
         answer = gleaner.recommend(rescue, wave)
-        if answer["at_risk"]:
-            print("At risk. Phone:", [person["volunteer_id"] for person in answer["phone"]])
         people = [person["volunteer_id"] for person in answer["volunteers"]]
+        if answer["mode"] == "shadow":  # Gleaner's picks are only recorded
+            people = own_rule(wave)
+            gleaner.feedback(rescue_id, wave=wave, notified=people)
+        elif answer["at_risk"]:
+            print("At risk. Phone:", [person["volunteer_id"] for person in answer["phone"]])
         if people and (claimer := notify(people)):
-            return gleaner.feedback(rescue["rescue_id"], claimed_by=claimer)
-    return gleaner.feedback(rescue["rescue_id"], outcome="unclaimed")
+            receipt = gleaner.feedback(rescue_id, claimed_by=claimer)
+            if receipt["outcome"] == "claimed":  # or else it needs another driver
+                return receipt
+    return gleaner.feedback(rescue_id, outcome="unclaimed")
 
 
 def main() -> None:

@@ -82,16 +82,16 @@ class _Past:
 
     def __init__(self, history: History, rescue: Rescue) -> None:
         self.rows = rows = history.before(rescue.at, WINDOW)
-        self.seat: Ints = rows["seat"]
+        self.claimer_bin: Ints = rows["claimer_bin"]
         self.age = ((rescue.at - rows["known_at"]) / DAY).astype(np.float32)
         self.week, self.month, self.season = (_fade(self.age, days) for days in (7, 30, 120))
-        self.days_ago = rescue.day - rows["day"]
-        self.hours_later = rows["hour"] - np.float32(rescue.hour)
+        self.days_ago = rescue.pickup_day - rows["day"]
+        self.hours_later = rows["hour"] - np.float32(rescue.pickup_hour)
         apart = np.abs(self.hours_later)
         self.hours_apart = np.minimum(apart, 24 - apart)
         self.same_hour = _fade(self.hours_apart, 1.5)
-        self.same_weekday = rows["weekday"] == weekday(rescue.day)
-        self.same_kind = (rows["weekday"] >= 5) == (weekday(rescue.day) >= 5)
+        self.same_weekday = rows["weekday"] == weekday(rescue.pickup_day)
+        self.same_kind = (rows["weekday"] >= 5) == (weekday(rescue.pickup_day) >= 5)
         rain = rescue.precipitation_mm
         self.same_weather = np.zeros(len(self.age), bool)
         if rain is not None:
@@ -109,7 +109,7 @@ class _Tally:
         self.size = len(short)
         place = np.full(volunteers + 1, self.size)  # everyone else shares one spare bin
         place[short + 1] = np.arange(self.size)
-        self.bin = place[past.seat]
+        self.bin = place[past.claimer_bin]
 
     def sum(self, weights: Floats | Bools | None = None, among: Ints | None = None) -> Floats:
         bins = self.bin if among is None else self.bin[among]
@@ -135,7 +135,7 @@ def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats)
     nearness[past.donor.same] += 3
     nearness[past.recipient.same] += 1
     likeness = nearness * (past.month + 0.1 * past.season + 0.001) * (0.3 + past.same_hour)
-    claims = np.bincount(past.seat, likeness, len(present) + 1)[1:]
+    claims = np.bincount(past.claimer_bin, likeness, len(present) + 1)[1:]
     close = 1 / (1 + home_km / 3) ** 2
     unknown = np.isnan(close)
     close[unknown] = 1.0 if unknown.all() else close[~unknown].mean()
@@ -212,10 +212,10 @@ def _distinct_donors(past: _Past, mine: _Tally) -> Floats:
 
 def _shared_days(past: _Past, mine: _Tally) -> Floats:
     """How often each went to a donor on the same day as whoever has just been to this one."""
-    lately = past.seat[past.donor.same[past.age[past.donor.same] < 0.15]]
+    lately = past.claimer_bin[past.donor.same[past.age[past.donor.same] < 0.15]]
     if not lately.any():
         return np.zeros(mine.size)
-    theirs = np.isin(past.seat, lately[lately > 0])
+    theirs = np.isin(past.claimer_bin, lately[lately > 0])
     visits = past.rows["donor"].astype(np.int64) << 20 | past.rows["day"]
     return mine.sum(np.isin(visits, visits[theirs]) & ~theirs)
 
@@ -239,14 +239,14 @@ def _recency(past: _Past, mine: _Tally) -> list[Floats]:
 
 
 def _context(past: _Past, rescue: Rescue) -> Floats:
-    missed = past.seat == 0
+    missed = past.claimer_bin == 0
     overall = (past.month[missed].sum() + 0.3) / (past.month.sum() + 3)
 
     def odds_of_nobody(weights: Floats, among: Ints | slice = slice(None)) -> float:
         share = (weights[among][missed[among]].sum() + 5 * overall) / (weights[among].sum() + 5)
         return math.log(share / (1 - share))
 
-    turn = 2 * math.pi * rescue.hour / 24
+    turn = 2 * math.pi * rescue.pickup_hour / 24
     rain = rescue.precipitation_mm
     around = past.season * past.donor.near(1)
     return np.array(
@@ -257,7 +257,7 @@ def _context(past: _Past, rescue: Rescue) -> Floats:
             odds_of_nobody(around),
             odds_of_nobody(past.season * past.same_hour * past.same_kind),
             *(wave(turn * beat) for wave in (math.sin, math.cos) for beat in (1, 2)),
-            weekday(rescue.day) >= 5,
+            weekday(rescue.pickup_day) >= 5,
             math.log1p(rain or 0),
             rain is None,
             math.log1p(len(past.donor.same)),

@@ -52,7 +52,7 @@ class Visits:
         new = slice(self._done, int(self._rows["known_at"].searchsorted(rescue.at)))
         self._done = new.stop
         for counts, visited in zip(self._counts, self._cells, strict=True):
-            np.add.at(counts, (visited[new], self._rows["seat"][new]), 1)
+            np.add.at(counts, (visited[new], self._rows["claimer_bin"][new]), 1)
         places = np.array([(p.lat, p.lon) for p in (rescue.donor, rescue.recipient)], float)
         donor, recipient = cells(self._grid, *places.T)
         columns = (
@@ -91,6 +91,6 @@ class RecipeNetwork(nn.Module):
         logits = self(torch.from_numpy(visits.features(roster, rescue)).float())
         chances = logits.double().sigmoid().numpy() * roster.present(rescue.at)
         # The recipe has no chance of "nobody", so the log's own rate stands in.
-        seats = history.before(rescue.at, 1000)["seat"]
-        odds = (np.count_nonzero(seats == 0) + 0.5) / (np.count_nonzero(seats) + 5)
+        bins = history.before(rescue.at, 1000)["claimer_bin"]
+        odds = (np.count_nonzero(bins == 0) + 0.5) / (np.count_nonzero(bins) + 5)
         return Forecast(chances, float(odds * chances.sum()), exclusive=False)

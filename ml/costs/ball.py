@@ -23,7 +23,7 @@ class Evidence:
     total: float | None = None  # when given, it stands for the reactions too
     reactions: Mapping[int, float] = field(default_factory=dict)  # volunteer → priced cost
     settled: bool = False  # the outcome is in, so no reaction is an observed zero
-    order: int = 0  # of the totals, by arrival; 0 means "after all so far"
+    order: int = 0  # of the totals, by when the set was notified; 0 means "after all so far"
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,7 +42,8 @@ class Totals:
         self.noise = Noise()
         self.set_aside: frozenset[int] = frozenset()  # keys of implausible costs
         self._stale = False  # something other than a new total came, so start again
-        self._newest = -1
+        self._late = False  # a waiting total belongs before one that was added earlier
+        self._newest = self._early_until = -1
         self._clear()
 
     def __len__(self) -> int:
@@ -61,11 +62,12 @@ class Totals:
         if was_large or key in self._large:
             before, self.set_aside = self.set_aside, self._outliers()
             self._stale |= before != self.set_aside
-        if old is not None or total is None or total.order <= self._newest:
+        if old is not None or total is None or total.order <= self._fixed_until:
             self._stale = True
         elif key not in self.set_aside:
             self._waiting.append(total)
-            self._newest = total.order
+            self._late |= total.order <= self._newest
+            self._newest = max(self._newest, total.order)
 
     def refit(self) -> Noise:
         """Noise levels from the newest totals. Too slow for a request; see `adopt`."""
@@ -78,8 +80,12 @@ class Totals:
     def settle(self) -> None:
         """Bring `noise`, `coupled`, `gram`, `moment` and the folded terms up to date."""
         early = max((count for count in _REFIT_AT if count <= len(self)), default=0)
+        if self._late:  # sums do not depend on order, but where a fold falls does
+            involved = self._seat.keys() | {v for total in self._waiting for v in total.notified}
+            self._stale |= len(involved) > self._most_coupled
         if self._stale or early != self._early.observations:
-            self._early = fit_totals(self._believed()[:early])
+            first = self._believed()[:early]
+            self._early, self._early_until = fit_totals(first), first[-1].order if first else -1
         noise = self._refitted if self._refitted.observations >= max(early, 1) else self._early
         if self._stale or (noise != self.noise and len(self.folded_precision)):
             self._clear()
@@ -89,9 +95,15 @@ class Totals:
         if self._waiting:
             self._absorb(self._waiting)
             self._waiting = []
+        self._late = False
+
+    @property
+    def _fixed_until(self) -> int:
+        """A total that belongs at or before this order changes a fit or a fold already made."""
+        return max(self._early_until, self._folded_until)
 
     def _clear(self) -> None:
-        self._stale, self._newest = False, -1
+        self._stale, self._newest, self._folded_until = False, -1, -1
         self.folded_precision: Floats = np.zeros(0)  # by volunteer
         self.folded_shift: Floats = np.zeros(0)  # precision × mean
         self._open()
@@ -118,11 +130,13 @@ class Totals:
         for total in totals:
             if len(total.notified) > self._most_coupled:
                 self._spread(total)
+                self._folded_until = total.order
                 continue
             new = [v for v in total.notified if v not in self._seat]
             if len(self._seat) + len(new) > self._most_coupled:
                 self._add(run)
                 self._fold()
+                self._folded_until = total.order
                 run, new = [], list(total.notified)
             for volunteer in new:
                 self._seat[volunteer] = len(self._seat)
@@ -133,9 +147,7 @@ class Totals:
         if extra := len(self._seat) - len(self.coupled):
             self.coupled = np.fromiter(self._seat, np.int64)
             self.gram, self.moment = np.pad(self.gram, (0, extra)), np.pad(self.moment, (0, extra))
-        if (
-            len(run) == 1
-        ):  # the usual case, where building a sparse matrix would be most of the work
+        if len(run) == 1:  # the usual case, where a sparse matrix would be most of the work
             seats = np.array([self._seat[v] for v in run[0].notified])
             self.gram[seats[:, None], seats] += 1
             self.moment[seats] += run[0].cost

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.jobs import queue
 from app.jobs.run import run
 from app.jobs.triggers import queue_due_jobs
+from app.record import jobs
 from tests.support import at, ids, ok, refused, sqlite_only
 
 
@@ -34,7 +34,7 @@ def plan_if_due(api):
     settings, database = api.service.settings, api.service.database
     queue_due_jobs(settings, database)
     with database.read() as connection:
-        due = [job.job_id for job in queue.unfinished(connection)]
+        due = [job.job_id for job in jobs.unfinished(connection)]
     for job_id in due:
         run(settings, database, job_id)
     return len(due)

@@ -41,7 +41,7 @@ def test_a_damaged_model_gives_way_to_rules_of_thumb(api, make_api):
 def test_a_model_that_gives_nan_is_not_believed(api):
     api.live(15)
     api.retrain()
-    with api.service.mirror.current() as (state, _), torch.no_grad():
+    with api.service.state.current() as (state, _), torch.no_grad():
         state.model.last.fill_(float("nan"))
     answer = api.recommend()
     assert answer["volunteers"] and "no usable answer" in answer["warnings"][0]

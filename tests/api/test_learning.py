@@ -1,6 +1,6 @@
-from app.jobs import queue
 from app.jobs.run import run
 from app.jobs.triggers import queue_due_jobs
+from app.record import jobs
 from tests.support import ok, refused
 
 
@@ -34,7 +34,7 @@ def test_enough_new_outcomes_queue_one_retraining(make_api):
     def due():
         queue_due_jobs(api.service.settings, api.service.database)
         with api.service.database.read() as connection:
-            return [job.reason for job in queue.unfinished(connection)]
+            return [job.reason for job in jobs.unfinished(connection)]
 
     api.live(11)
     assert due() == []

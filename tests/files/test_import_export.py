@@ -15,57 +15,45 @@ RESCUES = (
 )
 
 
-def upload(api, kind, content, status=200, **form):
-    response = api.post(
-        "/dashboard/data", data={"kind": kind, **form}, files={"file": ("f", content)}
-    )
-    assert response.status_code == status, response.text
-    return response.text
-
-
-def download(api, kind):
-    return api.get(f"/dashboard/data/{kind}.csv").raise_for_status().content
-
-
 def test_an_import_names_people_and_a_second_changes_nothing(api):
     ok(api.put("/volunteers/v03", json={"name": "Ann Lee"}))
     before = api.dump()
-    assert "claimed_by" in upload(api, "rescues", RESCUES, preview="true")
+    assert "claimed_by" in api.upload("rescues", RESCUES, preview="true")
     assert api.dump() == before
-    assert "4 added" in upload(api, "rescues", RESCUES)
+    assert "4 added" in api.upload("rescues", RESCUES)
     found = [ok(api.get(f"/rescues/{name}")) for name in "abcd"]
     assert [rescue["claimed_by"] for rescue in found] == ["v01", "Gone Away", None, "v03"]
     assert (found[0]["notified"], found[2]["outcome"]) == (["v01", "v02"], "unclaimed")
     assert ok(api.get("/volunteers/Gone Away"))["former"]
     before = api.dump()
-    assert "4 unchanged" in upload(api, "rescues", RESCUES)
+    assert "4 unchanged" in api.upload("rescues", RESCUES)
     assert api.dump() == before
 
 
 def test_a_bad_row_stores_nothing_unless_it_is_skipped(api):
     content, before = RESCUES + "e,<b>soon</b>,bakery,,\n", api.dump()
-    assert "&lt;b&gt;soon" in upload(api, "rescues", content, 422)
+    assert "&lt;b&gt;soon" in api.upload("rescues", content, 422)
     assert api.dump() == before
-    assert "4 added" in upload(api, "rescues", content, skip_bad_rows="true")
+    assert "4 added" in api.upload("rescues", content, skip_bad_rows="true")
 
 
 def test_an_import_does_not_undo_feedback(api):
-    upload(api, "rescues", RESCUES)
+    api.upload("rescues", RESCUES)
     api.feedback("c", claimed_by="v05")
-    upload(api, "rescues", RESCUES)
+    api.upload("rescues", RESCUES)
     assert ok(api.get("/rescues/c"))["claimed_by"] == "v05"
 
 
 def test_calls_and_weather_attach_to_rescues(api):
     calls = "rescue_id,volunteer_id,called_at\nc,v04,2026-01-07T11:00Z\n"
-    assert "import the rescues first" in upload(api, "calls", calls, 422)
-    upload(api, "rescues", RESCUES)
+    assert "import the rescues first" in api.upload("calls", calls, 422)
+    api.upload("rescues", RESCUES)
     assert ok(api.get("/rescues/a"))["precipitation_mm"] is None
-    upload(api, "calls", calls)
-    upload(api, "weather", "date,precipitation_mm\n2026-01-05,3.5\n2026-01-06,\n")
+    api.upload("calls", calls)
+    api.upload("weather", "date,precipitation_mm\n2026-01-05,3.5\n2026-01-06,\n")
     assert [ok(api.get(f"/rescues/{name}"))["precipitation_mm"] for name in "ab"] == [3.5, None]
-    assert "1 unchanged" in upload(api, "calls", calls)
-    assert b"c,v04,2026-01-07T11:00:00Z" in download(api, "calls")
+    assert "1 unchanged" in api.upload("calls", calls)
+    assert b"c,v04,2026-01-07T11:00:00Z" in api.download("calls")
 
 
 def test_export_then_import_loses_nothing_and_runs_no_formula(api, make_api, tmp_path):
@@ -88,12 +76,12 @@ def test_export_then_import_loses_nothing_and_runs_no_formula(api, make_api, tmp
         api.feedback(n, **facts)
     other = make_api(database_url=f"sqlite:///{tmp_path}/other.db")
     for kind in ("volunteers", "rescues"):
-        upload(other, kind, download(api, kind))
-        assert download(other, kind) == download(api, kind)
-        assert "0 added, 0 updated" in upload(api, kind, download(api, kind))
+        other.upload(kind, api.download(kind))
+        assert other.download(kind) == api.download(kind)
+        assert "0 added, 0 updated" in api.upload(kind, api.download(kind))
     assert ok(other.get("/volunteers")) == ok(api.get("/volunteers"))
     for kind in ("volunteers", "rescues", "recommendations", "feedback"):
-        table = list(csv.reader(io.StringIO(download(api, kind).decode("utf-8-sig"))))
+        table = list(csv.reader(io.StringIO(api.download(kind).decode("utf-8-sig"))))
         risky = {cell for row in table for cell in row if cell.startswith(("=", "+", "-", "@"))}
         assert len(table) > 9 and risky <= {"-80.0"}
 
@@ -136,12 +124,12 @@ def test_the_command_previews_lists_faults_and_exports(gleaner, url):
 def test_a_poorer_file_does_not_overwrite_what_is_known(api):
     api.recommend("live"), api.recommend("unnamed")
     api.feedback("unnamed", outcome="claimed")
-    upload(api, "rescues", "rescue_id,date,donor,outcome\noff,2026-03-01,bakery,cancelled\n")
+    api.upload("rescues", "rescue_id,date,donor,outcome\noff,2026-03-01,bakery,cancelled\n")
     lines = [
         f"{name},2026-03-02,bakery,,,{who}"
         for name, who in (("live", ""), ("off", ""), ("unnamed", "v01"), ("new", "none"))
     ]
-    upload(api, "rescues", "\n".join(["rescue_id,date,donor,lat,lon,driver", *lines]))
+    api.upload("rescues", "\n".join(["rescue_id,date,donor,lat,lon,driver", *lines]))
     live, off, unnamed, new = (ok(api.get(f"/rescues/{line.split(',')[0]}")) for line in lines)
     assert (live["outcome"], live["donor"]["lat"], live["published_at"][11:13]) == (
         None,
@@ -156,16 +144,16 @@ def test_a_poorer_file_does_not_overwrite_what_is_known(api):
 
 
 def test_a_log_imported_before_the_roster_can_be_imported_again(api):
-    upload(api, "rescues", RESCUES)
+    api.upload("rescues", RESCUES)
     ok(api.put("/volunteers/v03", json={"name": "Ann Lee"}))
-    assert "1 updated" in upload(api, "rescues", RESCUES)
+    assert "1 updated" in api.upload("rescues", RESCUES)
     assert ok(api.get("/rescues/d"))["claimed_by"] == "v03"
 
 
 def test_those_notified_outside_gleaner_are_not_asked_again_and_hide_no_pick(make_api):
     api = make_api(max_per_day=1).with_roster(5)
-    upload(api, "rescues", f"rescue_id,date,donor,notified\na,{at()},d,v00\nb,{at()},d,\n")
+    api.upload("rescues", f"rescue_id,date,donor,notified\na,{at()},d,v00\nb,{at()},d,\n")
     api.feedback("b", notified=["v04"])
     picked = [ids(api.recommend(name, k=1)) for name in "abc"]
-    assert picked == [["v01"], ["v00"], ["v02"]]
+    assert picked == [["v01"], ["v02"], ["v03"]]  # v00 and v04 have used their one slot
     assert ok(api.get("/rescues/a"))["notified"] == ["v00", "v01"]

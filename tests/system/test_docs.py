@@ -13,7 +13,7 @@ import httpx
 
 from app.settings import Settings
 from benchmarks.harness import free_port
-from tests.support import ADMIN_KEY, sqlite_only
+from tests.support import ADMIN_KEY, DONOR, sqlite_only
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -74,7 +74,8 @@ def test_the_example_client_survives_lost_answers(make_api, monkeypatch, capsys)
         monkeypatch.setenv(f"GLEANER_{name}", value)
     runpy.run_path(str(DOCS / "examples" / "client.py"), run_name="__main__")
     assert "'outcome': 'claimed'" in capsys.readouterr().out
-    assert (len(api.dump()["recommendations"]), len(api.dump()["feedback"])) == (2, 1)
+    assert [event.source for event in api.dump()["events"]] == ["request", "feedback"]
+    assert len(api.dump()["waves"]) == 2
 
 
 @sqlite_only
@@ -105,3 +106,17 @@ def test_links_between_pages_lead_somewhere():
                     page.name,
                     anchor,
                 )
+
+
+@sqlite_only
+def test_the_example_client_keeps_to_shadow_mode_and_waits_for_its_rescue(make_api, monkeypatch):
+    secret = "whsec_c2VjcmV0IGZvciB0aGUgdGVzdHM="
+    api = make_api(webhook_secret=secret, mode="shadow").with_roster()
+    example = runpy.run_path(str(DOCS / "examples" / "client.py"))
+    gleaner, told = example["Gleaner"](api.client, ADMIN_KEY, secret), []
+    example["dispatch"](
+        gleaner, {"rescue_id": "r", "donor": DONOR}, told.append, lambda n: [f"v1{n}"]
+    )
+    assert told == [["v11"], ["v12"], ["v13"]] and api.record()["notified"] == ["v11", "v12", "v13"]
+    monkeypatch.setattr(example["time"], "sleep", lambda _: api.recommend("late"))
+    assert gleaner.feedback("late", claimed_by="v01")["outcome"] == "claimed"

@@ -4,13 +4,14 @@ import threading
 from pathlib import Path
 
 import pytest
+from alembic import command
 from sqlalchemy import text
 
 from app.errors import GleanerError
-from app.storage.backup import back_up, restore
+from app.storage.backup import _copy, back_up, restore
 from app.storage.database import Database
-from app.storage.migrate import migrate
-from tests.support import dump, ok, sqlite_only
+from app.storage.migrate import alembic_config, migrate
+from tests.support import dump, ok, refused, sqlite_only
 
 STORED = sorted((Path(__file__).parents[1] / "stored").glob("*.sqlite"))
 
@@ -48,8 +49,10 @@ def test_a_backup_under_writes_is_one_moment(api, tmp_path):
     for n in range(3):
         back_up(api.service.database, tmp_path / f"{n}.db")
         copy = dump(Database(f"sqlite:///{tmp_path}/{n}.db"))
-        assert len(copy["recommendations"]) == len(copy["rescues"])
-        assert len(copy["feedback"]) == sum(row.outcome is not None for row in copy["rescues"])
+        assert len(copy["waves"]) == len(copy["rescues"])
+        assert sum(event.source == "feedback" for event in copy["events"]) == sum(
+            row.outcome is not None for row in copy["rescues"]
+        )
     writer.join()
 
 
@@ -89,7 +92,40 @@ def test_what_a_release_stored_still_opens_whole(stored, url, make_api, tmp_path
         assert {name: found[name] for name in answer} == answer
     for kind, content in expected["exports"].items():
         assert api.get(f"/dashboard/data/{kind}.csv").content.decode("utf-8-sig") == content
+    for path, body, answer in expected.get("repeats", ()):
+        assert ok(api.post(path, json=body)) == answer
     answer = ok(api.post("/recommend", json=expected["request"]))
     assert (answer["model_version"], answer["warnings"]) == (expected["model_version"], [])
     chances = {v["volunteer_id"]: v["claim_probability"] for v in answer["volunteers"]}
     assert chances == pytest.approx(expected["chances"], abs=1e-3)
+
+
+@pytest.fixture
+def first_format(url, make_api, tmp_path):
+    """Format 0001, migrated in place on either database."""
+    stored, database = STORED[0], Database(url)
+    if database.file:
+        shutil.copyfile(stored, database.file)
+    else:
+        source = Database(f"sqlite:///{shutil.copyfile(stored, tmp_path / 'old.db')}")
+        with source.read() as old, database.transaction() as new:
+            command.upgrade(alembic_config(new), "0001")
+            _copy(old, new)
+    return make_api(**json.loads(stored.with_suffix(".json").read_text())["settings"])
+
+
+def test_the_first_formats_answers_replay_and_its_events_are_still_duplicates(first_format):
+    api = first_format
+    before = api.record("waves")
+    events = [
+        {"rescue_id": "waves", "outcome": "unclaimed", "declined": ["v09"]},
+        {"rescue_id": "r1", "event_id": "e1", "claimed_by": "v01", "cost": 0.01},
+    ]
+    assert [ok(api.post("/feedback", json=event))["duplicate"] for event in events] == [True] * 2
+    refused(api.post("/feedback", json=events[1] | {"cost": 0.5}), 409)
+    again = api.recommend("waves", k=2)
+    assert again.items() <= before["recommendations"][0].items() and "next_wave_at" not in again
+    refused(api.ask("waves", k=3), 409)
+    assert api.record("waves") == before
+    ok(api.put("/volunteers/walk-in", json={}))
+    assert ok(api.get("/volunteers/walk-in"))["active"]

@@ -1,0 +1,74 @@
+"""/recommend, /feedback and /rescues"""
+
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+from pydantic import AfterValidator
+
+from app.fields import identifier
+from app.http.guard import Calling, Serving, guarded
+from app.record import stories
+from app.rescues import details, editing, feedback, listing, views
+from app.rescues.recommend import recommend
+from app.rescues.requests import Feedback, RescueDetails, RescueRequest
+from app.rescues.responses import Receipt, Recommendation, RescuePage, RescueRecord
+
+router = guarded("dispatcher", tags=["rescues"])
+signed_router = guarded("dispatcher", signed=True, tags=["rescues"])
+RescueId = Annotated[str, AfterValidator(identifier), Path(examples=["r-1042"])]
+
+
+@router.post("/recommend", response_model=Recommendation)
+def post_recommend(service: Serving, body: RescueRequest) -> Response:
+    """Whom to notify. The same rescue and wave again gives the stored answer."""
+    # Written out here, because FastAPI would take another trip to a thread to do it.
+    answer = recommend(service, body).model_dump_json(exclude_unset=True)
+    return Response(answer, media_type="application/json")
+
+
+@signed_router.post("/feedback")
+def post_feedback(service: Serving, request: Request, body: Feedback) -> Receipt:
+    """What happened. Send a key, or a Standard Webhooks signature."""
+    body.event_id = getattr(request.state, "event_id", body.event_id)
+    return feedback.report(service, body)
+
+
+@router.get("/rescues")
+def list_rescues(
+    service: Serving,
+    status: listing.Status | None = None,
+    limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> RescuePage:
+    """Newest first. `open` has no outcome yet; `due` is open, and past its `next_wave_at`."""
+    with service.state.current() as (state, connection):
+        found, total = listing.newest_first(connection, status, limit, offset)
+        items = [views.summary(state, service.settings.timezone, rescue) for rescue in found]
+    return RescuePage(items=items, total=total, limit=limit, offset=offset)
+
+
+@router.get("/rescues/{rescue_id:path}", response_model_exclude_unset=True)
+def get_rescue(service: Serving, rescue_id: RescueId) -> RescueRecord:
+    """A rescue with its recommendations and feedback."""
+    with service.state.current() as (state, connection):
+        story = stories.require(connection, rescue_id)
+        return views.record(state, connection, service.settings.timezone, story)
+
+
+@router.put("/rescues/{rescue_id:path}", response_model_exclude_unset=True)
+def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> RescueRecord:
+    """Creates or edits a rescue, and recommends nobody."""
+    zone = service.settings.timezone
+    with service.database.write() as write:
+        editing.put(write, rescue_id, body, zone)
+    with service.state.current() as (state, connection):
+        record = views.record(state, connection, zone, stories.require(connection, rescue_id))
+        record.warnings = details.warnings_about(state.directory, body)
+    return record
+
+
+@router.delete("/rescues/{rescue_id:path}", status_code=204)
+def withdraw_rescue(service: Serving, caller: Calling, rescue_id: RescueId) -> None:
+    """Withdraws a mistake. It then teaches nothing, counts nowhere, and its id is free."""
+    with service.database.write() as write:
+        editing.withdraw(write, caller.label, rescue_id)

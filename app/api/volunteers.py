@@ -1,0 +1,125 @@
+"""/volunteers"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import Body, Path, Query
+from pydantic import AfterValidator, Field
+
+from app.errors import GleanerError
+from app.fields import identifier, printable
+from app.http.guard import Calling, Serving, guarded
+from app.limits import LONGEST_LIST
+from app.record import volunteers
+from app.service import Service
+from app.state import doubts
+from app.volunteers.erase import erase
+from app.volunteers.merge import merge
+from app.volunteers.schemas import (
+    EXAMPLE,
+    Entry,
+    Merge,
+    RosterEntry,
+    Upserted,
+    VolunteerPage,
+    VolunteerRecord,
+    VolunteerUpdate,
+)
+from app.volunteers.upsert import opt_in, upsert
+
+router = guarded("dispatcher", prefix="/volunteers", tags=["volunteers"])
+VolunteerId = Annotated[str, AfterValidator(identifier), Path(examples=["v042"])]
+_ROSTER = [{"volunteer_id": f"v{number:03}", **EXAMPLE} for number in (1, 2, 7, 17, 31, 42)]
+_shown = VolunteerRecord.model_validate
+
+
+def _doubts(service: Service, entries: Sequence[Entry]) -> list[str]:
+    homes = [
+        (f"The home of '{printable(entry['volunteer_id'])}'", entry["lat"], entry["lon"])
+        for entry in entries
+        if entry.get("lat") is not None
+    ]
+    if not homes:
+        return []
+    with service.state.current() as (state, _):
+        return doubts.about_coordinates(state.directory, homes)
+
+
+@router.get("")
+def list_volunteers(
+    service: Serving,
+    limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> VolunteerPage:
+    """In the order in which they were added."""
+    with service.database.read() as connection:
+        items = [_shown(volunteer) for volunteer in volunteers.listed(connection, limit, offset)]
+        total = volunteers.count(connection)
+    return VolunteerPage(items=items, total=total, limit=limit, offset=offset)
+
+
+@router.post("")
+def upsert_volunteers(
+    service: Serving,
+    entries: Annotated[
+        list[RosterEntry], Field(fail_fast=True), Body(max_length=LONGEST_LIST, examples=[_ROSTER])
+    ],
+) -> Upserted:
+    """Adds or updates each, all or nothing."""
+    for volunteer_id, times in Counter(entry.volunteer_id for entry in entries).most_common(1):
+        if times > 1:
+            raise GleanerError(
+                f"'{printable(volunteer_id)}' is in the list {times} times. Send each once.",
+                "volunteer_id",
+            )
+    changes = [entry.changes(service.settings.timezone) for entry in entries]
+    with service.database.write() as write:
+        counts = upsert(write, changes)
+    return counts.model_copy(update={"warnings": _doubts(service, changes)})
+
+
+@router.put("/{volunteer_id:path}")
+def put_volunteer(
+    service: Serving, volunteer_id: VolunteerId, update: VolunteerUpdate
+) -> VolunteerRecord:
+    changes = update.changes(service.settings.timezone)
+    changes["volunteer_id"] = volunteer_id
+    with service.database.write() as write:
+        upsert(write, [changes])
+        volunteer = volunteers.require(write.connection, volunteer_id)
+        if update.volunteer_id not in (None, volunteer_id, volunteer.volunteer_id):
+            raise GleanerError(
+                "The body's id differs from the path's. Leave it out.", "volunteer_id"
+            )
+    return _shown(volunteer).model_copy(update={"warnings": _doubts(service, [changes])})
+
+
+@router.get("/{volunteer_id:path}")
+def get_volunteer(service: Serving, volunteer_id: VolunteerId) -> VolunteerRecord:
+    with service.database.read() as connection:
+        return _shown(volunteers.require(connection, volunteer_id))
+
+
+@router.delete("/{volunteer_id:path}", status_code=204)
+def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId) -> None:
+    """Erases the name, home and id for good. Their claims still count, under no name."""
+    erase(service.database, caller.label, volunteer_id)
+
+
+@router.post("/{volunteer_id:path}/opt-in")
+def opt_volunteer_in(
+    service: Serving, caller: Calling, volunteer_id: VolunteerId
+) -> VolunteerRecord:
+    """Undoes an opt-out. Call it only when the volunteer asks."""
+    with service.database.write() as write:
+        return _shown(opt_in(write, caller.label, volunteer_id))
+
+
+@router.post("/{volunteer_id:path}/merge")
+def merge_volunteer(
+    service: Serving, caller: Calling, volunteer_id: VolunteerId, body: Merge
+) -> VolunteerRecord:
+    """One person, with both histories and the stricter wishes. The old id stays as an alias."""
+    with service.database.write() as write:
+        return _shown(merge(write, caller.label, volunteer_id, body.into))

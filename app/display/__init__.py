@@ -1,0 +1,1 @@
+"""The formats, colours and styles that the dashboard and the reports share."""

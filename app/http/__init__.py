@@ -1,0 +1,1 @@
+"""What all routes share: guards, limits on bodies, problem documents and request logs."""

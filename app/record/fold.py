@@ -1,0 +1,214 @@
+"""The one function that says where a rescue stands. It is pure, and reads no clock.
+
+Files count first, because an export may be older than anything that Gleaner has been told since.
+Feedback then counts in the order in which it happened.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from app.limits import FARTHEST_AHEAD
+from app.record.reach import reach_of
+from app.record.rescue import Call, Changes, Event, Outcome, PlaceChange, Reaction, Story
+from app.record.standing import Claim, Details, Reach, Site, Standing
+
+
+def fold(story: Story) -> Standing:
+    files = [event for event in story.events if event.source == "file"]
+    told = [event for event in story.events if event.source in ("request", "edit")]
+    reports = in_order(event for event in story.events if event.source == "feedback")
+    details = Details(story.events[0].received_at)
+    for event in (*files, *told):
+        details = changed(details, event.changes or {})
+
+    drivers = _Drivers()
+    in_service_from = told[0].revision if told else None
+    for event in files:
+        drivers.read_file(event, details.drivers_needed, in_service_from)
+    given_back = {volunteer for event in reports for volunteer in event.dropped_by}
+    filed = {name: at for name, at in drivers.claims.items() if name not in given_back}
+    for event in reports:
+        drivers.hear(event, _drivers_needed(story, event, details))
+    drivers.conclude(details.drivers_needed, filed)
+
+    reach = reach_of(story.waves, files, reports, details.published_at)
+    claims = tuple(Claim(*claim) for claim in drivers.claims.items())
+    return Standing(
+        details,
+        drivers.outcome,
+        claims,
+        claims[0].at if claims else drivers.unassigned_time,
+        tuple(drivers.dropped),
+        _declined([*files, *reports]),
+        _reactions(reports, reach),
+        reach,
+        _next_wave_at(story, details, drivers),
+        misdated=details.published_at > _when_dated(story) + FARTHEST_AHEAD,
+    )
+
+
+def in_order(reports: Iterable[Event]) -> list[Event]:
+    """By `occurred_at`, or else by arrival. Ties go by content, so arrival cannot decide them."""
+    keyed, arrived = [], None
+    for event in reports:
+        arrived = max(arrived or event.received_at, event.received_at)  # replicas' clocks differ
+        if event.occurred_at is None:
+            keyed.append(((arrived, event.revision, ""), event))
+        else:
+            keyed.append(((event.occurred_at, _finality(event), _content(event)), event))
+    return [event for _, event in sorted(keyed, key=lambda pair: pair[0])]
+
+
+def _finality(event: Event) -> int:
+    """At one instant a claim follows "unclaimed", a drop-out a claim, and cancelling comes last."""
+    if event.outcome == "cancelled":
+        return -1
+    if event.dropped_by or event.reactions == ():
+        return -2
+    return -3 if event.outcome == "claimed" else -4
+
+
+def _content(event: Event) -> str:
+    return repr(replace(event, revision=0, received_at=event.occurred_at or event.received_at))
+
+
+def changed(details: Details, changes: Changes) -> Details:
+    return Details(
+        changes.get("published_at", details.published_at),
+        _moved(details.donor, changes.get("donor")),
+        _moved(details.recipient, changes.get("recipient")),
+        changes.get("precipitation_mm", details.precipitation_mm),
+        changes.get("pickup_start", details.pickup_start),
+        changes.get("pickup_end", details.pickup_end),
+        changes.get("drivers_needed", details.drivers_needed),
+        changes.get("required_tags", details.required_tags),
+    )
+
+
+def _moved(site: Site, change: PlaceChange | None) -> Site:
+    """Another id is another place, so the old coordinates do not carry over to it."""
+    if change is None:
+        return site
+    name = change.get("id", site.id)
+    if "lat" in change:
+        return Site(name, change["lat"], change.get("lon"), change.get("looked_up", False))
+    return replace(site, id=name) if site.id in (None, name) else Site(name)
+
+
+def _when_dated(story: Story) -> datetime:
+    """When Gleaner was last told the time of publication."""
+    dating = (event for event in story.events if "published_at" in (event.changes or ()))
+    return max((event.received_at for event in dating), default=story.events[0].received_at)
+
+
+def _drivers_needed(story: Story, report: Event, final: Details) -> int:
+    """An undated report is read as it was meant on arrival: a later edit does not change it."""
+    if report.occurred_at is not None:
+        return final.drivers_needed
+    given = [
+        (event.source != "file", event.revision, event.changes["drivers_needed"])
+        for event in story.events
+        if event.changes and "drivers_needed" in event.changes and event.revision < report.revision
+    ]
+    return max(given)[2] if given else 1
+
+
+@dataclass
+class _Drivers:
+    """Who holds the rescue, as the events go by."""
+
+    outcome: Outcome | None = None
+    claims: dict[int, datetime | None] = field(default_factory=dict)
+    dropped: dict[int, None] = field(default_factory=dict)
+    covered: bool = False  # reported as claimed outright, however many drivers were named
+    unassigned_time: datetime | None = None  # a claim's time that came ahead of its claimer
+    last_drop: Event | None = None
+
+    def read_file(self, event: Event, needed: int, in_service_from: int | None) -> None:
+        """A row states the whole outcome, so it replaces that of an earlier row."""
+        self.dropped |= dict.fromkeys(event.dropped_by)
+        in_service = in_service_from is not None and in_service_from < event.revision
+        blank = event.outcome_implied and event.outcome == "unclaimed"
+        if blank and (in_service or self.outcome == "cancelled"):
+            return  # an empty cell is too weak to overrule either
+        if event.outcome is not None:
+            self.outcome = None if event.outcome == "open" else event.outcome
+            if event.claimed_by or event.outcome != "claimed":  # a row may only lack the name
+                self.claims = {name: self.claims.get(name) for name in event.claimed_by}
+            outright = not (event.outcome_implied and self.claims)
+            self.covered = event.outcome == "claimed" and outright and len(self.claims) < needed
+            self.unassigned_time = None
+        if event.claimed_at:
+            self._date(next(iter(self.claims), None), event.claimed_at)
+
+    def hear(self, event: Event, needed: int) -> None:
+        for volunteer in event.dropped_by:
+            self.dropped[volunteer] = None
+            if volunteer in self.claims or (self.covered and len(self.claims) < needed):
+                self.claims.pop(volunteer, None)
+                self.outcome, self.covered, self.unassigned_time = None, False, None
+                self.last_drop = event
+        if event.outcome in ("unclaimed", "cancelled"):
+            if event.outcome == "unclaimed":  # the older way to report a drop-out
+                self.dropped |= dict.fromkeys(self.claims)
+            self.outcome, self.claims = event.outcome, {}
+            self.covered, self.unassigned_time = False, None
+        elif event.claimed_by:
+            self._claim(event.claimed_by[0], event, needed)
+        elif event.outcome == "claimed":
+            self.outcome, self.covered = "claimed", len(self.claims) < needed
+        if event.claimed_at:
+            whose = (event.claimed_by or tuple(self.claims) or (None,))[-1]
+            self._date(whose, event.claimed_at)
+
+    def conclude(self, needed: int, filed: dict[int, datetime | None]) -> None:
+        if self.covered and not self.claims:  # a file may name whom the feedback did not
+            self.claims = {name: at or self.unassigned_time for name, at in filed.items()}
+        if self.claims:
+            self.outcome = "claimed" if self.covered or len(self.claims) >= needed else None
+        self.dropped = {name: None for name in self.dropped if name not in self.claims}
+
+    def _claim(self, volunteer: int, event: Event, needed: int) -> None:
+        at = self.claims.get(volunteer) or self.unassigned_time or event.occurred_at
+        if needed == 1:  # a second claimer corrects the first
+            self.claims, self.covered = {}, False
+        self.claims[volunteer], self.unassigned_time = at, None
+        self.dropped.pop(volunteer, None)
+
+    def _date(self, claimer: int | None, at: datetime) -> None:
+        if claimer is None:
+            self.unassigned_time = at
+        else:
+            self.claims[claimer] = at
+
+
+def _declined(events: Sequence[Event]) -> tuple[Call, ...]:
+    """A call with no time is the same call as any other to that person."""
+    calls = dict.fromkeys(call for event in events for call in event.declined or ())
+    timed = {call.volunteer for call in calls if call.at}
+    return tuple(call for call in calls if call.at or call.volunteer not in timed)
+
+
+def _reactions(reports: Sequence[Event], reach: Sequence[Reach]) -> tuple[Reaction, ...]:
+    standing: set[Reaction] = set()
+    for event in reports:
+        if event.reactions == () and event.wave and len(reach) > 1:
+            theirs = {v for wave in reach if wave.wave == event.wave for v in wave.notified or ()}
+            standing = {reaction for reaction in standing if reaction.volunteer not in theirs}
+        elif event.reactions == ():
+            standing = set()
+        standing.update(event.reactions or ())
+    return tuple(sorted(standing))
+
+
+def _next_wave_at(story: Story, details: Details, drivers: _Drivers) -> datetime | None:
+    """As the latest wave planned, unless a driver has dropped out since: then it is due at once."""
+    if drivers.outcome is not None or details.pickup_end is None or not story.waves:
+        return None
+    latest, drop = story.waves[-1], drivers.last_drop
+    if drop and drop.occurred_at and drop.occurred_at > latest.sent_at:
+        return drop.occurred_at
+    if drop and not drop.occurred_at and drop.revision > latest.revision:
+        return drop.received_at
+    return latest.next_wave_at

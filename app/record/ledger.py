@@ -1,0 +1,23 @@
+"""The one row that tells a process what has changed."""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection, select
+
+from app.storage import tables
+
+
+class Ledger(NamedTuple):
+    revision: int = -1
+    roster_revision: int = -1
+    weather_revision: int = -1
+    model_version: int | None = None
+    snapshot_id: int | None = None
+    plan_id: int | None = None
+
+
+_READ = select(*tables.ledger.c[Ledger._fields])
+
+
+def read(connection: Connection) -> Ledger:
+    return Ledger(*connection.execute(_READ).one())

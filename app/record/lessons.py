@@ -1,0 +1,70 @@
+"""What a rescue teaches, in the forms that ml/ reads."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from app import clock
+from app.limits import FARTHEST_AHEAD
+from app.record.standing import Details, Site, Standing
+from ml.arrays import NO_ONE
+from ml.costs.ball import Evidence
+from ml.records import UNCLAIMED, Outcome, Place, Rescue
+from ml.weather import Weather
+
+CLAIMER_KEYS = 2**40  # the key of a rescue's second claimer is its number plus this, and so on
+_SOON = timedelta(hours=3)  # with only a deadline, a pickup is taken to start no earlier before it
+
+
+def rescue_of(
+    details: Details, zone: ZoneInfo, weather: Weather, at: datetime | None = None
+) -> Rescue:
+    """`at` is when the decision is made; by default, when the rescue was published."""
+    pickup = details.pickup_start
+    if pickup is None and details.pickup_end is not None:
+        pickup = max(details.published_at, details.pickup_end - _SOON)
+    moment, local_pickup = (at or details.published_at).timestamp(), None
+    if pickup is not None:
+        local_pickup = pickup.timestamp() + clock.offset_seconds(pickup.timestamp(), zone)
+    places = _place(details.donor), _place(details.recipient)
+    offset = clock.offset_seconds(moment, zone)
+    return weather.fill(Rescue(moment, *places, details.precipitation_mm, offset, local_pickup))
+
+
+def _place(site: Site) -> Place:
+    return Place(site.id, site.lat, site.lon) if site.lat or site.lon else Place(site.id)
+
+
+def outcomes(number: int, standing: Standing, rescue: Rescue) -> list[Outcome]:
+    """One for each claimer. None for a rescue that is cancelled, or whose claimer is unknown."""
+    if standing.misdated or not (standing.claims or standing.outcome == "unclaimed"):
+        return []
+    reached = standing.notified
+    notified = None if reached is None else np.array(reached, np.int32)
+    called = [
+        call.volunteer for call in standing.declined if call.volunteer not in standing.claimers
+    ]
+    declined = np.unique(called) if called else NO_ONE
+    latest = standing.details.published_at + FARTHEST_AHEAD
+    claims = [(v, at.timestamp() if at and at < latest else None) for v, at in standing.claims]
+    return [
+        Outcome(number + place * CLAIMER_KEYS, rescue, claimer, at, notified, declined)
+        for place, (claimer, at) in enumerate(claims or [(UNCLAIMED, None)])
+    ]
+
+
+def evidence(standing: Standing, prices: Mapping[str, float]) -> Iterator[tuple[int, Evidence]]:
+    """Each wave's number and evidence. A reaction belongs to the last wave that reached them."""
+    if standing.misdated or not (waves := [wave for wave in standing.reach if wave.watched]):
+        return
+    priced: list[dict[int, float]] = [{} for _ in waves]
+    for volunteer, kind in standing.reactions:
+        theirs = (i for i, wave in enumerate(waves) if volunteer in (wave.notified or ()))
+        costs = priced[max(theirs, default=-1)]
+        costs[volunteer] = costs.get(volunteer, 0.0) + prices[kind]
+    settled = standing.outcome is not None
+    for wave, costs in zip(waves, priced, strict=True):
+        who, total = np.array(wave.notified or (), np.int32), wave.cost if wave.notified else None
+        yield wave.wave, Evidence(who, total, costs, settled, wave.revision)

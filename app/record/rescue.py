@@ -1,0 +1,100 @@
+"""A rescue's story: the waves that Gleaner sent for it, and the events that it was told of.
+
+Volunteers appear by number, and times are in UTC. `fold.py` reads a story from start to end.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+Outcome = Literal["claimed", "unclaimed", "cancelled"]
+ReactionKind = Literal["muted", "complained", "opted_out", "uninstalled"]
+Mode = Literal["live", "shadow"]
+Source = Literal["request", "edit", "file", "feedback"]  # "request" is a call to /recommend
+
+
+class PlaceChange(TypedDict, total=False):
+    id: str | None
+    lat: float | None
+    lon: float | None
+    looked_up: bool  # Gleaner supplied the coordinates, so they are no news about the place
+
+
+class Changes(TypedDict, total=False):
+    """New values for a rescue's details. A key that is absent leaves its detail alone."""
+
+    published_at: datetime
+    donor: PlaceChange
+    recipient: PlaceChange
+    precipitation_mm: float | None
+    pickup_start: datetime | None
+    pickup_end: datetime | None
+    drivers_needed: int
+    required_tags: tuple[str, ...]
+
+
+class Call(NamedTuple):
+    """A phone call that ended in a no."""
+
+    volunteer: int
+    at: datetime | None = None
+
+
+class Reaction(NamedTuple):
+    volunteer: int
+    kind: ReactionKind
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One piece of news. A fact that is None, or an empty list of drivers, was not mentioned."""
+
+    source: Source
+    revision: int  # of the write that stored it, which gives the order of arrival
+    received_at: datetime
+    occurred_at: datetime | None = None
+    event_id: str | None = None
+    changes: Changes | None = None
+    wave: int | None = None
+    outcome: Outcome | Literal["open"] | None = None  # only a file says "open"
+    claimed_by: tuple[int, ...] = ()
+    claimed_at: datetime | None = None
+    dropped_by: tuple[int, ...] = ()
+    notified: tuple[int, ...] | None = None
+    declined: tuple[Call, ...] | None = None
+    reactions: tuple[Reaction, ...] | None = None  # empty: take the earlier ones back
+    cost: float | None = None
+    outcome_implied: bool = False  # a file gave no outcome, only a claimer or a blank
+    id_erased: bool = False  # its id held the id of someone who was erased
+    upgraded: bool = False  # from format 0001, which stored a wave even where none was given
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """One list of people to notify. `answers.py` has the explanation that went with it."""
+
+    number: int
+    revision: int
+    created_at: datetime  # by the real clock
+    published_at: datetime  # as the request gave it, or else the time of the request
+    sent_at: datetime  # the clock for wishes and caps
+    picks: tuple[int, ...]
+    mode: Mode
+    k: int | None  # format 0001 did not store it
+    next_wave_at: datetime | None
+    model_version: int | None
+    fallback: bool  # the model or the solver failed
+    rule_count: int | None  # how many the 5-mile rule would have notified
+    ball_width: float
+
+
+@dataclass(frozen=True, slots=True)
+class Story:
+    number: int
+    rescue_id: str
+    waves: tuple[Wave, ...] = ()  # in the order in which they were asked for
+    events: tuple[Event, ...] = ()  # in the order of arrival
+    # Whether a claimer lived within five miles. It is stored because homes change, or are erased.
+    rule_hit: bool = False

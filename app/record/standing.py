@@ -1,0 +1,101 @@
+"""Where a rescue stands: what the fold makes of its story."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from app.record.rescue import Call, Outcome, Reaction
+from ml.records import Place
+
+OUTSIDE = 0  # the wave number of notifications that went out before Gleaner was asked
+_USUAL_PICKUP = timedelta(hours=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Site(Place):
+    looked_up: bool = False  # Gleaner supplied the coordinates
+
+
+@dataclass(frozen=True, slots=True)
+class Details:
+    published_at: datetime
+    donor: Site = Site()
+    recipient: Site = Site()
+    precipitation_mm: float | None = None
+    pickup_start: datetime | None = None
+    pickup_end: datetime | None = None
+    drivers_needed: int = 1
+    required_tags: tuple[str, ...] = ()
+
+    @property
+    def window(self) -> tuple[float, float] | None:
+        """The pickup in Unix seconds. With only one end given, it is taken to last an hour."""
+        start, end = self.pickup_start, self.pickup_end
+        if start:
+            end = end if end and end > start else start + _USUAL_PICKUP
+            return start.timestamp(), end.timestamp()
+        return ((end - _USUAL_PICKUP).timestamp(), end.timestamp()) if end else None
+
+
+class Claim(NamedTuple):
+    volunteer: int
+    at: datetime | None
+
+
+@dataclass(frozen=True, slots=True)
+class Reach:
+    """Whom one wave reached, and what that cost."""
+
+    wave: int
+    revision: int  # when the wave was recorded
+    sent_at: datetime
+    picks: tuple[int, ...]
+    shadow: bool
+    notified: tuple[int, ...] | None  # None: not known, as for a shadow wave with no report
+    cost: float | None = None
+    watched: bool = True  # False for a list from a file, where no complaint would be on record
+
+    @property
+    def slots_used(self) -> tuple[int, ...]:
+        """Whom daily caps count. In shadow mode they bind the picks, as they would once live."""
+        return self.picks if self.shadow else self.notified or ()
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    details: Details
+    outcome: Outcome | None  # None: open
+    claims: tuple[Claim, ...]  # first to last; empty too where the claimer was not named
+    claimed_at: datetime | None
+    dropped: tuple[int, ...]  # held a claim, and gave it back
+    declined: tuple[Call, ...]
+    reactions: tuple[Reaction, ...]
+    reach: tuple[Reach, ...]  # by wave number
+    next_wave_at: datetime | None
+    misdated: bool  # years ahead of when it was stored, so it must teach and count nothing
+
+    @property
+    def claimers(self) -> tuple[int, ...]:
+        return tuple(claim.volunteer for claim in self.claims)
+
+    @property
+    def picked(self) -> tuple[int, ...]:
+        return union(wave.picks for wave in self.reach)
+
+    @property
+    def notified(self) -> tuple[int, ...] | None:
+        """Over all waves; None where nothing is on record."""
+        known = [wave.notified for wave in self.reach if wave.notified is not None]
+        return union(known) if known else None
+
+    @property
+    def drivers_missing(self) -> int:
+        if self.outcome in ("claimed", "cancelled"):
+            return 0
+        return self.details.drivers_needed - len(self.claims)
+
+
+def union(lists: Iterable[Iterable[int]]) -> tuple[int, ...]:
+    """Each number once, in the order of first appearance."""
+    return tuple(dict.fromkeys(number for numbers in lists for number in numbers))

@@ -1,0 +1,168 @@
+"""Reads rescues' stories from the tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import cache
+from typing import cast
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, Executable, bindparam, select
+
+from app.errors import NotFound
+from app.fields import printable
+from app.record.rescue import Call, Changes, Event, Reaction, ReactionKind, Story, Wave
+from app.storage.database import batches
+from app.storage.tables import events, mentions, picks, rescues, waves
+
+CHANGES = TypeAdapter(Changes)
+_HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
+_BY_ID = _HEADS.where(rescues.c.rescue_id == bindparam("wanted"))
+_CHANGED = _HEADS.where(rescues.c.revision > bindparam("seen"))
+_WAVES = select(
+    *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode", "k"],
+    *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
+)
+_PICKS = select(*picks.c["rescue", "wave", "volunteer"]).where(picks.c.role == "pick")
+_MENTIONS = select(*mentions.c["rescue", "event", "role", "volunteer", "at"])
+Head = tuple[int, str, bool]  # a rescue's number, id and rule_hit
+Mention = tuple[str, int, datetime | None]  # role, volunteer, and the time of a phone call
+
+
+def find(connection: Connection, rescue_id: str) -> Story | None:
+    heads = connection.execute(_BY_ID, {"wanted": rescue_id}).all()
+    return _stories(connection, heads)[0] if heads else None
+
+
+def require(connection: Connection, rescue_id: str) -> Story:
+    if (story := find(connection, rescue_id)) is None:
+        raise NotFound(
+            f"No rescue has the id '{printable(rescue_id)}'. Create it with PUT /rescues/{{id}}, "
+            "or call /recommend for it.",
+            "rescue_id",
+        )
+    return story
+
+
+def by_id(connection: Connection, rescue_ids: Iterable[str]) -> dict[str, Story]:
+    wanted = (_HEADS.where(rescues.c.rescue_id.in_(batch)) for batch in batches(rescue_ids))
+    found = (_stories(connection, connection.execute(query).all()) for query in wanted)
+    return {story.rescue_id: story for batch in found for story in batch}
+
+
+def by_number(connection: Connection, numbers: Iterable[int]) -> Iterator[Story]:
+    """In the order given, without any that were withdrawn."""
+    for batch in batches(numbers):
+        wanted = _HEADS.where(rescues.c.number.in_(batch), rescues.c.rescue_id.is_not(None))
+        found = {s.number: s for s in _stories(connection, connection.execute(wanted).all())}
+        yield from (found[number] for number in batch if number in found)
+
+
+def every(connection: Connection) -> Iterator[Story]:
+    """In the order of recording, a batch at a time."""
+    last = -1
+    listed = _HEADS.where(rescues.c.rescue_id.is_not(None)).order_by(rescues.c.number).limit(2_000)
+    while heads := connection.execute(listed.where(rescues.c.number > last)).all():
+        yield from _stories(connection, heads)
+        last = heads[-1].number
+
+
+def changed_since(connection: Connection, revision: int) -> Iterator[tuple[list[Story], list[int]]]:
+    """Batches of the stories that a later write touched, and the numbers of those it withdrew."""
+    for heads in connection.execute(_CHANGED, {"seen": revision}).partitions(2_000):
+        present = [head for head in heads if head.rescue_id is not None]
+        withdrawn = [head.number for head in heads if head.rescue_id is None]
+        yield _stories(connection, present), withdrawn
+
+
+@cache
+def _queries(one: bool) -> list[Executable]:
+    """A request reads one story, and for that a plain comparison is quicker than a list."""
+    found: list[Executable] = []
+    parts = ((_WAVES, waves), (_PICKS, picks), (select(events), events), (_MENTIONS, mentions))
+    for query, table in parts:
+        key = table.c.rescue
+        these = key == bindparam("wanted") if one else key.in_(bindparam("wanted", expanding=True))
+        found.append(query.where(these).order_by(*table.primary_key))
+    return found
+
+
+def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[Story]:
+    heads = [cast(Head, tuple(head)) for head in found]
+    if not heads:
+        return []
+    numbers = [number for number, _, _ in heads]
+    wanted = {"wanted": numbers[0] if len(heads) == 1 else numbers}
+    all_waves, all_picks, all_events, all_mentions = _queries(len(heads) == 1)
+
+    sent: dict[int, list[Wave]] = defaultdict(list)
+    if wave_rows := connection.execute(all_waves, wanted).all():
+        picked: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for rescue, wave, volunteer in connection.execute(all_picks, wanted).all():
+            picked[rescue, wave].append(volunteer)
+        for rescue, wave, revision, created_at, published_at, sent_at, *rest in wave_rows:
+            when = (revision, created_at, published_at, sent_at)
+            sent[rescue].append(Wave(wave, *when, tuple(picked[rescue, wave]), *rest))
+
+    named: dict[tuple[int, int], list[Mention]] = defaultdict(list)
+    for rescue, event, role, volunteer, at in connection.execute(all_mentions, wanted).all():
+        named[rescue, event].append((role, volunteer, at))
+    told: dict[int, list[Event]] = defaultdict(list)
+    for row in connection.execute(all_events, wanted).all():
+        rescue, position, source, revision, received_at, occurred_at, event_id, *rest = row
+        changes, wave, outcome, claimed_at, cost, *lists, implied, id_erased, upgraded = rest
+        who = _Named(named.get((rescue, position), ()))
+        told[rescue].append(
+            Event(
+                source,
+                revision,
+                received_at,
+                occurred_at,
+                event_id,
+                changes and CHANGES.validate_json(changes),
+                wave,
+                outcome,
+                tuple(who.claimed),
+                claimed_at,
+                tuple(who.dropped),
+                tuple(who.notified) if lists[0] else None,
+                tuple(who.declined) if lists[1] else None,
+                tuple(who.reactions) if lists[2] else None,
+                cost,
+                implied,
+                id_erased,
+                upgraded,
+            )
+        )
+    return [
+        Story(
+            number,
+            rescue_id,
+            tuple(sorted(sent.get(number, ()), key=lambda wave: wave.revision)),
+            tuple(told[number]),
+            rule_hit,
+        )
+        for number, rescue_id, rule_hit in heads
+    ]
+
+
+class _Named:
+    """The volunteers of one event, by role."""
+
+    def __init__(self, found: Iterable[Mention]) -> None:
+        self.claimed: list[int] = []
+        self.dropped: list[int] = []
+        self.notified: list[int] = []
+        self.declined: list[Call] = []
+        self.reactions: list[Reaction] = []
+        for role, volunteer, at in found:
+            if role == "notified":
+                self.notified.append(volunteer)
+            elif role == "claimed":
+                self.claimed.append(volunteer)
+            elif role == "dropped":
+                self.dropped.append(volunteer)
+            elif role == "declined":
+                self.declined.append(Call(volunteer, at))
+            else:
+                self.reactions.append(Reaction(volunteer, cast(ReactionKind, role)))

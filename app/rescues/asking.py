@@ -1,0 +1,104 @@
+"""Reads a request to /recommend against the rescue's story: what is asked, and for when."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import cast
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection
+
+from app import clock
+from app.errors import Conflict, GleanerError
+from app.record import appending
+from app.record.appending import Folded
+from app.record.rescue import Changes, Event, Story
+from app.rescues import details
+from app.rescues.requests import RescueRequest
+from app.settings import Settings
+
+
+@dataclass(frozen=True)
+class Question:
+    request: RescueRequest
+    k: int
+    wave: int
+    published_at: datetime
+    sent_at: datetime
+    before: Folded | None  # None for a new rescue
+    news: Changes  # what this request adds to the rescue's details
+    rescue: Folded  # with that news
+
+
+def size(settings: Settings, request: RescueRequest) -> int:
+    if (request.k or 0) > settings.max_k:
+        raise GleanerError(
+            f"k is over {settings.max_k}. Ask for fewer, or raise GLEANER_MAX_K.", "k"
+        )
+    return request.k or settings.default_k
+
+
+def hashes(settings: Settings, request: RescueRequest) -> tuple[str, str]:
+    """Of the whole request, and of the request without its lists of volunteers."""
+    content = request.model_dump() | {"k": size(settings, request), "wave": request.wave or 1}
+    content["drivers_needed"] = None if request.drivers_needed == 1 else request.drivers_needed
+    content["required_tags"] = list(request.required_tags or ()) or None
+    nameless = _hash(content | {"candidates": None, "exclude": None}, settings.timezone)
+    if request.candidates is None and not request.exclude:
+        return nameless, nameless
+    return _hash(content | {"exclude": request.exclude or None}, settings.timezone), nameless
+
+
+def _hash(content: dict[str, object], zone: ZoneInfo) -> str:
+    """It ignores order, repeats, nulls and how an offset is written. Stored hashes depend on it."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {name: plain(part) for name, part in value.items() if part is not None}
+        if isinstance(value, list):
+            return sorted({json.dumps(plain(item), sort_keys=True) for item in value})
+        return clock.iso(clock.in_utc(value, zone)) if isinstance(value, datetime) else value
+
+    return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).hexdigest()
+
+
+def question(
+    settings: Settings, connection: Connection, request: RescueRequest, story: Story | None
+) -> Question:
+    before, now = Folded.of(story) if story else None, clock.now()
+    if before and before.standing.outcome in ("claimed", "cancelled"):
+        raise Conflict(
+            f"This rescue is closed: it was {before.standing.outcome}. If it needs a driver again, "
+            "report dropped_by, or report it as unclaimed.",
+            "rescue_id",
+        )
+    given = details.changes_in(request, settings.timezone, null_clears=False)
+    published_at = given.setdefault("published_at", now)
+    news = details.completed(connection, before, _news(given, story) if story else given)
+    sent_at = published_at
+    if request.sent_at:
+        sent_at = details.checked_time(request.sent_at, settings.timezone, "sent_at")
+    elif story and story.waves and (first := story.waves[0]).published_at == published_at:
+        sent_at = max(first.sent_at, first.sent_at + (now - first.created_at))
+    story = story or Story(-1, request.rescue_id)
+    told = appending.extended(story, Event("request", 2**62, now, changes=news))
+    rescue = before if before and not news else Folded.of(told)
+    k, wave = size(settings, request), request.wave or 1
+    return Question(request, k, wave, published_at, sent_at, before, news, rescue)
+
+
+def _news(given: Changes, story: Story) -> Changes:
+    """What an earlier request has said is no news, or repeating a body would undo an edit.
+
+    A stored rescue keeps its `published_at`: in a later request that is only the wave's clock.
+    """
+    said = [event.changes or {} for event in story.events if event.source == "request"]
+    last = {name: value for changes in said for name, value in changes.items()}
+
+    def repeats(name: str, value: object) -> bool:
+        if isinstance(value, dict) and isinstance(earlier := last.get(name), dict):
+            return value.items() <= earlier.items()
+        return name == "published_at" or value == last.get(name)
+
+    return cast(Changes, {name: value for name, value in given.items() if not repeats(name, value)})

@@ -1,0 +1,96 @@
+"""Turns the details in a request into the event that changes a rescue, and checks the result."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection
+
+from app import clock
+from app.errors import GleanerError
+from app.fields import not_years_ahead
+from app.record import places
+from app.record.appending import Folded
+from app.record.fold import changed
+from app.record.places import ROLES, Role
+from app.record.rescue import Changes, PlaceChange
+from app.record.standing import Details, Site
+from app.rescues.requests import Location, RescueDetails
+from app.state import doubts
+from app.state.directory import Directory
+
+
+def checked_time(moment: datetime, zone: ZoneInfo, field: str) -> datetime:
+    """In UTC."""
+    try:
+        return not_years_ahead(clock.in_utc(moment, zone))
+    except ValueError as error:
+        raise GleanerError(f"{field}: {error}.", field) from None
+
+
+def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Changes:
+    def given(name: str) -> bool:
+        return getattr(body, name) is not None or (null_clears and name in body.model_fields_set)
+
+    changes = Changes()
+    if body.published_at:
+        changes["published_at"] = checked_time(body.published_at, zone, "published_at")
+    if given("pickup_start"):
+        start = body.pickup_start
+        changes["pickup_start"] = start and checked_time(start, zone, "pickup_start")
+    if given("pickup_end"):
+        changes["pickup_end"] = body.pickup_end and checked_time(
+            body.pickup_end, zone, "pickup_end"
+        )
+    if body.donor:
+        changes["donor"] = _place_change(body.donor, null_clears)
+    if body.recipient:
+        changes["recipient"] = _place_change(body.recipient, null_clears)
+    elif given("recipient"):
+        changes["recipient"] = PlaceChange(id=None, lat=None, lon=None)
+    if given("precipitation_mm"):
+        changes["precipitation_mm"] = body.precipitation_mm
+    if given("drivers_needed"):
+        changes["drivers_needed"] = body.drivers_needed or 1
+    if given("required_tags"):
+        changes["required_tags"] = body.required_tags or ()
+    return changes
+
+
+def _place_change(place: Location, null_clears: bool) -> PlaceChange:
+    change, cleared = PlaceChange(), place.model_fields_set if null_clears else set()
+    if place.id is not None or "id" in cleared:
+        change["id"] = place.id
+    failed_look_up = place.lat == place.lon == 0 and place.id is not None
+    if not failed_look_up and (place.lat is not None or "lat" in cleared):
+        change["lat"], change["lon"] = place.lat, place.lon
+    return change
+
+
+def completed(connection: Connection, stored: Folded | None, changes: Changes) -> Changes:
+    """With what a new rescue needs, and the last known coordinates of a place that has none."""
+    changes = changes.copy()
+    if stored is None:
+        if "donor" not in changes:
+            raise GleanerError("donor: this is required for a new rescue.", "donor")
+        changes.setdefault("published_at", clock.now())
+    details = changed(stored.standing.details if stored else Details(clock.now()), changes)
+    if details.pickup_start and details.pickup_end and details.pickup_end < details.pickup_start:
+        raise GleanerError("pickup_end is before pickup_start. Correct one of them.", "pickup_end")
+    for role in ROLES:
+        site = _site(details, role)
+        if site.id is None or site.lat is not None or "lat" in changes.get(role, ()):
+            continue
+        if found := places.coordinates(connection, role, site.id, details.published_at):
+            changes[role] = PlaceChange(id=site.id, lat=found[0], lon=found[1], looked_up=True)
+    return changes
+
+
+def _site(details: Details, role: Role) -> Site:
+    return details.donor if role == "donor" else details.recipient
+
+
+def warnings_about(directory: Directory, body: RescueDetails) -> list[str]:
+    given = (("The donor", body.donor), ("The recipient", body.recipient))
+    return doubts.about_coordinates(
+        directory, ((whose, place.lat, place.lon) for whose, place in given if place)
+    )

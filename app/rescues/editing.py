@@ -1,0 +1,36 @@
+"""Creates, edits and withdraws a rescue, with no recommendation."""
+
+from zoneinfo import ZoneInfo
+
+from app import clock
+from app.errors import GleanerError
+from app.record import appending, stories
+from app.record.appending import Folded
+from app.record.rescue import Event, Story
+from app.rescues import details
+from app.rescues.requests import RescueDetails
+from app.storage import audit
+from app.storage.database import Write
+from app.storage.tables import rescues
+
+
+def put(write: Write, rescue_id: str, body: RescueDetails, zone: ZoneInfo) -> bool:
+    """Returns whether anything changed."""
+    if body.rescue_id not in (None, rescue_id):
+        raise GleanerError("The body's id differs from the path's. Leave it out.", "rescue_id")
+    story = stories.find(write.connection, rescue_id)
+    before = Folded.of(story) if story else None
+    given = details.changes_in(body, zone, null_clears=True)
+    changes = details.completed(write.connection, before, given)
+    story = story or Story(write.next_number(rescues.c.number), rescue_id)
+    edit = Event("edit", write.revision, clock.now(), changes=changes)
+    after = Folded.of(appending.extended(story, edit))
+    if before and before.standing == after.standing:
+        return False
+    appending.save(write, [(before, after)])
+    return True
+
+
+def withdraw(write: Write, actor: str, rescue_id: str) -> None:
+    appending.withdraw(write, stories.require(write.connection, rescue_id))
+    audit.note(write, actor, "withdraw rescue", rescue=rescue_id)

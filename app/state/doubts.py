@@ -1,0 +1,23 @@
+"""Warnings about coordinates that are probably wrong."""
+
+from collections.abc import Iterable
+
+from app.state.directory import Directory
+from ml.geo import looks_swapped
+
+_MOST = 10
+
+
+def about_coordinates(
+    directory: Directory, places: Iterable[tuple[str, float | None, float | None]]
+) -> list[str]:
+    """Each place is whose it is, as a sentence would begin, and its latitude and longitude."""
+    warnings = []
+    for whose, lat, lon in places:
+        if lat is None or lon is None:
+            continue
+        if lat == lon == 0:
+            warnings.append(f"{whose} is at 0,0, in the ocean, which is taken to mean unknown.")
+        elif directory.centre and looks_swapped(lat, lon, directory.centre):
+            warnings.append(f"{whose} is far from the volunteers: lat and lon look swapped.")
+    return warnings[:_MOST]

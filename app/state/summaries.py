@@ -1,0 +1,116 @@
+"""A few numbers for each rescue, as columns, so that any total is one pass over an array."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.record.rescue import Story
+from app.record.standing import Standing
+from app.state.volunteer_lists import VolunteerLists
+from ml.arrays import Bools, grown
+from ml.records import DAY, Rescue
+
+# ABSENT: withdrawn, or not read yet. MISDATED: years ahead. Neither counts anywhere.
+ABSENT, OPEN, CLAIMED, UNCLAIMED, CANCELLED, MISDATED = range(6)
+OUTCOMES = {None: OPEN, "claimed": CLAIMED, "unclaimed": UNCLAIMED, "cancelled": CANCELLED}
+_TYPES: dict[str, Any] = {
+    "at": np.float64,
+    "day": np.int32,
+    "lat": np.float32,
+    "lon": np.float32,
+    "outcome": np.int8,
+    "claimer": np.int32,  # a picked one, or else the first; -1: none, or not known
+    "k": np.int16,  # the largest that a wave asked for; 0: not on record
+    "recommended": np.bool_,
+    "shadow": np.bool_,
+    "fallback": np.bool_,
+    "picked": np.int32,
+    "hit": np.bool_,
+    "sent": np.int32,  # -1: not on record
+    "sent_hit": np.bool_,
+    "rule_count": np.int32,  # -1: no coordinates
+    "rule_hit": np.bool_,
+    "model": np.int32,  # 0: none
+    "width": np.float32,
+}
+
+
+class Summaries:
+    def __init__(self) -> None:
+        self._columns = {name: np.zeros(0, kind) for name, kind in _TYPES.items()}
+        self._size = 0
+        self.picked, self.sent, self.claimers = VolunteerLists(), VolunteerLists(), VolunteerLists()
+        self.recommended = 0  # rescues
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._columns[name][: self._size]
+
+    def put(self, story: Story, standing: Standing, rescue: Rescue) -> None:
+        if standing.misdated:
+            self.withdraw(story.number)
+            self._columns["outcome"][story.number] = MISDATED
+            self._columns["at"][story.number] = rescue.at
+            return
+        first = story.waves[0] if story.waves else None
+        picks, sent, claimers = standing.picked, standing.notified, standing.claimers
+        row = {
+            "at": rescue.at,
+            "day": rescue.day,
+            "lat": math.nan if rescue.donor.lat is None else rescue.donor.lat,
+            "lon": math.nan if rescue.donor.lon is None else rescue.donor.lon,
+            "outcome": OUTCOMES[standing.outcome],
+            "claimer": next((v for v in claimers if v in picks), claimers[0] if claimers else -1),
+            "k": max((wave.k or 0 for wave in story.waves), default=0),
+            "recommended": first is not None,
+            "shadow": first is not None and first.mode == "shadow",
+            "fallback": any(wave.fallback for wave in story.waves),
+            "picked": len(picks),
+            "hit": standing.outcome == "claimed" and any(v in picks for v in claimers),
+            "sent": -1 if sent is None else len(sent),
+            "sent_hit": any(v in (sent or ()) for v in claimers),
+            "rule_count": -1 if first is None or first.rule_count is None else first.rule_count,
+            "rule_hit": story.rule_hit,
+            "model": (first and first.model_version) or 0,
+            "width": first.ball_width if first else math.nan,
+        }
+        self._set(story.number, row, picks, sent or (), claimers)
+
+    def withdraw(self, number: int) -> None:
+        self._set(number, dict.fromkeys(_TYPES, 0) | {"claimer": -1}, (), (), ())
+
+    def _set(self, number: int, row: Mapping[str, object], *lists: Sequence[int]) -> None:
+        self._size = max(self._size, number + 1)
+        if self._size > len(self._columns["at"]):
+            self._columns = {name: grown(old, self._size) for name, old in self._columns.items()}
+        self.recommended += bool(row["recommended"]) - int(self._columns["recommended"][number])
+        for name, column in self._columns.items():
+            column[number] = row[name]
+        for kept, volunteers in zip((self.picked, self.sent, self.claimers), lists, strict=True):
+            kept.put(number, volunteers)
+
+    def counted(self) -> Bools:
+        return (self["outcome"] != ABSENT) & (self["outcome"] != MISDATED)
+
+    def latest(self, now: float) -> float:
+        """When the newest rescue was published, preferring recommended ones; else `now`.
+
+        Pages look back from here, so that a replay of an old log shows too.
+        """
+        for among in (self["recommended"], True):
+            if newest := self["at"].max(where=among & (self["at"] <= now), initial=0):
+                return float(newest)
+        return now
+
+    def since(self, end: float, days: float) -> Bools:
+        return (self["at"] > end - days * DAY) & self.counted()
+
+    def judged(self) -> Bools:
+        """Recommended rescues with a claimed or unclaimed outcome."""
+        outcome = self["outcome"]
+        return self["recommended"] & ((outcome == CLAIMED) | (outcome == UNCLAIMED))

@@ -18,8 +18,9 @@ def regret(
         return np.zeros(len(claimers)), paid
     gains = np.minimum(costs[cheapest], 0)
     without = gains.sum() if gains[0] < 0 else costs[cheapest[0]]  # at least one is notified
-    seat = np.full(len(costs), gains[-1] if len(cheapest) == k else 0.0)  # what a claimer displaces
-    seat[cheapest] = gains
-    within = (gains.sum() - seat + costs)[np.maximum(claimers, 0)]
+    # Adding the claimer to the cheapest set pushes out its last member, if the set is full.
+    displaced = np.full(len(costs), gains[-1] if len(cheapest) == k else 0.0)
+    displaced[cheapest] = gains
+    within = (gains.sum() - displaced + costs)[np.maximum(claimers, 0)]
     taken = (claimers >= 0) & (within - worth <= without)
     return worth * (taken.astype(float) - hits), paid - np.where(taken, within, without)

@@ -111,7 +111,7 @@ def export(
     """Write CSV to standard output. The first four kinds can be imported again."""
     from app.files.export import export as write
 
-    # Through a file, so that a slow reader holds no transaction open.
+    # It goes through a temporary file, so that a slow reader holds no transaction open.
     with io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8", newline="") as out:
         with opened(create=False)[1].read() as connection:
             write(connection, kind, out)

@@ -48,7 +48,7 @@ def serve(
 
 
 def _plan_caps(settings: Settings, database: Database) -> None:
-    """Before the first request, or the morning's slots would be spent at no price."""
+    """Prices daily slots before the first request, which would otherwise spend them for free."""
     from app.record import plans
 
     with database.read() as connection:

@@ -138,7 +138,7 @@ class Worker:
                 connection.execute(workers.insert().values(id=self._id, seen_at=clock.now()))
 
     def _take_over(self) -> None:
-        """DBOS alone resumes a job only for the worker that began it."""
+        """Resumes the jobs of dead workers. DBOS would wait for the same worker to come back."""
         pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         with self._database.read() as connection:
             beats = {row.id: row.seen_at for row in connection.execute(select(workers))}

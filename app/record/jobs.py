@@ -34,7 +34,7 @@ _NEWEST_FIRST = _ALL.order_by(jobs.c.revision.desc())
 
 
 def enqueue(write: Write, kind: str, reason: str, job_id: str | None = None) -> str:
-    """One job that has not started serves every request for it."""
+    """If a job of this kind is already waiting, its id is returned and no other is added."""
     same = (
         jobs.c.job_id == job_id if job_id else (jobs.c.kind == kind) & (jobs.c.status == "queued")
     )

@@ -53,7 +53,7 @@ def restore(path: Path, database: Database) -> None:
                     "Point GLEANER_DATABASE_URL at a new or empty database."
                 )
             _copy(source, target)
-            # Past both ledgers, so that a process that is already running reloads everything.
+            # The new revision is above both ledgers', so a running process reloads everything.
             revision = (
                 write.revision + target.execute(select(tables.ledger.c.revision)).scalar_one()
             )

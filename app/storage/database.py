@@ -108,7 +108,7 @@ class Database:
             raise Unavailable("The database is busy with another write. Retry.", retry_after=5)
         try:
             with self.engine.connect() as connection:
-                # IMMEDIATE, or a read followed by a write would fail despite the busy timeout.
+                # Without IMMEDIATE, a write after a read would fail despite the busy timeout.
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
                 yield connection
                 connection.commit()
@@ -125,7 +125,7 @@ class Database:
             yield Write(connection, connection.execute(_NEXT_REVISION).scalar_one())
 
     def check(self) -> None:
-        """Raises unless the database is usable. After a failed write, that takes a write."""
+        """Raises unless the database is usable. If the last write failed, it tries one."""
         with self.read() as connection:
             connection.execute(select(ledger.c.revision)).one()
         if self.file and shutil.disk_usage(self.file.parent).free < _LEAST_FREE_BYTES:

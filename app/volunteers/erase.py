@@ -23,7 +23,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         erased.remember(write, filter(None, [*ids, volunteer.name]))
         connection.execute(aliases.delete().where(theirs))
         volunteers.update(write, Volunteer.emptied(number))
-        # Three of "1.2 km away" would give a home away.
+        # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
         connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
         # The hash of a request that listed people could be used to test a guess at their id.
         listing = or_(

@@ -18,7 +18,7 @@ from ml.roster import Roster
 
 MEMBERS = 5
 _HIDDEN = (32, 16)
-_PACE = 8.0  # lets a lone number travel as far as a layer does in the same steps
+_PACE = 8.0  # scales single parameters, which would otherwise train more slowly than the layers
 
 
 def outside_weight(seen: Features) -> float:
@@ -49,7 +49,7 @@ class SoftmaxEnsemble(nn.Module):
         self.second, self.second_bias = drawn(wide, narrow, fan_in=wide), drawn(1, narrow)
         self.last, self.direct = drawn(narrow, 1), drawn(inputs, 1)
         self.ends = drawn(context + 1, 2)  # nobody, and someone beyond the shortlist
-        self.levels = drawn(1, 4)  # the same two; notifications on record; the lift
+        self.levels = drawn(1, 4)  # biases for those two; a shift; the log lift
 
     def forward(
         self, values: Tensor, context: Tensor, offset: Tensor, outside: Tensor

@@ -90,7 +90,7 @@ class ConfidenceBall:
         return totals, Noise(
             share * own.prior_mean + (1 - share) * totals.prior_mean,
             max(own.prior_sd * share, totals.prior_sd),
-            max(own.sd, totals.sd),  # or a run of zeros would outweigh any reported total
+            max(own.sd, totals.sd),  # keeps a run of zeros from outweighing the totals
             own.observations,
         )
 

@@ -1,4 +1,4 @@
-"""Proves the search's answer best, or betters it: screen, and list every set that is left.
+"""Proves the search's answer best, or improves on it: rule candidates out, then try all sets left.
 
 Most steps end here in under a millisecond. The effort is capped, and HiGHS takes what remains.
 """

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 
 from app.commands.terminal import print_table
-from ml.claims import features, fitting
+from ml.claims import examples, features, fitting
 from ml.claims.training import score
 from ml.costs.ball import ConfidenceBall
 from ml.history import History
@@ -33,7 +33,8 @@ def compare_models(log: Log) -> None:
     ):
         with (
             patch.object(features, "SHORTLIST", shortlist),
-            patch.multiple(fitting, SHORTLIST=shortlist, _SAMPLED=sampled),
+            patch.object(examples, "SHORTLIST", shortlist),
+            patch.object(fitting, "_SAMPLED", sampled),
         ):
             model = fitting.fit_ensemble(log.history, history, log.roster, np.random.default_rng(0))
             scores = score(model, log.stream, history, log.roster)

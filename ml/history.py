@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ml.arrays import Ints, grown
+from ml.attention.notices import Notices
 from ml.records import Outcome, Place
 
 Columns = dict[str, NDArray[Any]]
@@ -36,7 +37,9 @@ def weekday(day: int) -> int:
 
 
 class History:
-    def __init__(self, outcomes: Iterable[Outcome] = ()) -> None:
+    def __init__(self, outcomes: Iterable[Outcome] = (), notices: Notices | None = None) -> None:
+        """A caller that gives `notices` keeps them itself, and can include open rescues."""
+        self.notices, self._keeps_notices = notices or Notices(), notices is None
         self._columns: Columns = {name: np.empty(0, kind) for name, kind in _TYPES.items()}
         self._size = 0
         self._places: dict[str, int] = {}
@@ -54,6 +57,8 @@ class History:
             return
         for key in fresh:
             self.discard(key)
+            if self._keeps_notices:
+                self.notices.add(fresh[key])
         rows = [self._row(outcome) for outcome in fresh.values()]
         start = self._end(min(row[0] for row in rows))
         old, self._size = self._size, self._size + len(rows)
@@ -74,6 +79,8 @@ class History:
         """Returns whether it was there."""
         if key not in self._known_at:
             return False
+        if self._keeps_notices:
+            self.notices.discard(key)
         tail = self._slice(self._end(self._known_at.pop(key)), self._size)
         row = int(np.argmax(tail["key"] == key))
         self._claim_counts[tail["claimer_bin"][row]] -= 1

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ml.arrays import NO_ONE, Ints
+from ml.arrays import NO_ONE, Floats, Ints
 from ml.geo import Point, point
 
 DAY = 86_400.0
@@ -58,6 +58,15 @@ class Rescue:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Sending:
+    """One wave, as it went out."""
+
+    at: float
+    volunteers: Ints
+    gains: Floats | None = None  # what each was expected to add to the chance of a claim
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
     key: int  # unique among the outcomes of one log
     rescue: Rescue
@@ -65,6 +74,14 @@ class Outcome:
     claimed_at: float | None = None
     notified: Ints | None = None  # None: not on record
     declined: Ints = field(default_factory=lambda: NO_ONE)  # phoned, and did not claim
+    waves: tuple[Sending, ...] = ()  # `notified` by wave, where that is known
+    closes_at: float | None = None  # the end of the pickup
+
+    @property
+    def sendings(self) -> tuple[Sending, ...]:
+        if self.waves or self.notified is None:
+            return self.waves
+        return (Sending(self.rescue.at, self.notified),)
 
     @property
     def known_at(self) -> float:

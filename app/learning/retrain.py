@@ -35,7 +35,14 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.
         rival = _rival(settings, database, state)
         # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
         rng = np.random.default_rng(len(outcomes))
-        trial = train(outcomes, state.directory.roster, rng, settings.claim_model, *rival)
+        trial = train(
+            outcomes,
+            state.directory.roster,
+            rng,
+            settings.claim_model,
+            *rival,
+            state.history.notices,
+        )
     live = trial.model if trial and trial.promoted else state.model
     plan = _plan_if_possible(settings, state, live)
     with database.write() as write:

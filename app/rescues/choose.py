@@ -156,7 +156,7 @@ def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str |
     if state.model is not None:
         try:
             forecast = state.model.forecast(state.history, state.directory.roster, rescue)
-            if np.isfinite(forecast.weights.sum() * forecast.lift + forecast.nobody):
+            if np.isfinite((forecast.weights * forecast.lift).sum() + forecast.nobody):
                 return forecast, version, None
         except Exception:  # a rescue must get an answer whatever the model does
             _log.exception("the live model failed")

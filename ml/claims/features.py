@@ -46,14 +46,18 @@ def features(history: History, roster: Roster, rescue: Rescue) -> Features:
     sums |= _shares(sums, mine.sum())
     onward_km = roster.distances(past.recipient.point)[short]
     gaps = [*_recency(past, mine), home_km[short], onward_km, tenure[short]]
+    last_claims = rescue.at - DAY * gaps[0].astype(float)
+    asked = history.notices.exposure(rescue, short, last_claims, len(roster))
     columns = [
         np.log(rough[short])[None],
         np.log(0.05 + np.array([lifetime, *sums.values()])),
         np.log(0.02 + np.nan_to_num(np.minimum(gaps, _LONG_AGO_DAYS), nan=_LONG_AGO_DAYS)),
         np.isnan(gaps[-3:]),
+        np.log1p(asked),
     ]
     facts = {name: sums[name] for name in ("donor", "recipient", "near", "week", "slot")}
     facts |= {"home_km": home_km[short], "tenure": tenure[short], "claims": lifetime.astype(float)}
+    facts["asked"] = asked[0]  # over about a month
     values = np.concatenate(columns, dtype=np.float32).T
     return Features(short, values, _context(past, rescue), rough, facts)
 

@@ -3,16 +3,18 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ml.claims.features import SHORTLIST, features
-from ml.claims.network import MEMBERS, SoftmaxEnsemble, outside_weight
+from ml.attention.fitting import Case, fit_attention, outcome_loss
+from ml.attention.model import Attention, Delay
+from ml.attention.reach import first_guess
+from ml.claims.examples import Examples, examples
+from ml.claims.network import MEMBERS, SoftmaxEnsemble
 from ml.history import History
-from ml.records import UNCLAIMED, Outcome
+from ml.records import Outcome
 from ml.roster import Roster
 
 MOST_EXAMPLES = 8_000  # older rescues still count in the features
@@ -23,36 +25,27 @@ _RATE = 8e-3
 _DECAY = 0.05
 _MOST_EPOCHS = 30
 _PATIENCE = 2
+_MOST_CASES = 4_000  # the newest rescues, from which attention is fitted
 
 
 class TrainingError(ValueError):
     """The log cannot give a usable model."""
 
 
-@dataclass(frozen=True)
-class _Examples:
-    values: Tensor  # (N, S, F), half precision
-    context: Tensor  # (N, C)
-    padding: Tensor  # (N, S)
-    outside: Tensor  # (N,)
-    notified: Tensor  # (N, S + 1); the last column is the notified share of the outsiders
-    on_record: Tensor  # (N,)
-    label: Tensor  # (N,) a shortlist column; S for an outsider; S + 1 for nobody
-    asked: Tensor  # (N,) the claimer was notified
-
-
 def fit_ensemble(
     outcomes: Sequence[Outcome], history: History, roster: Roster, rng: np.random.Generator
 ) -> SoftmaxEnsemble:
-    data = _examples(outcomes[-MOST_EXAMPLES:], history, roster)
+    outcomes = outcomes[-MOST_EXAMPLES:]
+    delay = first_guess(outcomes)
+    data = examples(outcomes, history, roster, delay)
     count = len(data.label)
     model = SoftmaxEnsemble(data.values.shape[2], data.context.shape[1], int(rng.integers(2**31)))
     _standardise(model, data)
     held = torch.from_numpy(rng.permutation(count) % MEMBERS) == torch.arange(MEMBERS)[:, None]
     noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
-    layers = [p for p in model.parameters() if p is not model.levels]
+    layers = [p for p in model.parameters() if p is not model.levels and p is not model.tiring]
     optimiser = torch.optim.AdamW(layers, lr=_RATE, weight_decay=_DECAY, fused=True)
-    optimiser.add_param_group({"params": [model.levels], "weight_decay": 0.0})
+    optimiser.add_param_group({"params": [model.levels, model.tiring], "weight_decay": 0.0})
     # A running average of the weights, over about an epoch, stands in for a rate schedule.
     average, pull = copy.deepcopy(model), 1 / math.ceil(count / _BATCH)
     best, least, stale = copy.deepcopy(model), _held_out_loss(model, data, held), 0
@@ -63,6 +56,7 @@ def fit_ensemble(
             loss.backward()
             optimiser.step()
             with torch.no_grad():
+                model.tiring.clamp_(min=0)
                 for slow, fast in zip(average.parameters(), model.parameters(), strict=True):
                     slow.lerp_(fast, pull)
         now = _held_out_loss(average, data, held)
@@ -73,34 +67,42 @@ def fit_ensemble(
             best, least = copy.deepcopy(average), now
         if stale >= _PATIENCE * (3 if count < 1000 else 1):
             break
+    _learn_attention(best, data, held, outcomes, delay)
     return best
 
 
-def _examples(outcomes: Sequence[Outcome], history: History, roster: Roster) -> _Examples:
-    count, width = len(outcomes), min(SHORTLIST, len(roster))
-    first = features(history, roster, outcomes[0].rescue)
-    values = np.zeros((count, width, first.values.shape[1]), np.float16)
-    context = np.zeros((count, len(first.context)), np.float32)
-    padding, notified = np.ones((count, width), bool), np.zeros((count, width + 1), np.float32)
-    outside, on_record = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    label, asked = np.zeros(count, np.int64), np.zeros(count, np.float32)
-    for row, outcome in enumerate(outcomes):
-        seen = features(history, roster, outcome.rescue)
-        size = len(seen.volunteers)
-        values[row, :size], context[row], padding[row, :size] = seen.values, seen.context, False
-        outside[row] = outside_weight(seen)
-        column = np.flatnonzero(seen.volunteers == outcome.claimer)
-        label[row] = column[0] if len(column) else width + (outcome.claimer == UNCLAIMED)
-        if outcome.notified is not None:
-            on_record[row], asked[row] = 1, outcome.claimer in outcome.notified
-            notified[row, :size] = np.isin(seen.volunteers, outcome.notified)
-            beyond = seen.rough[np.setdiff1d(outcome.notified, seen.volunteers)].sum()
-            notified[row, width] = min(beyond / (outside[row] + 1e-6), 1)
-    parts = (values, context, padding, outside, notified, on_record, label, asked)
-    return _Examples(*map(torch.from_numpy, parts))
+def _learn_attention(
+    model: SoftmaxEnsemble, data: Examples, held: Tensor, outcomes: Sequence[Outcome], delay: Delay
+) -> None:
+    """From each rescue's willingness as the member that never trained on it sees it."""
+    cases, width = [], data.values.shape[1]
+    recorded = torch.tensor(list(data.notified)[-_MOST_CASES:], dtype=torch.long)
+    if not (data.label[recorded] > width).any():  # all were claimed, so asking had nothing to add
+        recorded = recorded[:0]
+    for rows in recorded.split(4 * _BATCH) if len(recorded) else ():
+        own = held[:, rows].int().argmax(0), torch.arange(len(rows))
+        with torch.no_grad():
+            offset = _ABSENT * data.padding[rows]
+            found = model(data.values[rows].float(), data.context[rows], offset, data.outside[rows])
+            scores, nobody, beyond = (
+                found[0][own],
+                (found[1] + model.notice()[0])[own],
+                found[2][own],
+            )
+        logits = torch.cat([scores, beyond[:, None]], 1).double()
+        odds, weights = (nobody - logits.logsumexp(1)).tolist(), logits.softmax(1).numpy()
+        for row, each, log_odds in zip(rows.tolist(), weights, odds, strict=True):
+            told, claimer = data.notified[row], min(int(data.label[row]), width)
+            willingness = each[told.columns] * told.shares
+            theirs = willingness[told.reach.who == outcomes[row].claimer].sum() or each[claimer]
+            cases.append(
+                Case(outcomes[row], told.reach, willingness, told.usual_load, theirs, log_odds)
+            )
+    attention = fit_attention(cases, delay) or Attention(delay=delay)
+    model.attention = torch.tensor(attention.numbers(), dtype=torch.float64)
 
 
-def _standardise(model: SoftmaxEnsemble, data: _Examples) -> None:
+def _standardise(model: SoftmaxEnsemble, data: Examples) -> None:
     step = max(1, len(data.label) // 1000)
     values = data.values[::step][~data.padding[::step]].float()
     if not len(values):
@@ -111,12 +113,13 @@ def _standardise(model: SoftmaxEnsemble, data: _Examples) -> None:
     model.gain = torch.where(spread > 1e-3, 1 / spread.clamp(min=0.3), 0.0)
 
 
-def _sampled(data: _Examples, rows: Tensor, noise: torch.Generator) -> tuple[Tensor, Tensor]:
+def _sampled(data: Examples, rows: Tensor, noise: torch.Generator) -> tuple[Tensor, Tensor]:
     """_SAMPLED columns of each rescue, the claimer's first, and the log of what each stands for.
 
     Priority sampling: likely volunteers are always kept, and sums over the pool stay unbiased.
     """
     rough = data.values[rows, :, 0].float().masked_fill(data.padding[rows], _ABSENT)
+    rough += torch.log1p(8 * data.reached[rows, :-1].sum(2))  # the notified claim far more often
     priority = rough - torch.rand(rough.shape, generator=noise).clamp(min=1e-9).log()
     claimed = torch.arange(rough.shape[1]) == data.label[rows, None]
     ranked, columns = priority.masked_fill(claimed, math.inf).topk(
@@ -128,26 +131,27 @@ def _sampled(data: _Examples, rows: Tensor, noise: torch.Generator) -> tuple[Ten
     return columns, offset.masked_fill(data.padding[rows[:, None], columns], _ABSENT)
 
 
-def _losses(
-    model: SoftmaxEnsemble, data: _Examples, rows: Tensor, noise: torch.Generator
-) -> Tensor:
+def _losses(model: SoftmaxEnsemble, data: Examples, rows: Tensor, noise: torch.Generator) -> Tensor:
     """Each member's log loss on each rescue: (E, B)."""
     columns, offset = _sampled(data, rows, noise)
     values = data.values[rows[:, None], columns].float()
     scores, nobody, beyond = model(values, data.context[rows], offset, data.outside[rows])
-    shift, lift = model.notice()
-    claimers = torch.cat([scores, beyond[..., None]], 2)
-    nobody = (nobody + shift * data.on_record[rows])[..., None]
-    notified = torch.cat([data.notified[rows[:, None], columns], data.notified[rows, -1:]], 1)
-    raised = claimers + torch.log1p(notified * torch.expm1(lift[..., None]))
-    ending = (data.label[rows] - data.values.shape[1] + 1).clamp(min=0)  # pool, outsider, nobody
-    endings = torch.cat([scores[..., :1], beyond[..., None], nobody], 2)
-    happened = endings[:, torch.arange(len(rows)), ending] + lift * data.asked[rows]
-    return torch.cat([raised, nobody], 2).logsumexp(2) - happened
+    nobody = nobody + model.notice()[0] * data.on_record[rows]
+    rates = (torch.cat([scores, beyond[..., None]], 2) - nobody[..., None]).clamp(-40, 30).exp()
+    spent, left = torch.zeros_like(rates), rates
+    if data.notified:
+        columns = torch.cat([columns, torch.full((len(rows), 1), data.values.shape[1])], 1)
+        extra = model.extra(data.log_loads[rows[:, None], columns])
+        reached, browsed = data.reached[rows[:, None], columns], data.browsed[rows, None]
+        spent = rates * (browsed + extra * reached[..., 0]).clamp(min=0)
+        left = rates * (1 - browsed + extra * reached[..., 1]).clamp(min=1e-3)
+    label, width = data.label[rows], data.values.shape[1]
+    claimers = torch.where(label < width, left[..., 0], left[..., -1])
+    return outcome_loss(spent.sum(2), left.sum(2), claimers, label <= width, torch.ones(()))
 
 
 @torch.no_grad()
-def _held_out_loss(model: SoftmaxEnsemble, data: _Examples, held: Tensor) -> float:
+def _held_out_loss(model: SoftmaxEnsemble, data: Examples, held: Tensor) -> float:
     noise = torch.Generator().manual_seed(0)  # the same sample each epoch, so that epochs compare
     batches = torch.arange(len(data.label)).split(4 * _BATCH)
     losses = (_losses(model, data, rows, noise) * held[:, rows] for rows in batches)

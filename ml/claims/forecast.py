@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ml.arrays import NO_ONE, Floats, Ints
+from ml.attention.model import Attention, no_offer
 from ml.claims.features import features
 from ml.history import History
 from ml.records import UNCLAIMED, Outcome, Rescue
@@ -22,10 +23,12 @@ class Forecast:
     weights: Floats  # (roster,) that this volunteer claims without a notification
     nobody: float
     strangers: float = 0.0
-    lift: float = 1.0  # what a notification multiplies a volunteer's weight by
+    lift: float | Floats = 1.0  # what a notification multiplies each one's weight by
     exclusive: bool = True  # False: the weights are separate probabilities, as in the paper
     described: Ints = field(default_factory=lambda: NO_ONE)  # whom `facts` speak of, ascending
     facts: dict[str, Floats] = field(default_factory=dict)
+    attention: Attention = Attention()
+    prices: Floats | None = None  # (roster,) the later claims that a notification now would cost
 
     def without(self, passed: Ints) -> "Forecast":
         """The forecast once it is known that these volunteers did not claim."""
@@ -37,27 +40,42 @@ class Forecast:
         """Each volunteer's chance of claiming if notified, where `notified` are the ones asked."""
         if not self.exclusive:
             return self.weights
-        return self.weights * (self.lift / self._total(notified))
+        return self.weights * (self.lift * self._odds(notified)[0])
+
+    def chances_as_sent(self, notified: Ints) -> Floats:
+        """Each volunteer's chance of claiming when only `notified` are told."""
+        if_notified = self.chances(notified)
+        chances = if_notified / self.lift
+        chances[notified] = if_notified[notified]
+        return chances
 
     def hit(self, notified: Ints) -> float:
         """The chance that one of `notified` claims."""
-        return min(1.0, float(self.weights[notified].sum() * self.lift / self._total(notified)))
+        theirs = self.weights[notified].sum() + self.raised(notified).sum()
+        return min(1.0, float(theirs * self._odds(notified)[0]))
 
     def unclaimed(self, notified: Ints) -> float:
-        return self.nobody / self._total(notified)
+        return self._odds(notified)[1]
+
+    def raised(self, who: Ints) -> Floats:
+        """What a notification adds to the weight of each of `who`."""
+        lift = self.lift[who] if isinstance(self.lift, np.ndarray) else self.lift
+        return self.weights[who] * (lift - 1)
 
     def surprise(self, outcome: Outcome) -> float:
         """Log loss, in nats, on what happened."""
         notified = NO_ONE if outcome.notified is None else outcome.notified
-        weight = self.nobody
+        each, chance = self._odds(notified)
         if outcome.claimer != UNCLAIMED:
-            weight = self.weights[outcome.claimer] or self.strangers
-            weight *= self.lift if outcome.claimer in notified else 1
-        return -math.log(max(weight / self._total(notified), 1e-9))
+            raised = self.raised(notified[notified == outcome.claimer]).sum()
+            chance = each * ((self.weights[outcome.claimer] + raised) or self.strangers)
+        return -math.log(max(chance, 1e-9))
 
-    def _total(self, notified: Ints) -> float:
-        raised = (self.lift - 1) * self.weights[notified].sum()
-        return max(float(self.weights.sum() + raised + self.nobody + self.strangers), 1e-300)
+    def _odds(self, notified: Ints) -> tuple[float, float]:
+        """The chance of claiming that a weight of 1 stands for, and the chance that nobody does."""
+        total = float(self.weights.sum() + self.raised(notified).sum() + self.strangers)
+        nobody = no_offer(total / max(self.nobody, 1e-300), self.attention.sharpness)
+        return (1 - nobody) / max(total, 1e-300), nobody
 
 
 class ClaimModel(Protocol):

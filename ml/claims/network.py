@@ -4,12 +4,16 @@ Each network learns a correction to the rough weights, so with little data it st
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from ml.attention.model import Attention
+from ml.attention.notices import LOAD_DAYS
+from ml.attention.prices import lifts_and_prices
 from ml.claims.features import Features, features
 from ml.claims.forecast import STRANGERS, Forecast
 from ml.history import History
@@ -31,6 +35,7 @@ class SoftmaxEnsemble(nn.Module):
 
     centre: Tensor
     gain: Tensor
+    attention: Tensor  # Attention.numbers()
 
     def __init__(self, inputs: int, context: int, seed: int = 0) -> None:
         super().__init__()
@@ -43,6 +48,7 @@ class SoftmaxEnsemble(nn.Module):
         wide, narrow = _HIDDEN
         self.register_buffer("centre", torch.zeros(inputs + context))
         self.register_buffer("gain", torch.ones(inputs + context))
+        self.register_buffer("attention", torch.tensor(Attention().numbers(), dtype=torch.float64))
         self.first = drawn(inputs, wide, fan_in=inputs + context)
         self.setting = drawn(context, wide, fan_in=4 * (inputs + context))
         self.first_bias = drawn(1, wide)
@@ -50,6 +56,8 @@ class SoftmaxEnsemble(nn.Module):
         self.last, self.direct = drawn(narrow, 1), drawn(inputs, 1)
         self.ends = drawn(context + 1, 2)  # nobody, and someone beyond the shortlist
         self.levels = drawn(1, 4)  # biases for those two; a shift; the log lift
+        # The slopes of attention. They keep tiredness out of the willingness while that trains.
+        self.tiring = drawn(1, len(LOAD_DAYS))
 
     def forward(
         self, values: Tensor, context: Tensor, offset: Tensor, outside: Tensor
@@ -76,8 +84,17 @@ class SoftmaxEnsemble(nn.Module):
         """(E, 1) each: the shift of `nobody` where notifications are on record; the log lift."""
         return _PACE * self.levels[..., 2], _PACE * self.levels[..., 3]
 
+    def extra(self, log_loads: Tensor) -> Tensor:
+        """(E, B, S): what a notification adds under these loads, as a multiple of browsing."""
+        tired = (log_loads * _PACE * self.tiring[:, :, None]).sum(-1)
+        return torch.expm1(self.notice()[1])[..., None] * torch.exp(-tired)
+
     def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast:
-        return self.read(features(history, roster, rescue))
+        forecast = self.read(features(history, roster, rescue))
+        if not (attention := forecast.attention).matters:
+            return forecast
+        lift, prices = lifts_and_prices(attention, history.notices, rescue.at, len(roster))
+        return replace(forecast, lift=lift, prices=prices)
 
     @torch.inference_mode()
     def read(self, seen: Features) -> Forecast:
@@ -91,14 +108,18 @@ class SoftmaxEnsemble(nn.Module):
             torch.tensor([outside]),
         )
         shift, lift = (float(part.mean()) for part in self.notice())
+        attention = Attention.of(self.attention.tolist())
+        everyone = math.log1p(math.exp(float(beyond.mean())))  # the log of all weights together
+        odds = float(nobody.mean()) + shift - everyone
         share = math.exp(float(beyond.mean())) / (outside + STRANGERS)
         weights = seen.rough * share
         weights[seen.volunteers] = np.exp(scores[:, 0].numpy().astype(float)).mean(0)
         return Forecast(
             weights,
-            nobody=math.exp(float(nobody.mean()) + shift),
+            nobody=math.exp(attention.nobody_shift + attention.nobody_scale * odds + everyone),
             strangers=share * STRANGERS,
             lift=math.exp(max(lift, 0.0)),  # a notification is taken never to put someone off
             described=seen.volunteers,
             facts=seen.facts,
+            attention=attention,
         )

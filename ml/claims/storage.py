@@ -22,6 +22,7 @@ def from_bytes(kind: str, stored: bytes) -> ClaimModel:
     model: SoftmaxEnsemble | RecipeNetwork
     if kind == "ensemble":
         model = SoftmaxEnsemble(tensors["first"].shape[1], tensors["setting"].shape[1])
+        tensors = {"attention": model.attention, "tiring": model.tiring} | tensors  # once absent
     elif kind == "paper":
         model = RecipeNetwork()
     else:

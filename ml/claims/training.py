@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ml.arrays import NO_ONE, largest
+from ml.attention.notices import Notices
 from ml.claims.fitting import TrainingError, fit_ensemble
 from ml.claims.forecast import ClaimModel
 from ml.claims.recipe_fitting import fit_recipe
@@ -55,6 +56,7 @@ def train(
     kind: str = "ensemble",
     rival: ClaimModel | None = None,
     rival_until: float = -math.inf,
+    notices: Notices | None = None,
 ) -> Trial:
     """The held-out rescues are newer than any that either side has learned from."""
     if len(outcomes) < LEAST_OUTCOMES:
@@ -64,7 +66,10 @@ def train(
         )
     ordered = sorted(outcomes, key=lambda outcome: (outcome.rescue.at, outcome.key))
     unseen = sum(outcome.rescue.at > rival_until for outcome in ordered)
-    history, held = History(ordered), max(2, min(_MOST_HELD_OUT, len(ordered) // 10, unseen))
+    history, held = (
+        History(ordered, notices),
+        max(2, min(_MOST_HELD_OUT, len(ordered) // 10, unseen)),
+    )
     model = FITS[kind](ordered[:-held], history, roster, rng)
     scores = score(model, ordered[-held:], history, roster)
     if not math.isfinite(scores.log_loss):
@@ -84,8 +89,7 @@ def score(
         forecast = model.forecast(history, roster, outcome.rescue)
         notified = NO_ONE if outcome.notified is None else outcome.notified
         # Chances under the notifications that were really sent, since those are what happened.
-        chances = forecast.chances(notified) / forecast.lift
-        chances[notified] *= forecast.lift
+        chances = forecast.chances_as_sent(notified)
         top = largest(forecast.weights, 10)
         surprise += forecast.surprise(outcome)
         hits += outcome.claimer in top

@@ -38,14 +38,16 @@ def decide(
     closer: GapCloser | None = None,
     seconds: float = 0.5,
     explore: np.random.Generator | None = None,
+    gains: Floats | None = None,
 ) -> Decision:
     """Chooses 1 to k of `eligible`. `prices` (roster,) are known costs, added to μ̂.
 
+    `gains` (roster,) is ĉ, which by default is each one's chance of claiming.
     With `explore` the set is drawn uniformly, as in the first phase of the paper's Algorithm 2.
     """
     if not len(eligible):
         return Decision(NO_ONE, NO_ONE, forecast.chances(NO_ONE), 0.0, Solution(NO_ONE, 0.0, 0.0))
-    problem = pose(forecast, belief, eligible, k, radius, prices)
+    problem = pose(forecast, belief, eligible, k, radius, prices, gains)
     solution = solve(problem, closer, seconds)
     if explore is not None:
         drawn = explore.choice(len(eligible), min(k, len(eligible)), replace=False)
@@ -65,10 +67,11 @@ def pose(
     k: int,
     radius: float = RADIUS,
     prices: Floats | None = None,
+    gains: Floats | None = None,
 ) -> Problem:
-    # A notification's lift makes chances depend on the set; they are taken at the likeliest k.
-    likeliest = eligible[largest(forecast.weights[eligible], k)]
-    gain = forecast.chances(likeliest) - belief.mean
+    if gains is None:  # a lift makes chances depend on the set; they are taken at the likeliest k
+        gains = forecast.chances(eligible[largest(forecast.weights[eligible], k)])
+    gain = gains - belief.mean
     if prices is not None:
         gain -= prices
     row = np.full(len(gain), -1)

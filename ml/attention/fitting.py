@@ -7,7 +7,7 @@ likelihood clearly calls for it.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -17,16 +17,28 @@ from torch import Tensor
 from ml.arrays import Floats, Ints
 from ml.attention.model import Attention, Delay
 from ml.attention.notices import LOAD_DAYS
-from ml.attention.reach import Reach, waits
-from ml.records import UNCLAIMED, Outcome
+from ml.attention.reach import Reach
+from ml.records import DAY, UNCLAIMED, Outcome
 
 _CLEAR = 4.0  # nats of likelihood that an effect must gain; about 1 chance in 50 if there is none
 _LEAST_UNCLAIMED = 3  # with fewer, asking has nothing to add
-_LOADS = len(LOAD_DAYS)
-# log most, level, log α, shift, scale, the weight of usual load, and then the slopes.
-_PRIOR = np.array([0.0, 1.0, 0.0, 0.0, 1.0, 0.0, *[0.0] * _LOADS])
-_PRIOR_SD = np.array([3.0, 1.5, 0.7, 3.0, 0.3, 1.0, *[3.0] * _LOADS])
-_MOST, _LEVEL, _SHARPNESS, _SHIFT, _SCALE, _USUAL, _SLOPES = range(7)
+_PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
+    "log most": (0.0, 3.0, -8, 12),
+    "level": (1.0, 1.5, -8, 8),
+    "log sharpness": (0.3, 0.7, -2, 4),
+    "shift": (0.0, 3.0, -12, 12),
+    "scale": (1.0, 0.3, -1, 3),
+    "usual": (0.0, 1.0, -3, 3),  # the weight of someone's usual load
+    "log median": (math.log(Delay().median), 0.8, math.log(10), math.log(86_400)),
+    "log spread": (math.log(Delay().spread), 0.25, math.log(0.3), math.log(3)),
+    "prompt": (0.5, 0.5, 0, 0.99),  # the share of browsing that comes as quickly as an answer
+    "log recovery": (0.3, 0.8, -4, 3),
+    "hush": (0.0, 2.0, 0, 0.99),
+    **{f"slope {days}": (0.0, 1.5, 0, 12) for days in LOAD_DAYS[:-1]},
+}
+_PRIOR, _PRIOR_SD, _LOWEST, _HIGHEST = np.array(list(_PARAMETERS.values())).T
+_MOST, _LEVEL, _SHARPNESS, _SHIFT, _SCALE, _USUAL, _MEDIAN, _SPREAD, _PROMPT = range(9)
+_RECOVERY, _HUSH, _SLOPES = range(9, 12)
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,21 @@ def outcome_loss(
     return silent_before + torch.where(claimed, -won, silent_after)
 
 
+def _window(case: Case) -> tuple[float, float, float, float]:
+    """When the rescue opened and closed, and the two ends of the stretch in which it was settled.
+
+    For a claim with a time that is a short stretch around it. Everyone else's silence until then is
+    in the likelihood, which is how a delay that a claim cut short is allowed for.
+    """
+    outcome, sent_at = case.outcome, case.reach.sent_at
+    start, last = (sent_at.min(), sent_at.max()) if len(sent_at) else (outcome.rescue.at,) * 2
+    closes = outcome.closes_at if outcome.closes_at and outcome.closes_at > last else last + DAY
+    at = outcome.claimed_at
+    if outcome.claimer != UNCLAIMED and at and last + 1 <= at < last + 7 * DAY:
+        return start, max(closes, at + (at - last)), at - 0.1 * (at - last), at + 0.1 * (at - last)
+    return start, closes, last, closes
+
+
 class _Table:
     """The cases as tensors: one entry for each notification, and one for each rescue."""
 
@@ -64,15 +91,24 @@ class _Table:
         sizes = [len(case.reach.who) for case in cases]
         self.rescue = torch.from_numpy(np.repeat(np.arange(len(cases)), sizes))
         self.willingness = joined([case.willingness for case in cases])
-        self.spent = joined([case.reach.spent for case in cases])
-        self.left = joined([case.reach.left for case in cases])
-        self.sent_at = joined([case.reach.sent_at for case in cases])
-        self.loads = joined([case.reach.loads for case in cases]).log1p()
+        sent_at = joined([case.reach.sent_at for case in cases])
+        start, closes, *window = torch.tensor(
+            [_window(case) for case in cases], dtype=torch.double
+        ).T
+        # Seconds to each end of the window: from each notification, and from each rescue's start.
+        self.since_sent = (torch.stack(window)[:, self.rescue] - sent_at).clamp(1e-3, 1e9).log()
+        since_start = (torch.stack(window) - start).clamp(1e-3, 1e9)
+        self.since_start, self.elapsed = (
+            since_start.log(),
+            (since_start / (closes - start)).clamp(max=1),
+        )
+        loads = joined([case.reach.loads for case in cases])
+        self.loads, self.days_since = loads[:, :-1].log1p(), -loads[:, -1].clamp(min=1e-30).log()
         self.won = joined([(case.reach.who == case.outcome.claimer) * 1 for case in cases])
         usual = joined([case.usual_load for case in cases])
         self.usual = usual - usual.mean()
-        each = [(c.claimers, c.nobody, c.reach.browsed, c.outcome.claimer) for c in cases]
-        self.claimers, self.nobody, self.browsed, claimer = torch.tensor(each).double().T
+        each = [(c.claimers, c.nobody, c.outcome.claimer) for c in cases]
+        self.claimers, self.nobody, claimer = torch.tensor(each).double().T
         self.claimed, self.centre = claimer != UNCLAIMED, float(self.nobody.mean())
 
     def total(self, values: Tensor) -> Tensor:
@@ -82,16 +118,23 @@ class _Table:
         """What each notification adds, and each rescue's rate from browsing."""
         browsing = torch.exp(-self.centre - p[_SHIFT] - p[_SCALE] * (self.nobody - self.centre))
         attention = torch.sigmoid(p[_LEVEL] - self.loads @ p[_SLOPES:])
+        attention = attention * (1 - p[_HUSH] * torch.exp(-self.days_since / p[_RECOVERY].exp()))
         extra = torch.exp(p[_MOST] + p[_USUAL] * self.usual) * attention
         return self.willingness * extra * browsing[self.rescue], browsing
 
     def loss(self, p: Tensor) -> Tensor:
         added, browsing = self.rates(p)
-        later = browsing * (1 - self.browsed)
+
+        def answered(log_seconds: Tensor) -> Tensor:
+            return torch.special.ndtr((log_seconds - p[_MEDIAN]) / p[_SPREAD].exp())
+
+        before, by_the_end = added * answered(self.since_sent)
+        browsed = browsing * torch.lerp(self.elapsed, answered(self.since_start), p[_PROMPT])
+        left, later = by_the_end - before, browsed[1] - browsed[0] + 1e-12
         return outcome_loss(
-            self.total(added * self.spent) + browsing * self.browsed,
-            self.total(added * self.left) + later,
-            self.total(added * self.left * self.won) + later * self.claimers,
+            self.total(before) + browsed[0],
+            self.total(left) + later,
+            self.total(left * self.won) + later * self.claimers,
             self.claimed,
             p[_SHARPNESS].exp(),
         ).sum()
@@ -103,7 +146,7 @@ class _Table:
             loss = self.loss(p) + doubt
             return loss.item(), torch.autograd.grad(loss, p)[0].numpy()
 
-        bounds = [(-8.0 if i < _SLOPES else 0.0, 12.0) for i in range(len(start))]
+        bounds = list(zip(_LOWEST, _HIGHEST, strict=True))
         for i in fixed:
             bounds[i] = (start[i], start[i])
         found = minimize(objective, start, jac=True, bounds=bounds, options={"ftol": 1e-7})
@@ -111,12 +154,14 @@ class _Table:
 
 
 def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
-    """None where too little is on record to say that notifying matters."""
+    """None without clear evidence that notifying matters. `delay` is where the search starts."""
     unclaimed = sum(case.outcome.claimer == UNCLAIMED for case in cases)
     if unclaimed < _LEAST_UNCLAIMED or not any(len(case.reach.who) for case in cases):
         return None
-    table, slopes = _Table(cases), range(_SLOPES, len(_PRIOR))
-    steady, loss = table.best(_PRIOR, [_USUAL, *slopes])
+    start = _PRIOR.copy()
+    start[_MEDIAN] = np.clip(math.log(delay.median), _LOWEST[_MEDIAN], _HIGHEST[_MEDIAN])
+    table, slopes = _Table(cases), range(_HUSH, len(_PRIOR))
+    steady, loss = table.best(start, [_USUAL, *slopes])
     doubling = steady.copy()  # an effect this small can come from errors in the willingness
     doubling[_MOST], doubling[_LEVEL] = math.log(2), 0.0
     if (
@@ -130,7 +175,7 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
     if tired_loss < loss - _CLEAR:
         tired[_USUAL] = 0
         p = table.best(tired, [_USUAL])[0]
-    attention = Attention(
+    return Attention(
         most=math.exp(p[_MOST]),
         level=p[_LEVEL],
         slopes=tuple(p[_SLOPES:].tolist()),
@@ -138,36 +183,11 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
         nobody_shift=p[_SHIFT] + table.centre * (1 - p[_SCALE]),
         nobody_scale=p[_SCALE],
         matters=True,
+        delay=Delay(math.exp(p[_MEDIAN]), math.exp(p[_SPREAD])),
+        hush=p[_HUSH],
+        recovery=math.exp(p[_RECOVERY]),
     )
-    return replace(attention, delay=_fit_delay(cases, table, p, delay))
 
 
 def _extra(p: Floats) -> float:
     return math.exp(p[_MOST]) / (1 + math.exp(-p[_LEVEL]))
-
-
-def _fit_delay(cases: Sequence[Case], table: _Table, p: Floats, start: Delay) -> Delay:
-    """A claim ends the wait for everyone else who was asked, so their delays are censored by it."""
-    waited = waits([case.outcome for case in cases])
-    if not (timed := ~np.isnan(waited)).any():
-        return start
-    ends = np.array([case.outcome.claimed_at or 0 for case in cases])
-    rescue, sharpness, prior = table.rescue.numpy(), math.exp(p[_SHARPNESS]), Delay()
-    kept = timed[rescue]
-    rates, elapsed = (
-        table.rates(torch.tensor(p))[0].numpy()[kept],
-        (ends[rescue] - table.sent_at.numpy())[kept],
-    )
-
-    def loss(logs: Floats) -> float:
-        delay = Delay(*np.exp(logs))
-        z = np.log(waited[timed] / delay.median) / delay.spread
-        so_far = np.bincount(rescue[kept], rates * delay.answered(elapsed))
-        silence = (sharpness + 1) * np.log1p(so_far / sharpness).sum()
-        doubt = (logs - np.log([prior.median, prior.spread])) / (0.8, 0.25)
-        return float((z**2 / 2 + logs[1]).sum() + silence + doubt @ doubt / 2)
-
-    bounds = [(math.log(10), math.log(86_400)), (math.log(0.3), math.log(3))]
-    return Delay(
-        *np.exp(minimize(loss, np.log([start.median, start.spread]), bounds=bounds).x).tolist()
-    )

@@ -11,7 +11,8 @@ from ml.arrays import Floats, Ints, grown
 from ml.geo import kilometres
 from ml.records import DAY, Outcome, Rescue, Sending
 
-LOAD_DAYS = np.array([0.1, 0.4, 2.0, 7.0])  # a load is notifications, faded over each of these
+# A load is notifications, faded over each of these days. The last counts the newest one alone.
+LOAD_DAYS = np.array([0.1, 0.4, 2.0, 7.0, 1.0])
 EXPOSURES = 8  # columns of `exposure`
 _WORTH_DAYS = 10.0
 _SETTLED = 0.25 * DAY  # a notification younger than this may yet be answered
@@ -63,7 +64,11 @@ class Notices:
         """(volunteers, len(LOAD_DAYS)), from what was sent strictly before `at`."""
         rows = self._window(at - 5 * LOAD_DAYS[-1] * DAY, at)
         age = (at - self._facts[rows, _AT, None]) / DAY
-        return self._sums(rows, np.exp(-np.minimum(age / LOAD_DAYS, 30)), volunteers)
+        faded = np.exp(-np.minimum(age / LOAD_DAYS, 30))
+        loads, who = self._sums(rows, faded, volunteers), self._who[self._people(rows)]
+        loads[:, -1] = 0
+        np.maximum.at(loads[:, -1], who, np.repeat(faded[:, -1], self._sizes(rows)))
+        return loads
 
     def lately(self, at: float, volunteers: int) -> tuple[Floats, Floats]:
         """For each volunteer, a day's notifications, and the claims that those added."""
@@ -122,8 +127,7 @@ class Notices:
         """For each volunteer, the sums of `weights` (waves, c) over the waves that they were in."""
         who, starts = self._who[self._people(rows)], self._starts[rows.start : rows.stop + 1]
         parts = (np.ones(len(who)), who, (starts - starts[0]).astype(np.int32))
-        size = max(volunteers, int(who.max(initial=0)) + 1)
-        return (sparse.csc_array(parts, shape=(size, len(weights))) @ weights)[:volunteers]
+        return sparse.csc_array(parts, shape=(volunteers, len(weights))) @ weights
 
     def _pack(self) -> None:
         first, count = self._packed, len(self._waves)

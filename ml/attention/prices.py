@@ -6,7 +6,7 @@ from ml.arrays import Floats
 from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS, Notices
 
-_CAUTION = 1.5  # tuned: someone who is being rested shows less than they are worth
+_CAUTION = 0.7  # tuned: someone who is being rested shows less than they are worth
 
 
 def lifts_and_prices(

@@ -4,13 +4,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ml import policy
+from ml import asking, policy
 from ml.arrays import Floats, Ints, largest
+from ml.asking import Terms
 from ml.claims.forecast import Forecast
 from ml.costs.ball import ConfidenceBall, Evidence
 from ml.paper.learners import Balls
 from ml.paper.schedules import shrinking
-from ml.records import Rescue
+from ml.records import Rescue, Sending
 from ml.roster import Roster
 from ml.step.problem import Problem
 from ml.step.solve import solve
@@ -43,16 +44,34 @@ class Gleaner:
     def __init__(self, roster: Roster, k: int = 10, radius: float = policy.RADIUS) -> None:
         self._roster, self._k, self._radius = roster, k, radius
         self.ball, self.notices = ConfidenceBall(), np.zeros(len(roster), int)
-        self._rescues = 0
+        self._rescues, self.rng = 0, np.random.default_rng(0)
 
     def pick(
         self, forecast: Forecast, rescue: Rescue, eligible: Ints, prices: Floats | float = 0.0
     ) -> Ints:
+        terms = asking.one_wave(forecast, eligible, self._k, self.rng)
+        return self.send(terms, rescue, eligible, prices).volunteers
+
+    def send(
+        self, terms: Terms, rescue: Rescue, eligible: Ints, prices: Floats | float = 0.0
+    ) -> Sending:
+        """The wave is also kept as `latest`, since its gains set later prices."""
+        forecast, belief = terms.forecast, self.ball.belief(len(self._roster))
         bonus = policy.welcome(forecast, eligible, self._roster.joined, self.notices, rescue.at)
-        belief = self.ball.belief(len(self._roster))
-        return policy.decide(
-            forecast, belief, eligible, self._k, radius=self._radius, prices=prices - bonus
+        known = prices - bonus + (0 if terms.prices is None else terms.prices)
+        chosen = policy.decide(
+            forecast,
+            belief,
+            eligible,
+            terms.size,
+            radius=self._radius,
+            prices=known,
+            gains=terms.gains,
         ).chosen
+        self.latest = Sending(
+            rescue.at, chosen, None if terms.added is None else terms.added[chosen]
+        )
+        return self.latest
 
     def learn(self, evidence: Evidence, hit: bool) -> None:
         self.ball.record(self._rescues, evidence)

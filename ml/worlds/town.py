@@ -21,7 +21,9 @@ OPEN_SECONDS = 3 * 3600.0
 @dataclass(frozen=True)
 class Temper:
     tiring: Literal["quiet", "wear", "ignore", "ration", "none"]
-    amount: float = 0.0  # the median person's days of quiet, or notifications borne; see `attention`
+    amount: float = (
+        0.0  # the median person's days of quiet, or notifications borne; see `attention`
+    )
     volunteers: int = 150
     rescues_a_day: float = 12
     browsing: float = 0.02  # the chance of seeing a rescue with no notification
@@ -37,12 +39,16 @@ TUNING = {
 }
 HELD_OUT = {
     "Small, tune out": Temper("ignore", 12, volunteers=45, rescues_a_day=6, delay=900),
-    "Large, ration": Temper("ration", 2, volunteers=1000, rescues_a_day=20, browsing=0.005, delay=300),
+    "Large, ration": Temper(
+        "ration", 2, volunteers=1000, rescues_a_day=20, browsing=0.005, delay=300
+    ),
 }
 
 
 class Town:
-    def __init__(self, temper: Temper, seed: int, start: float = 1_735_689_600, utc_offset: float = 0):
+    def __init__(
+        self, temper: Temper, seed: int, start: float = 1_735_689_600, utc_offset: float = 0
+    ):
         size = temper.volunteers
         shape = Shape(size, temper.rescues_a_day, spread_km=5, inequality=1.2, joining_days=150)
         self.temper, self.city = temper, City(shape, seed, start, utc_offset)

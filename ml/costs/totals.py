@@ -6,6 +6,7 @@ are dropped. The state depends on the evidence alone, not on the order of calls.
 """
 
 import heapq
+from bisect import insort
 
 import numpy as np
 from scipy.linalg import lapack
@@ -69,6 +70,13 @@ class Totals:
             self._late |= total.order <= self._newest
             self._newest = max(self._newest, total.order)
 
+    def believed(self, key: int) -> Total | None:
+        return None if key in self.set_aside else self._all.get(key)
+
+    def newest(self, count: int) -> list[Total]:
+        """The last of the totals that are believed and not folded, oldest first."""
+        return [total for total in self._coupling[-count:] if total.order > self._folded_until]
+
     def refit(self) -> Noise:
         """Noise levels from the newest totals. Too slow for a request; see `adopt`."""
         fitted = fit_totals(self._believed()[-_MOST_FITTED:])
@@ -110,6 +118,7 @@ class Totals:
 
     def _open(self) -> None:
         self._seat: dict[int, int] = {}
+        self._coupling: list[Total] = []  # the totals in `gram`, by order
         self.coupled: Ints = NO_ONE  # (c,) volunteers, in order of appearance
         self.gram: Floats = np.zeros((0, 0))  # Σ w·wᵀ
         self.moment: Floats = np.zeros(0)  # Σ cost·w
@@ -144,6 +153,8 @@ class Totals:
         self._add(run)
 
     def _add(self, run: list[Total]) -> None:
+        for total in run:
+            insort(self._coupling, total, key=lambda each: each.order)
         if extra := len(self._seat) - len(self.coupled):
             self.coupled = np.fromiter(self._seat, np.int64)
             self.gram, self.moment = np.pad(self.gram, (0, extra)), np.pad(self.moment, (0, extra))

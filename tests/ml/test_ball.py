@@ -13,7 +13,7 @@ def some_evidence(rng, order, volunteers=30):
     if rng.random() < 0.5:
         return Evidence(notified, float(rng.normal(0, 0.2)), order=order)
     reactions = {int(v): 0.5 for v in notified if rng.random() < 0.2}
-    return Evidence(notified, None, reactions, settled=bool(rng.random() < 0.8))
+    return Evidence(notified, None, reactions, settled=bool(rng.random() < 0.8), order=order)
 
 
 def batch_fit(evidence, volunteers):
@@ -107,3 +107,47 @@ def test_regret_equals_brute_force_over_every_set():
         paid = allowed[[mine]] @ costs
         parts = regret(costs, np.ones(7, bool), k, np.array([claimer]), hit, paid)
         assert sum(parts)[0] == pytest.approx(losses[mine] - losses.min())
+
+
+def one_regular(summed, complains, waves):
+    """In which waves someone with a 0.35 chance is worth notifying, beside nine quiet others."""
+    ball, picked = ConfidenceBall(), []
+    for n in range(waves):
+        belief = ball.belief(10)
+        worth = belief.mean[0] - np.sqrt(belief.variance[0]) < 0.35
+        picked.append(worth)
+        cost, others = 0.5 * (worth and complains(n)), 1 + np.arange(n, n + 3) % 9
+        who = np.append(others, 0) if worth else others
+        own = {0: cost} if cost else {}
+        ball.record(n, Evidence(who, cost if summed else None, own, settled=True))
+    return np.array(picked)
+
+
+@pytest.mark.parametrize("summed", [False, True])
+@pytest.mark.parametrize("quiet", [40, 200])
+def test_a_change_is_noticed_and_so_is_calming_down(quiet, summed):
+    picked = one_regular(summed, lambda n: quiet <= n < quiet + 10, quiet + 150)
+    assert picked[:quiet].all() and 2 <= picked[quiet : quiet + 10].sum() <= 5
+    assert picked[-20:].all()
+
+
+def test_someone_who_stays_cross_is_seldom_tried_again():
+    assert 1 <= one_regular(False, lambda n: n >= 40, 350)[50:].sum() <= 15
+
+
+def test_the_hazard_follows_how_often_people_change():
+    found = []
+    for hazard in (0, 0.01):
+        rng, ball, cross = np.random.default_rng(0), ConfidenceBall(), np.arange(30) < 6
+        for n in range(300):
+            cross ^= rng.random(30) < hazard
+            who = rng.choice(30, 10, replace=False)
+            own = {int(v): 0.5 for v in who if rng.random() < 0.8 * cross[v]}
+            ball.record(n, Evidence(who, None, own, settled=True))
+        found.append(ball.summary(30)["hazard"])
+    assert found[0] < 1e-4 and found[1] > 3e-3
+
+
+@pytest.mark.parametrize("summed", [False, True])
+def test_one_stray_complaint_banishes_nobody(summed):
+    assert one_regular(summed, lambda n: n == 40, 60).all()

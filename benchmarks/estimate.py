@@ -19,7 +19,7 @@ def estimated_and_true(seed: int) -> tuple[float, float]:
         town = Town(service, seed)
         town.live_through_the_past()
         with service.state.current() as (state, _):
-            both = [regret.daily(state, 10, costs=costs) for costs in (None, town.city.costs)]
+            both = [regret.daily(state, 10, costs=costs) for costs in (None, town.costs)]
         service.close()
     estimated, true = (float((d.known + d.unknown).sum() / d.rescues.sum()) for d in both)
     return estimated, true

@@ -1,6 +1,7 @@
 """A simulated year in a city where notifications raise the chance of a claim, and tire people."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,7 +55,10 @@ def live_a_year(policy: str, seed: int) -> tuple[float, float, float]:
                 eligible = np.flatnonzero(city.roster.present(rescue.at))
                 chosen = dispatcher.pick(learning.forecast(rescue), rescue, eligible)
             response, costs = city.respond(rescue, chosen), dict[int, float]()
-            learning.add(Outcome(len(learning.outcomes), rescue, response.claimer, None, chosen))
+            outcome = Outcome(len(learning.outcomes), rescue, response.claimer, None, chosen)
+            if not by_rule and isinstance(dispatcher, Gleaner | Capped):
+                outcome = replace(outcome, waves=(dispatcher.latest,))
+            learning.add(outcome)
             for volunteer, kind in response.reactions:
                 costs[volunteer] = costs.get(volunteer, 0) + prices[kind]
             if not by_rule:
@@ -68,8 +72,10 @@ def live_a_year(policy: str, seed: int) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
-    seeds, rows = range(parser.parse_args().seeds), []
-    for policy in _POLICIES:
+    parser.add_argument("--policies", nargs="+", choices=_POLICIES, default=_POLICIES)
+    given = parser.parse_args()
+    seeds, rows = range(given.seeds), []
+    for policy in given.policies:
         runs = np.array([live_a_year(policy, seed) for seed in seeds])
         claimed, sent, kept = runs.mean(0)
         each = ", ".join(f"{share:.1%}" for share in runs[:, 0])

@@ -25,7 +25,7 @@ from app.volunteers.upsert import upsert
 from ml.intervals import Z
 
 router = pages()
-Show = Literal["all", "over", "never", "costly", "resting"]
+Show = Literal["all", "over", "never", "costly", "resting", "rested"]
 _INDEFINITELY = date(LAST_YEAR, 12, 1)
 
 
@@ -38,6 +38,7 @@ class Load(NamedTuple):
     over: bool
     never: bool
     costly: bool
+    rested: bool
 
 
 @router.get("/volunteers")
@@ -61,6 +62,7 @@ def volunteer_list(
             "never": directory.roster.active & ~resting & (summaries.sent.counts(size) == 0),
             "costly": belief.mean - reach > 0,
             "resting": resting,
+            "rested": state.rested(summaries.latest(now.timestamp()) + 1) & ~resting,
         }
         found = np.flatnonzero(
             groups["all"] & groups[show] & (directory.matching(q) if q else True)
@@ -69,7 +71,7 @@ def volunteer_list(
         order = np.argsort(-(belief.mean if show == "costly" else sent)[found], kind="stable")
         numbers = found[order[pager.rows]].tolist()
         stored = volunteers.by_number(connection, numbers)
-        flags = (paused, groups["over"], groups["never"], groups["costly"])
+        flags = (paused, groups["over"], groups["never"], groups["costly"], groups["rested"])
         columns = (sent, claims, belief.mean, reach, *flags)
         listed = [(stored[v], Load(*(column[v] for column in columns))) for v in numbers]
         figure = _width_figure(summaries)

@@ -33,7 +33,7 @@ def run(port: int) -> None:
         migrate(database)
         town = Town(app.state.service)
         town.live_through_the_past()
-        app.state.true_costs = town.city.costs
+        app.state.true_costs = town.costs
         with database.write() as write:
             key_id, key = keys.create(write, "demo", "demo", "admin")
             ticket = sessions.begin(

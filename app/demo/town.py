@@ -1,8 +1,10 @@
 """Plays a made-up city against the service, as a dispatcher app and its webhook would."""
 
+import heapq
+import itertools
 import logging
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,21 +12,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app import clock
+from app.errors import GleanerError
 from app.files.rescue_rows import place_columns
 from app.files.store import store
 from app.learning.retrain import retrain
 from app.rescues import feedback
 from app.rescues.recommend import recommend
 from app.rescues.requests import Feedback, RescueRequest
-from app.rescues.responses import Recommendation
 from app.service import Service
 from ml.records import UNCLAIMED, Rescue
-from ml.worlds.city import City, Shape
+from ml.worlds import town as worlds
 
 ZONE = ZoneInfo("America/New_York")
-SHAPE = Shape(volunteers=100, rescues_a_day=16, joining_days=70)
-_IMPORTED_DAYS, _LIVE_DAYS = 42, 28
-_SECONDS_APART = 10
+TEMPER = worlds.Temper("wear", 60, volunteers=100, rescues_a_day=10, fresh_unclaimed=0.01)
+_IMPORTED_DAYS, _LIVE_DAYS = 49, 21
+_TURN_SECONDS, _TURNS_A_RESCUE = 5, 36
 _log = logging.getLogger("gleaner")
 
 
@@ -32,7 +34,19 @@ def volunteer_id(number: int) -> str:
     return f"v{number + 1:03}"
 
 
-_NUMBERS = {volunteer_id(number): number for number in range(SHAPE.volunteers)}
+_NUMBERS = {volunteer_id(number): number for number in range(TEMPER.volunteers)}
+
+
+def _time(at: float) -> datetime:
+    return datetime.fromtimestamp(at, UTC)
+
+
+@dataclass
+class _Open:
+    posting: worlds.Posting
+    body: dict[str, Any]
+    waves: int = 0
+    complaining: list[int] = field(default_factory=list)
 
 
 class Town:
@@ -41,11 +55,13 @@ class Town:
         zone = service.settings.timezone
         first = clock.now().astimezone(zone).date() - timedelta(_IMPORTED_DAYS + _LIVE_DAYS)
         start = datetime.combine(first, time(), zone).timestamp()
-        self.city = City(SHAPE, seed, start, clock.offset_seconds(start, zone))
+        self._world = worlds.Town(TEMPER, seed, start, clock.offset_seconds(start, zone))
+        self.city, self.costs = self._world.city, self._world.costs
+        self._waiting: list[tuple[float, int, _Open]] = []  # a heap, by when each next needs a look
         self._rng = np.random.default_rng(seed)
 
     def live_through_the_past(self) -> None:
-        """Six imported weeks, then four in service, up to this minute."""
+        """Seven imported weeks of the 5-mile rule, then three in service, up to this minute."""
         service, now = self._service, clock.now().timestamp()
         log = [self._logged(r) for day in range(_IMPORTED_DAYS) for r in self.city.rescues(day)]
         with service.database.write() as write:
@@ -56,18 +72,22 @@ class Town:
                 retrain(service.settings, service.database, None)
             for rescue in self.city.rescues(_IMPORTED_DAYS + day):
                 if rescue.at < now:
-                    self._settle(rescue, self._dispatch(rescue))
+                    self._post(rescue)
+            self._advance(now)
 
     def carry_on(self, stop: threading.Event) -> None:
-        while not stop.is_set():
+        for turn in itertools.count():
             try:
-                rescue = self.city.rescue(round(clock.now().timestamp()), 0.0, self._rng)
-                answer = self._dispatch(rescue)
-                if not stop.wait(_SECONDS_APART):
-                    self._settle(rescue, answer)
-            except Exception:  # a visitor may have closed the rescue, or paused everyone
+                now = round(clock.now().timestamp())
+                if turn % _TURNS_A_RESCUE == 0:
+                    self._post(self.city.rescue(now, 0.0, self._rng))
+                self._advance(now)
+            except GleanerError:  # a visitor has closed or withdrawn the rescue
+                _log.info("the demo let go of a rescue")
+            except Exception:
                 _log.exception("the demo skipped a rescue")
-                stop.wait(_SECONDS_APART)
+            if stop.wait(_TURN_SECONDS):
+                return
 
     def _roster(self) -> list[dict[str, Any]]:
         return [
@@ -76,7 +96,7 @@ class Town:
                 "name": f"Volunteer {number + 1}",
                 "lat": home.lat,
                 "lon": home.lon,
-                "registered_at": datetime.fromtimestamp(self.city.joined[number], UTC),
+                "registered_at": _time(self.city.joined[number]),
             }
             for number, home in enumerate(self.city.homes)
         ]
@@ -85,30 +105,56 @@ class Town:
         self._count += 1
         return {
             "rescue_id": f"r-{self._count:04}",
-            "published_at": datetime.fromtimestamp(rescue.at, UTC),
+            "published_at": _time(rescue.at),
             "precipitation_mm": rescue.precipitation_mm,
         }
 
     def _logged(self, rescue: Rescue) -> dict[str, Any]:
-        claimer = self.city.respond(rescue).claimer
-        outcome = {"outcome": "claimed", "claimed_by": volunteer_id(claimer)}
-        places = place_columns(rescue)
-        return (
-            self._basics(rescue) | places | (outcome if claimer >= 0 else {"outcome": "unclaimed"})
-        )
+        posting, notified = self._world.post(rescue), self.city.within_five_miles(rescue)
+        posting.notify(notified, rescue.at)
+        claimer, at = posting.claim_by(posting.closes_at)
+        outcome: dict[str, Any] = {"outcome": "unclaimed"}
+        if at is not None:
+            outcome = {
+                "outcome": "claimed",
+                "claimed_by": volunteer_id(claimer),
+                "claimed_at": _time(at),
+            }
+        outcome["notified"] = [volunteer_id(number) for number in notified]
+        return self._basics(rescue) | place_columns(rescue) | outcome
 
-    def _dispatch(self, rescue: Rescue) -> Recommendation:
+    def _post(self, rescue: Rescue) -> None:
+        posting = self._world.post(rescue)
         places = {"donor": asdict(rescue.donor), "recipient": asdict(rescue.recipient)}
-        return recommend(self._service, RescueRequest(**self._basics(rescue), **places))
+        body = self._basics(rescue) | places | {"pickup_end": _time(posting.closes_at)}
+        heapq.heappush(self._waiting, (rescue.at, self._count, _Open(posting, body)))
 
-    def _settle(self, rescue: Rescue, answer: Recommendation) -> None:
+    def _advance(self, now: float) -> None:
+        """Sends every wave that is due, and reports every rescue that has ended."""
+        while self._waiting and self._waiting[0][0] <= now:
+            at, order, rescue = heapq.heappop(self._waiting)
+            claimer, claimed_at = rescue.posting.claim_by(at)
+            if claimed_at is not None or at >= rescue.posting.closes_at:
+                self._settle(rescue, claimer, claimed_at or at)
+            else:
+                next_look = min(self._send_wave(rescue, at), float(rescue.posting.offers.min()))
+                heapq.heappush(self._waiting, (next_look, order, rescue))
+
+    def _send_wave(self, rescue: _Open, at: float) -> float:
+        """Returns when the next is due, or else the deadline."""
+        rescue.waves += 1
+        request = RescueRequest(**rescue.body, wave=rescue.waves, sent_at=_time(at))
+        answer = recommend(self._service, request)
         picked = [_NUMBERS[v.volunteer_id] for v in answer.volunteers if v.volunteer_id in _NUMBERS]
-        response = self.city.respond(rescue, np.array(picked, int))
-        event: dict[str, Any] = {"rescue_id": answer.rescue_id, "outcome": "unclaimed"}
-        if response.claimer != UNCLAIMED:
-            event |= {"outcome": "claimed", "claimed_by": volunteer_id(response.claimer)}
+        rescue.complaining += rescue.posting.notify(np.array(picked, int), at).tolist()
+        return answer.next_wave_at.timestamp() if answer.next_wave_at else rescue.posting.closes_at
+
+    def _settle(self, rescue: _Open, claimer: int, at: float) -> None:
+        event: dict[str, Any] = {"rescue_id": rescue.body["rescue_id"], "outcome": "unclaimed"}
+        if claimer != UNCLAIMED:
+            event |= {"outcome": "claimed", "claimed_by": volunteer_id(claimer)}
         event["reactions"] = [
-            {"volunteer_id": volunteer_id(number), "type": kind}
-            for number, kind in response.reactions
+            {"volunteer_id": volunteer_id(number), "type": "complained"}
+            for number in rescue.complaining
         ]
-        feedback.report(self._service, Feedback(**event))
+        feedback.report(self._service, Feedback(**event, occurred_at=_time(at)))

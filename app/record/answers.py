@@ -23,6 +23,7 @@ class Pick(NamedTuple):
     uncertainty: float
     price: float  # known costs, such as a slot under a daily cap, less any welcome for a newcomer
     reasons: list[str]
+    added: float | None = None  # to the chance that the rescue is claimed
 
 
 class SolverRun(TypedDict):

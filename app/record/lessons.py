@@ -8,10 +8,11 @@ import numpy as np
 
 from app import clock
 from app.limits import FARTHEST_AHEAD
+from app.record.rescue import Story
 from app.record.standing import Details, Site, Standing
 from ml.arrays import NO_ONE
 from ml.costs.ball import Evidence
-from ml.records import UNCLAIMED, Outcome, Place, Rescue
+from ml.records import UNCLAIMED, Outcome, Place, Rescue, Sending
 from ml.weather import Weather
 
 CLAIMER_KEYS = 2**40  # the key of a rescue's second claimer is its number plus this, and so on
@@ -37,7 +38,27 @@ def _place(site: Site) -> Place:
     return Place(site.id, site.lat, site.lon) if site.lat or site.lon else Place(site.id)
 
 
-def outcomes(number: int, standing: Standing, rescue: Rescue) -> list[Outcome]:
+def sendings(story: Story, standing: Standing) -> tuple[Sending, ...]:
+    """The notifications that really went out, in time order."""
+    if standing.misdated:
+        return ()
+    added = {
+        v: gain for wave in story.waves for v, gain in zip(wave.picks, wave.added, strict=False)
+    }
+    found = []
+    for wave in sorted(standing.reach, key=lambda wave: wave.sent_at):
+        if wave.notified:
+            known = added and not wave.shadow
+            gains = np.array([added.get(v, 0.0) for v in wave.notified]) if known else None
+            found.append(
+                Sending(wave.sent_at.timestamp(), np.array(wave.notified, np.int32), gains)
+            )
+    return tuple(found)
+
+
+def outcomes(
+    story: Story, standing: Standing, rescue: Rescue, sent: tuple[Sending, ...]
+) -> list[Outcome]:
     """One for each claimer. None for a rescue that is cancelled, or whose claimer is unknown."""
     if standing.misdated or not (standing.claims or standing.outcome == "unclaimed"):
         return []
@@ -49,8 +70,21 @@ def outcomes(number: int, standing: Standing, rescue: Rescue) -> list[Outcome]:
     declined = np.unique(called) if called else NO_ONE
     latest = standing.details.published_at + FARTHEST_AHEAD
     claims = [(v, at.timestamp() if at and at < latest else None) for v, at in standing.claims]
+    closes = standing.details.pickup_end
+    if story.waves and claims and claims[0][1] is None:  # it came before the next wave was due
+        closes = story.waves[-1].next_wave_at or closes
+    closes_at = closes.timestamp() if closes else None
     return [
-        Outcome(number + place * CLAIMER_KEYS, rescue, claimer, at, notified, declined)
+        Outcome(
+            story.number + place * CLAIMER_KEYS,
+            rescue,
+            claimer,
+            at,
+            notified,
+            declined,
+            sent,
+            closes_at,
+        )
         for place, (claimer, at) in enumerate(claims or [(UNCLAIMED, None)])
     ]
 

@@ -88,6 +88,7 @@ class Wave:
     fallback: bool  # the model or the solver failed
     rule_count: int | None  # how many the 5-mile rule would have notified
     ball_width: float
+    added: tuple[float, ...] = ()  # by each pick, to the chance of a claim, where that is known
 
 
 @dataclass(frozen=True, slots=True)

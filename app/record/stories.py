@@ -23,7 +23,7 @@ _WAVES = select(
     *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode", "k"],
     *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
 )
-_PICKS = select(*picks.c["rescue", "wave", "volunteer"]).where(picks.c.role == "pick")
+_PICKS = select(*picks.c["rescue", "wave", "volunteer", "added"]).where(picks.c.role == "pick")
 _MENTIONS = select(*mentions.c["rescue", "event", "role", "volunteer", "at"])
 Head = tuple[int, str, bool]  # a rescue's number, id and rule_hit
 Mention = tuple[str, int, datetime | None]  # role, volunteer, and the time of a phone call
@@ -98,11 +98,14 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
     sent: dict[int, list[Wave]] = defaultdict(list)
     if wave_rows := connection.execute(all_waves, wanted).all():
         picked: dict[tuple[int, int], list[int]] = defaultdict(list)
-        for rescue, wave, volunteer in connection.execute(all_picks, wanted).all():
+        gains: dict[tuple[int, int], list[float]] = defaultdict(list)
+        for rescue, wave, volunteer, added in connection.execute(all_picks, wanted).all():
             picked[rescue, wave].append(volunteer)
+            if added is not None:
+                gains[rescue, wave].append(added)
         for rescue, wave, revision, created_at, published_at, sent_at, *rest in wave_rows:
-            when = (revision, created_at, published_at, sent_at)
-            sent[rescue].append(Wave(wave, *when, tuple(picked[rescue, wave]), *rest))
+            when, who = (revision, created_at, published_at, sent_at), tuple(picked[rescue, wave])
+            sent[rescue].append(Wave(wave, *when, who, *rest, *[tuple(gains[rescue, wave])]))
 
     named: dict[tuple[int, int], list[Mention]] = defaultdict(list)
     for rescue, event, role, volunteer, at in connection.execute(all_mentions, wanted).all():

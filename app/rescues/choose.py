@@ -1,8 +1,10 @@
 """One decision, as steps: filter, predict, price, solve, explain. Nothing is stored here."""
 
 import logging
+import math
 import time
 import uuid
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -10,14 +12,17 @@ from app import clock
 from app.record import lessons
 from app.record.answers import Answer, SolverRun
 from app.record.rescue import Wave
+from app.record.standing import union
 from app.rescues import details, explain
 from app.rescues.asking import Question
 from app.rescues.eligible import Eligibility, eligibility
+from app.rescues.timing import terms_for, time_to_phone
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
 from ml import policy
 from ml.arrays import Floats, Ints, largest
+from ml.asking import Terms
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.geo import FIVE_MILES_KM
 from ml.records import Rescue
@@ -45,36 +50,45 @@ def choose(service: Service, state: State, question: Question) -> Answer:
     eligible = np.flatnonzero(pool.allowed)
 
     forecast, version, model_fault = _forecast(state, rescue)
-    if pool.passed:
-        forecast = forecast.without(np.array(pool.passed))
 
     belief = state.ball.belief(len(directory))
-    prices = _prices(state, rescue, forecast, pool, eligible)
+    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
+    terms = terms_for(settings, state, question, pool, forecast, belief, rng)
+    forecast, prices = terms.forecast, _prices(state, rescue, terms, pool, eligible)
 
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
     exploring = state.summaries.recommended < settings.exploration_rescues
-    seed, started = list(question.request.rescue_id.encode()), time.perf_counter()
+    started = time.perf_counter()
     decision = policy.decide(
         forecast,
         belief,
         eligible,
-        question.k,
+        question.k if exploring else terms.size,
         radius=radius,
         prices=prices,
         closer=service.solver,
         seconds=settings.solver_seconds,
-        explore=np.random.default_rng(seed) if exploring else None,
+        explore=rng if exploring else None,
+        gains=terms.gains,
     )
     solver = _solver_run(decision.solution, time.perf_counter() - started)
 
-    unclaimed = forecast.unclaimed(decision.chosen)
+    if_no_more = forecast.unclaimed(decision.chosen)
+    unclaimed = if_no_more if terms.unclaimed is None else terms.unclaimed
     at_risk = unclaimed > settings.at_risk_above or not len(eligible)
+    if time_to_phone(question, terms):
+        at_risk |= bool(pool.passed) or if_no_more > settings.at_risk_above
     others = (
         np.setdiff1d(eligible, decision.chosen, assume_unique=True) if at_risk else eligible[:0]
     )
     phone = others[largest(forecast.weights[others], _PHONE_LIST)]
-    listed = np.concatenate([decision.chosen, decision.runners_up, phone])
-    explained = explain.picks(listed, forecast, decision.chances, belief, prices)
+    rested, standing_in = explain.resting(terms, eligible, decision.chosen)
+    runners_up = np.array(union([rested.tolist(), decision.runners_up.tolist()]), int)
+    notes = dict.fromkeys(rested.tolist(), explain.RESTED) | dict.fromkeys(
+        standing_in.tolist(), explain.STANDS_IN
+    )
+    listed = np.concatenate([decision.chosen, runners_up, phone])
+    explained = explain.picks(listed, terms, decision.chances, belief, prices, notes)
     first, second = len(decision.chosen), len(explained) - len(phone)
     troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
     ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
@@ -87,11 +101,14 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         picks=tuple(decision.chosen.tolist()),
         mode=settings.mode,
         k=question.k,
-        next_wave_at=None,
+        next_wave_at=datetime.fromtimestamp(math.ceil(terms.next_at), UTC)
+        if terms.next_at
+        else None,
         model_version=version,
         fallback=bool(troubles),
         rule_count=_within_five_miles(state, rescue),
         ball_width=ball["width"],
+        added=tuple(pick.added for pick in explained[:first] if pick.added is not None),
     )
     return Answer(
         recommendation_id=str(uuid.uuid4()),
@@ -116,11 +133,14 @@ def choose(service: Service, state: State, question: Question) -> Answer:
 
 
 def _prices(
-    state: State, rescue: Rescue, forecast: Forecast, pool: Eligibility, eligible: Ints
+    state: State, rescue: Rescue, terms: Terms, pool: Eligibility, eligible: Ints
 ) -> Floats:
-    """Known costs (roster,): a slot under a daily cap, less the welcome for a newcomer."""
+    """Known costs (roster,): tiring someone, and a slot under a cap, less a newcomer's welcome."""
     notices = state.summaries.sent.counts(len(state.directory))
-    prices = 0 - policy.welcome(forecast, eligible, state.directory.first_seen, notices, rescue.at)
+    welcome = policy.welcome(
+        terms.forecast, eligible, state.directory.first_seen, notices, rescue.at
+    )
+    prices = (0 if terms.prices is None else terms.prices) - welcome
     if state.plan is not None and pool.slots is not None:
         prices += state.plan.prices(rescue.hour, pool.slots)
     return prices

@@ -6,15 +6,18 @@ import numpy as np
 
 from app.record.standing import union
 from app.rescues.asking import Question
-from app.state.directory import Directory
+from app.state.directory import QUIET, Directory
 from app.state.state import State
 from ml.arrays import Bools, Floats
 from ml.records import Rescue
+
+_CAPPED = "at their daily cap"
 
 
 @dataclass(frozen=True)
 class Eligibility:
     allowed: Bools
+    allowed_later: Bools  # those, and whoever is ruled out only by the hour or by today's cap
     passed: tuple[int, ...]  # asked already, or a driver already, so not the next claimer
     slots: Floats | None  # notifications left today; None when nobody has a cap
     warnings: list[str]
@@ -50,11 +53,15 @@ def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility
     slots = caps = directory.caps()
     if caps is not None:
         slots = caps - state.daily_counts.on(rescue.day, len(directory))
-        barred["at their daily cap"] = slots <= 0
+        barred[_CAPPED] = slots <= 0
     allowed = ~np.logical_or.reduce(list(barred.values()))
     if not allowed.any():
         warnings.append(_why_nobody(barred, len(directory)))
-    return Eligibility(allowed, union([asked, drivers]), slots, warnings)
+    later = allowed
+    if details.pickup_end is not None:
+        lasting = [mask for cause, mask in barred.items() if cause not in (QUIET, _CAPPED)]
+        later = ~np.logical_or.reduce(lasting + ([] if caps is None else [caps == 0]))
+    return Eligibility(allowed, later, union([asked, drivers]), slots, warnings)
 
 
 def _listed(directory: Directory, ids: list[str], field: str, warnings: list[str]) -> Bools:

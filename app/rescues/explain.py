@@ -1,14 +1,35 @@
 """Why a volunteer was picked, in a dispatcher's words."""
 
+from collections.abc import Mapping
+
 from app.record.answers import Pick
-from ml.arrays import Floats, Ints
-from ml.claims.forecast import Forecast
+from ml.arrays import NO_ONE, Floats, Ints, largest
+from ml.asking import Terms
 from ml.costs.ball import Belief
+
+RESTED = "being rested: asked often lately"
+STANDS_IN = "stands in for someone who is being rested"
+
+
+def resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Who would have been picked but for the price of tiring them, and who was picked instead."""
+    if terms.gains is None or terms.forecast.prices is None:
+        return NO_ONE, NO_ONE
+    best = eligible[largest(terms.gains[eligible], terms.size)]
+    rested = best[~np.isin(best, chosen) & (terms.forecast.prices[best] > 1e-3)]
+    return rested, chosen[~np.isin(chosen, best)][: len(rested)]
 
 
 def picks(
-    who: Ints, forecast: Forecast, chances: Floats, belief: Belief, prices: Floats
+    who: Ints,
+    terms: Terms,
+    chances: Floats,
+    belief: Belief,
+    prices: Floats,
+    notes: Mapping[int, str],
 ) -> list[Pick]:
+    """`notes` are further reasons, by volunteer."""
+    forecast = terms.forecast
     rows = forecast.described.searchsorted(who).clip(max=max(len(forecast.described) - 1, 0))
     known = len(forecast.described) > 0
     facts = {name: column[rows].tolist() for name, column in forecast.facts.items() if known}
@@ -22,6 +43,8 @@ def picks(
             reasons.append("notifying them has tended to help")
         elif spread > chance:
             reasons.append("worth trying: little is known yet")
+        if number in notes:
+            reasons.append(notes[number])
         reasons = reasons or ["among the likeliest to claim"]
         found.append(
             Pick(
@@ -31,6 +54,7 @@ def picks(
                 uncertainty=round(spread, 6),
                 price=round(float(prices[number]), 6),
                 reasons=reasons,
+                added=None if terms.added is None else round(float(terms.added[number]), 6),
             )
         )
     return found

@@ -8,11 +8,12 @@ import numpy as np
 
 from app.fields import quiet_minutes
 from app.record.volunteers import Volunteer
-from ml.arrays import Bools, Floats, grown
+from ml.arrays import Bools, Floats, Ints, grown
 from ml.records import Rescue
 from ml.roster import Roster
 
 NO_CAP = 2**30
+QUIET = "in quiet hours"
 _UNSET: dict[str, float] = {
     "cap": NO_CAP,
     "paused_from": -np.inf,
@@ -114,6 +115,16 @@ class Directory:
         begun = since <= start if end is None else since < end
         return begun & (self._column("paused_until") > start)
 
+    def quiet(self, local_times: Floats, who: Ints | slice) -> Bools:
+        """(times, who). The times are Unix seconds with the zone's offset added."""
+        since = (local_times[:, None] // 60 - self._column("quiet_from")[who]) % 1440
+        return since < self._column("quiet_for")[who]
+
+    def paused_at(self, times: Floats, who: Ints) -> Bools:
+        """(times, who)"""
+        since, until = self._column("paused_from")[who], self._column("paused_until")[who]
+        return (since <= times[:, None]) & (times[:, None] < until)
+
     @cached_property
     def centre(self) -> tuple[float, float] | None:
         return self.roster.centre()
@@ -152,9 +163,7 @@ class Directory:
             if pickup:
                 barred["away at the pickup"] = self.paused(*pickup)
         if "quiet_for" in self._in_use:
-            minute = (rescue.at + rescue.utc_offset) // 60
-            since = (minute - self._column("quiet_from")) % 1440
-            barred["in quiet hours"] = since < self._column("quiet_for")
+            barred[QUIET] = self.quiet(np.array([rescue.at + rescue.utc_offset]), slice(None))[0]
         if "reach_km" in self._in_use:
             km = self.roster.distances(rescue.donor.point)
             barred["too far away"] = km > self.distance_limits

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 
+import numpy as np
 from sqlalchemy import Connection, select
 
 from app import clock
@@ -19,8 +20,12 @@ from app.state.finder import Finder
 from app.state.summaries import Summaries
 from app.storage import tables
 from app.storage.database import Database
+from ml.arrays import Bools
+from ml.attention.model import Attention
+from ml.attention.notices import Notices
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
+from ml.claims.network import SoftmaxEnsemble
 from ml.costs.ball import ConfidenceBall
 from ml.costs.noise import Noise
 from ml.history import History
@@ -38,7 +43,7 @@ class State:
         self._settings = settings
         self.ledger = Ledger()
         self.directory = Directory(settings.max_per_day)
-        self.history, self.weather = History(), Weather()
+        self.history, self.weather = History(notices=Notices()), Weather()
         self.ball, self.summaries, self.finder = ConfidenceBall(), Summaries(), Finder()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
         self.model: ClaimModel | None = None
@@ -53,6 +58,17 @@ class State:
     @property
     def revision(self) -> int:
         return self.ledger.revision
+
+    def rested(self, at: float) -> Bools:
+        """Who has been asked enough lately to have lost half their attention."""
+        size = len(self.directory)
+        if not isinstance(self.model, SoftmaxEnsemble):
+            return np.zeros(size, bool)
+        attention, loads = (
+            Attention.of(self.model.attention.tolist()),
+            self.history.notices.loads(at, size),
+        )
+        return attention.paid(loads) < attention.paid(0 * loads) / 2
 
     def catch_up(self, connection: Connection, stored: Ledger) -> None:
         old = self.ledger
@@ -85,7 +101,9 @@ class State:
             number, standing = folded.story.number, folded.standing
             rescue = lessons.rescue_of(standing.details, self._settings.timezone, self.weather)
             self._forget_outcomes(number)
-            outcomes += lessons.outcomes(number, standing, rescue)
+            sent = lessons.sendings(folded.story, standing)
+            self.history.notices.put(number, rescue, sent, standing.outcome == "unclaimed")
+            outcomes += lessons.outcomes(folded.story, standing, rescue, sent)
             evidence = dict(lessons.evidence(standing, self._settings.prices))
             self._forget_evidence(number, kept=tuple(evidence))
             for wave, found in evidence.items():
@@ -103,6 +121,7 @@ class State:
     def _withdraw(self, number: int) -> None:
         self._forget_outcomes(number)
         self._forget_evidence(number, kept=())
+        self.history.notices.discard(number)
         self.daily_counts.put(number, ())
         self.bookings.put(number, None)
         self.summaries.withdraw(number)

@@ -191,6 +191,7 @@ picks = _part_of_a_rescue(
     _required("uncertainty", Double),
     _required("price", Double),
     _required("reasons", Json),
+    Column("added", Double),  # to the chance of a claim; null where notifying had no known effect
     ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
 )
 

@@ -8,14 +8,15 @@ import os
 import time
 import uuid
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import httpx
 from standardwebhooks import Webhook
 
 Json = dict[str, Any]
-Notify = Callable[[list[str]], str | None]  # sends the notifications, waits, returns who claimed
+# Sends the notifications, waits for a claim until the time given, and returns who claimed.
+Notify = Callable[[list[str], datetime], str | None]
 
 
 class Gleaner:
@@ -70,35 +71,44 @@ def dispatch(
     notify: Notify,
     own_rule: Callable[[int], list[str]] = lambda _: [],
 ) -> Json:
-    """`own_rule` gives the people for a wave by your present rule, which shadow mode keeps."""
-    rescue_id = rescue["rescue_id"]
-    for wave in (1, 2, 3):
-        answer = gleaner.recommend(rescue, wave)
+    """Follows Gleaner's plan for a rescue that has a `pickup_end`.
+
+    `own_rule` gives the people for a wave by your present rule, which shadow mode keeps.
+    """
+    rescue_id, until = rescue["rescue_id"], datetime.now(UTC)
+    for wave in range(1, 51):
+        answer = gleaner.recommend(rescue | {"sent_at": until.isoformat()}, wave)
         people = [person["volunteer_id"] for person in answer["volunteers"]]
         if answer["mode"] == "shadow":  # Gleaner's picks are only recorded
             people = own_rule(wave)
             gleaner.feedback(rescue_id, wave=wave, notified=people)
         elif answer["at_risk"]:
             print("At risk. Phone:", [person["volunteer_id"] for person in answer["phone"]])
-        if people and (claimer := notify(people)):
-            receipt = gleaner.feedback(rescue_id, claimed_by=claimer)
-            if receipt["outcome"] == "claimed":  # or else it needs another driver
+        until = datetime.fromisoformat(answer["next_wave_at"] or rescue["pickup_end"])
+        while claimer := notify(people, until):
+            now = datetime.now(UTC).isoformat()
+            receipt = gleaner.feedback(rescue_id, claimed_by=claimer, occurred_at=now)
+            if receipt["outcome"] == "claimed":
                 return receipt
+            people = []  # it needs another driver, so wait on
+        if answer["next_wave_at"] is None:
+            break
     return gleaner.feedback(rescue_id, outcome="unclaimed")
 
 
 def main() -> None:
     waves: list[list[str]] = []
 
-    def pretend(people: list[str]) -> str | None:  # nobody answers until the second wave
+    def pretend(people: list[str], until: datetime) -> str | None:  # the second wave answers
         waves.append(people)
-        print(f"Wave {len(waves)}:", people)
+        print(f"Wave {len(waves)}, until {until:%H:%M} UTC:", people)
         return people[0] if len(waves) == 2 else None
 
     with httpx.Client(base_url=os.environ["GLEANER_URL"], timeout=15) as http:
         gleaner = Gleaner(http, os.environ["GLEANER_KEY"], os.environ["GLEANER_WEBHOOK_SECRET"])
         rescue = {"rescue_id": f"example-{uuid.uuid4()}", "donor": {"lat": 40.44, "lon": -79.99}}
-        print(dispatch(gleaner, rescue, pretend))
+        deadline = datetime.now(UTC) + timedelta(hours=3)
+        print(dispatch(gleaner, rescue | {"pickup_end": deadline.isoformat()}, pretend))
 
 
 if __name__ == "__main__":

@@ -280,6 +280,7 @@ def _create_tables() -> dict[str, sa.Table]:
         _needed("volunteer", sa.Integer()),
         *(_needed(name, sa.Double()) for name in figures),
         _needed("reasons", _JSON),
+        sa.Column("added", sa.Double()),
         _to_a_volunteer("picks"),
     )
     lists = ("lists_notified", "lists_declined", "lists_reactions")

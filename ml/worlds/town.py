@@ -57,6 +57,7 @@ class Town:
         self._delay = temper.delay * rng.lognormal(0, 0.5, size)
         self._quiet_until, self._load = np.zeros(size), np.zeros(size)
         self._now, self.muted = start, np.zeros(size, bool)
+        self.costs = 0.1 * self.city.costs  # μ
         self._scale = self._calibrated(rng)
 
     def willingness(self, rescue: Rescue) -> Floats:
@@ -90,7 +91,7 @@ class Town:
             self.muted[who] |= draws[1] < 0.002 * (self._load[who] / self._amount[who] - 1)
         self._load[who] += 1
         answers = at + self._delay[noticing] * self._chance.lognormal(0, 1, len(noticing))
-        complains = draws[2] < 0.1 * self.city.costs[who] / COMPLAINT
+        complains = draws[2] < self.costs[who] / COMPLAINT
         return noticing, answers, who[complains & ~self.muted[who]]
 
     def post(self, rescue: Rescue) -> "Posting":

@@ -87,7 +87,9 @@ def test_a_repeated_body_moves_the_clock_on_for_wishes_and_caps(make_api, monkey
 
 def test_a_driver_is_not_asked_to_be_in_two_places(api):
     def asked(name, start, end):
-        return "v00" in ids(api.recommend(name, pickup_start=at(start), pickup_end=at(end)))
+        return "v00" in ids(
+            api.recommend(name, pickup_start=at(start), pickup_end=at(end), candidates=["v00"])
+        )
 
     assert asked("r", 2, 3)
     api.feedback(claimed_by="v00")

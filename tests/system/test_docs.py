@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -114,9 +115,9 @@ def test_the_example_client_keeps_to_shadow_mode_and_waits_for_its_rescue(make_a
     api = make_api(webhook_secret=secret, mode="shadow").with_roster()
     example = runpy.run_path(str(DOCS / "examples" / "client.py"))
     gleaner, told = example["Gleaner"](api.client, ADMIN_KEY, secret), []
-    example["dispatch"](
-        gleaner, {"rescue_id": "r", "donor": DONOR}, told.append, lambda n: [f"v1{n}"]
-    )
-    assert told == [["v11"], ["v12"], ["v13"]] and api.record()["notified"] == ["v11", "v12", "v13"]
+    deadline = (datetime.now(UTC) + timedelta(minutes=50)).isoformat()
+    rescue = {"rescue_id": "r", "donor": DONOR, "pickup_end": deadline}
+    example["dispatch"](gleaner, rescue, lambda people, _: told.extend(people), lambda n: [f"x{n}"])
+    assert told[:2] == ["x1", "x2"] and api.record()["notified"] == told
     monkeypatch.setattr(example["time"], "sleep", lambda _: api.recommend("late"))
     assert gleaner.feedback("late", claimed_by="v01")["outcome"] == "claimed"

@@ -42,9 +42,9 @@ class Schedule:
 
 def later_times(timing: Timing, attention: Attention, leading: Ints, rates: Floats) -> Floats:
     """When later waves could go: far enough apart to hear back, and while people are awake."""
-    delay, left = attention.delay, timing.deadline - timing.now
-    last = timing.deadline - min(max(delay.within(1.0), 1200.0), left / 2)
-    gap = max(min(0.8 * delay.median, left / 8), _LEAST_GAP)
+    delay, span = attention.delay, timing.deadline - timing.asked_at.min(initial=timing.now)
+    last = timing.deadline - min(max(delay.within(1.0), 1200.0), span / 3)
+    gap = max(min(0.8 * delay.median, span / 10), _LEAST_GAP)
     if timing.waves_left < 2 or last - timing.now < gap or not len(leading):
         return np.zeros(0)
     step = max((last - timing.now) / 500, 60.0)

@@ -104,8 +104,8 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
             if added is not None:
                 gains[rescue, wave].append(added)
         for rescue, wave, revision, created_at, published_at, sent_at, *rest in wave_rows:
-            when, who = (revision, created_at, published_at, sent_at), tuple(picked[rescue, wave])
-            sent[rescue].append(Wave(wave, *when, who, *rest, *[tuple(gains[rescue, wave])]))
+            when, asked = (revision, created_at, published_at, sent_at), tuple(picked[rescue, wave])
+            sent[rescue].append(Wave(wave, *when, asked, *rest, *[tuple(gains[rescue, wave])]))
 
     named: dict[tuple[int, int], list[Mention]] = defaultdict(list)
     for rescue, event, role, volunteer, at in connection.execute(all_mentions, wanted).all():

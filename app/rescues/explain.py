@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from app.record.answers import Pick
 from ml.arrays import NO_ONE, Floats, Ints, largest
 from ml.asking import Terms

@@ -62,7 +62,7 @@ class Notices:
 
     def loads(self, at: float, volunteers: int) -> Floats:
         """(volunteers, len(LOAD_DAYS)), from what was sent strictly before `at`."""
-        rows = self._window(at - 5 * LOAD_DAYS[-1] * DAY, at)
+        rows = self._window(at - 5 * LOAD_DAYS.max() * DAY, at)
         age = (at - self._facts[rows, _AT, None]) / DAY
         faded = np.exp(-np.minimum(age / LOAD_DAYS, 30))
         loads, who = self._sums(rows, faded, volunteers), self._who[self._people(rows)]

@@ -14,8 +14,8 @@ POLICIES: dict[str, Policy] = {
     "predict": on_a_ladder(towns.likeliest, ONE_WAVE),
     "gleaner": on_a_ladder(towns.gleaners, ONE_WAVE),
     "oracle": on_a_ladder(towns.oracle, ONE_WAVE),
-    "tens": on_a_ladder(towns.likeliest, THREE_TENS),
-    "ladder": on_a_ladder(towns.likeliest, LADDER),
+    "tens": on_a_ladder(towns.gleaners, THREE_TENS),
+    "ladder": on_a_ladder(towns.gleaners, LADDER),
     "planned": towns.as_gleaner_plans,
     "oracle-ladder": on_a_ladder(towns.oracle, LADDER),
 }

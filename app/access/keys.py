@@ -90,15 +90,24 @@ def from_settings(settings: Settings) -> Caller | None:
     return Caller(_FROM_SETTINGS, "GLEANER_ADMIN_KEY", "admin", hashed)
 
 
+def configured(settings: Settings, key: str) -> Caller | None:
+    """The holder of GLEANER_ADMIN_KEY, if that is the key. It needs no database."""
+    admin = from_settings(settings)
+    return (
+        admin
+        if admin and hmac.compare_digest(digest(key.strip()), admin.digest) and key.strip()
+        else None
+    )
+
+
 def identify(settings: Settings, database: Database, key: str) -> Caller | None:
     if not (key := key.strip()):
         return None
-    hashed, configured = digest(key), from_settings(settings)
-    if configured and hmac.compare_digest(hashed, configured.digest):
-        return configured
+    if caller := configured(settings, key):
+        return caller
     # Looked up every time, so that a revocation holds at once on every replica.
     with database.engine.connect() as connection:
-        row = connection.execute(_BY_DIGEST, {"wanted": hashed}).first()
+        row = connection.execute(_BY_DIGEST, {"wanted": digest(key)}).first()
     return Caller(*row) if row else None
 
 

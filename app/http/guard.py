@@ -41,7 +41,9 @@ async def key_holder(request: Request, role: Role) -> Caller:
     scheme, _, key = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not key:
         raise Unauthorized("Send a key, as Authorization: Bearer KEY.", "authorization")
-    caller = await run_in_threadpool(keys.identify, service.settings, service.database, key)
+    caller = keys.configured(service.settings, key) or await run_in_threadpool(
+        keys.identify, service.settings, service.database, key
+    )
     if caller is None:
         request.app.state.bad_keys.spend(address(request))
         raise Unauthorized(

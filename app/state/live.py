@@ -1,6 +1,7 @@
 """Keeps this process's state current, so that a write counts at the next request on any replica."""
 
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -17,6 +18,7 @@ class LiveState:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database
         self._state = State(settings)
+        self._own: deque[tuple[int, Folded]] = deque(maxlen=100)
         self.lock = threading.RLock()  # take it before a write transaction, never inside one
 
     @contextmanager
@@ -29,6 +31,11 @@ class LiveState:
         """Call under `lock`. A write that has changed nothing yet passes `uncommitted=1`."""
         stored, state = ledger.read(connection), self._state
         stored = stored._replace(revision=stored.revision - uncommitted)
+        while self._own:
+            revision, rescue = self._own.popleft()
+            if state.revision + 1 == revision <= stored.revision:
+                state.absorb([rescue])
+                state.ledger = state.ledger._replace(revision=revision)
         if stored.revision == state.revision:
             return state
         restored = stored.revision < state.revision
@@ -39,25 +46,14 @@ class LiveState:
         return state
 
     def follow(self, revision: int, rescue: Folded) -> None:
-        """Takes in this process's own write, of one rescue and nothing else, without reading it."""
-        with self._if_free() as free:
-            if free and self._state.revision == revision - 1:
-                self._state.absorb([rescue])
-                self._state.ledger = self._state.ledger._replace(revision=revision)
+        """Notes this process's own write, of one rescue and nothing else, to save reading it back."""
+        self._own.append((revision, rescue))
 
     def prepare(self) -> None:
         """Catches up and solves the ball now, so that the next rescue need not wait for it."""
-        with self._if_free() as free, suppress(*OUTAGES):
-            if free:
-                with self.current() as (state, _):
+        if self.lock.acquire(blocking=False):  # this only saves time, so it does not wait its turn
+            try:
+                with suppress(*OUTAGES), self.current() as (state, _):
                     state.ball.belief(len(state.directory))
-
-    @contextmanager
-    def _if_free(self) -> Iterator[bool]:
-        """Work that only saves time is not worth waiting for the lock."""
-        free = self.lock.acquire(blocking=False)
-        try:
-            yield free
-        finally:
-            if free:
+            finally:
                 self.lock.release()

@@ -87,4 +87,4 @@ def test_a_price_is_learned_only_where_people_tire(tiring):
     if tiring == "none":
         assert forecast.prices is None and result.asked > 9.5
     else:
-        assert forecast.prices.max() > 0.01 and result.busiest < 0.8
+        assert forecast.prices.max() > 0.01 and result.busiest < 0.75

@@ -15,7 +15,7 @@ from ml.attention.model import no_offer
 from ml.claims.forecast import Forecast
 from ml.waves import Timing
 
-_BOTHER = 0.004  # in claims: what asking costs in a plan, even where nobody tires
+_BOTHER = 0.003  # in claims: what asking costs in a plan, even where nobody tires
 _COMPLAINTS = 0.2  # the weight of the ball's costs in the order of asking
 _JITTER = 0.15  # the spread of the log of the noise on each gain
 _CONSIDERED = 120

@@ -46,7 +46,7 @@ class LiveState:
         return state
 
     def follow(self, revision: int, rescue: Folded) -> None:
-        """Notes this process's own write, of one rescue and nothing else, to save reading it back."""
+        """Notes this process's write, of one rescue and nothing else, to save reading it back."""
         self._own.append((revision, rescue))
 
     def prepare(self) -> None:

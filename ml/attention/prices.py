@@ -6,7 +6,7 @@ from ml.arrays import Floats
 from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS, Notices
 
-_CAUTION = 0.7  # tuned: someone who is being rested shows less than they are worth
+_DISCOUNT = 0.7  # tuned: others make up for part of what a tired person would have added
 
 
 def lifts_and_prices(
@@ -21,5 +21,5 @@ def lifts_and_prices(
         return 1 + attention.most * float(attention.paid(np.zeros(len(LOAD_DAYS)))), None
     loads, (asked, added) = notices.loads(at, volunteers), notices.lately(at, volunteers)
     prices, useful = np.zeros(volunteers), np.flatnonzero(added > 1e-4)
-    prices[useful] = _CAUTION * added[useful] * attention.days_lost(loads[useful], asked[useful])
+    prices[useful] = _DISCOUNT * added[useful] * attention.days_lost(loads[useful], asked[useful])
     return 1 + attention.most * attention.paid(loads), prices

@@ -6,12 +6,14 @@ from importlib.util import find_spec
 import numpy as np
 
 from app.commands.terminal import print_table
-from benchmarks.logs import log_from_arguments
+from benchmarks.logs import logs_from_arguments
 from ml import intervals
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Evidence
 from ml.replay.dispatchers import Dispatcher, Gleaner, PaperProof, PredictOnly
 from ml.replay.log import Log, forecasts
+from ml.history import History
+from ml.replay.regulars import REGULARS, regulars
 from ml.replay.regret import true_regret
 from ml.worlds.costs import CostWorld, Kind
 
@@ -30,9 +32,15 @@ def hits(log: Log, along: list[Forecast], dispatcher: Dispatcher) -> tuple[list[
     return found, promised / len(found)
 
 
+def regulars_hits(log: Log) -> list[bool]:
+    history = History(log.history + log.stream)
+    return [o.claimer in regulars(history, o.rescue, log.eligible(o.rescue)) for o in log.stream]
+
+
 def compare_hits(log: Log, ours: list[Forecast], theirs: list[Forecast]) -> None:
     found, promised = hits(log, ours, Gleaner(log.roster))
     rivals = {"Gleaner": found, "The paper's recipe": hits(log, theirs, PredictOnly())[0]}
+    rivals[REGULARS] = regulars_hits(log)
     if find_spec("lightgbm") and find_spec("vowpalwabbit"):
         from benchmarks.peers import peer_hits
 
@@ -75,10 +83,11 @@ def compare_regret(log: Log, ours: list[Forecast], theirs: list[Forecast]) -> No
 
 
 def main() -> None:
-    log = log_from_arguments(__doc__)
-    ours, theirs = list(forecasts(log)), list(forecasts(log, "paper"))
-    compare_hits(log, ours, theirs)
-    compare_regret(log, ours, theirs)
+    for name, log in logs_from_arguments(__doc__).items():
+        print(f"\n{name}\n", flush=True)
+        ours, theirs = list(forecasts(log)), list(forecasts(log, "paper"))
+        compare_hits(log, ours, theirs)
+        compare_regret(log, ours, theirs)
 
 
 if __name__ == "__main__":

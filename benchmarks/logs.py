@@ -75,11 +75,19 @@ def read_log(folder: Path, validation: bool = False) -> Log:
     return studies.read_log([folder / f"{name}.csv" for name in names], Options(ZoneInfo("UTC")))
 
 
-def log_from_arguments(description: str | None) -> Log:
+def logs_from_arguments(
+    description: str | None, usual: Sequence[str] = ("routes", "gowalla")
+) -> dict[str, Log]:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--log", type=Path, default=DATA / "gowalla")
+    parser.add_argument("--log", type=Path)
     parser.add_argument(
         "--validation", action="store_true", help="for tuning: leave the stream out"
     )
     given = parser.parse_args()
-    return read_log(given.log, given.validation)
+    folders = [given.log] if given.log else [DATA / name for name in usual]
+    return {folder.name: read_log(folder, given.validation) for folder in folders}
+
+
+def log_from_arguments(description: str | None) -> Log:
+    (log,) = logs_from_arguments(description, ["gowalla"]).values()
+    return log

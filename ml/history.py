@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ml.arrays import Ints, grown
 from ml.attention.notices import Notices
-from ml.records import Outcome, Place
+from ml.records import Outcome, Place, Rescue
 
 Columns = dict[str, NDArray[Any]]
 NOWHERE = -1
@@ -44,6 +44,9 @@ class History:
         self._size = 0
         self._places: dict[str, int] = {}
         self._known_at: dict[int, float] = {}
+        # Two rescues can be equal in every field, so a rescue is told by its identity.
+        self._rescues: dict[int, Rescue] = {}  # by key
+        self._first_keys: dict[int, int] = {}  # by id(rescue)
         self._claim_counts = np.zeros(1, np.int64)
         self.extend(outcomes)
 
@@ -59,6 +62,9 @@ class History:
             self.discard(key)
             if self._keeps_notices:
                 self.notices.add(fresh[key])
+        for key, outcome in fresh.items():
+            self._rescues[key], identity = outcome.rescue, id(outcome.rescue)
+            self._first_keys[identity] = min(key, self._first_keys.get(identity, key))
         rows = [self._row(outcome) for outcome in fresh.values()]
         start = self._end(min(row[0] for row in rows))
         old, self._size = self._size, self._size + len(rows)
@@ -81,6 +87,8 @@ class History:
             return False
         if self._keeps_notices:
             self.notices.discard(key)
+        if self._first_keys.get(identity := id(self._rescues.pop(key))) == key:
+            del self._first_keys[identity]
         tail = self._slice(self._end(self._known_at.pop(key)), self._size)
         row = int(np.argmax(tail["key"] == key))
         self._claim_counts[tail["claimer_bin"][row]] -= 1
@@ -93,6 +101,17 @@ class History:
         """Views of the newest `most` outcomes known strictly before `at`, oldest first."""
         end = self._end(at)
         return self._slice(0 if most is None else max(0, end - most), end)
+
+    def known_to(self, rescue: Rescue, most: int) -> Columns:
+        """Like `before`, with the outcomes of the same instant that came in ahead of `rescue`.
+
+        For a new rescue that is all of them. For one held here, it is those with a lower key.
+        """
+        start = self._end(rescue.at)
+        end = int(self._columns["known_at"][: self._size].searchsorted(rescue.at, "right"))
+        if (own := self._first_keys.get(id(rescue))) is not None:
+            end = start + int(self._columns["key"][start:end].searchsorted(own))
+        return self._slice(max(0, end - most), end)
 
     def claims_before(self, at: float, volunteers: int) -> Ints:
         """Each volunteer's all-time claims strictly before `at`."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ml.arrays import Bools, Floats, Ints, largest
+from ml.claims.shifts import RULES, shifts
 from ml.geo import Point, kilometres
 from ml.history import Columns, History, weekday
 from ml.records import DAY, Place, Rescue
@@ -18,6 +19,8 @@ from ml.roster import Roster
 
 WINDOW = 10_000  # newest outcomes read for one rescue
 SHORTLIST = 160  # volunteers given full features; the others keep their rough weight
+_FIRST_SHIFT = 71  # the column where those of `shifts` begin
+BLENDED = (0, *(_FIRST_SHIFT + rule for rule in RULES))  # stored models hold a weight for each
 _FAR_KM = 200.0
 _LONG_AGO_DAYS = 400.0
 _WET_MM = 1.0
@@ -48,18 +51,21 @@ def features(history: History, roster: Roster, rescue: Rescue) -> Features:
     gaps = [*_recency(past, mine), home_km[short], onward_km, tenure[short]]
     last_claims = rescue.at - DAY * gaps[0].astype(float)
     asked = history.notices.exposure(rescue, short, last_claims, len(roster))
+    standing, slot = shifts(history, rescue, short, len(roster))
     columns = [
         np.log(rough[short])[None],
         np.log(0.05 + np.array([lifetime, *sums.values()])),
         np.log(0.02 + np.nan_to_num(np.minimum(gaps, _LONG_AGO_DAYS), nan=_LONG_AGO_DAYS)),
         np.isnan(gaps[-3:]),
         np.log1p(asked),
+        standing,
     ]
     facts = {name: sums[name] for name in ("donor", "recipient", "near", "week", "slot")}
     facts |= {"home_km": home_km[short], "tenure": tenure[short], "claims": lifetime.astype(float)}
     facts["asked"] = asked[0]  # over about a month
     values = np.concatenate(columns, dtype=np.float32).T
-    return Features(short, values, _context(past, rescue), rough, facts)
+    context = np.concatenate([_context(past, rescue), slot], dtype=np.float32)
+    return Features(short, values, context, rough, facts)
 
 
 class _Site:

@@ -7,24 +7,34 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim import AdamW
 
+from ml.arrays import Ints
 from ml.attention.fitting import Case, fit_attention, outcome_loss
 from ml.attention.model import Attention, Delay
 from ml.attention.reach import first_guess
+from ml.claims.blending import fit_blend
 from ml.claims.examples import Examples, examples
-from ml.claims.network import MEMBERS, SoftmaxEnsemble
+from ml.claims.network import MEMBERS, SoftmaxEnsemble, blend_columns
 from ml.history import History
 from ml.records import Outcome
 from ml.roster import Roster
 
 MOST_EXAMPLES = 8_000  # older rescues still count in the features
 _SAMPLED = 32  # volunteers for each rescue in a step
+# The power of the rough weights by which they are sampled. At 1, the networks learn to favour those
+# whom the rough weights miss, since these seldom turn up in a sample unless they claimed.
+_TRUST = 0.3
 _ABSENT = -1e4  # the logit of a padding column
-_BATCH = 32
+_BATCH = 32  # twice this on a long log
+_LONG_LOG = 1_000
 _RATE = 8e-3
-_DECAY = 0.05
+_DECAY = 0.4
 _MOST_EPOCHS = 30
 _PATIENCE = 2
+DIVERGED = "Training diverged, so no model was stored. Retrain to try again."
+_CATCH_UP_PASSES = 2
+_MOST_BLENDED = 1_000  # the newest rescues, from which the blend is fitted
 _MOST_CASES = 4_000  # the newest rescues, from which attention is fitted
 
 
@@ -35,40 +45,113 @@ class TrainingError(ValueError):
 def fit_ensemble(
     outcomes: Sequence[Outcome], history: History, roster: Roster, rng: np.random.Generator
 ) -> SoftmaxEnsemble:
-    outcomes = outcomes[-MOST_EXAMPLES:]
-    delay = first_guess(outcomes)
-    data = examples(outcomes, history, roster, delay)
-    count = len(data.label)
-    model = SoftmaxEnsemble(data.values.shape[2], data.context.shape[1], int(rng.integers(2**31)))
-    _standardise(model, data)
-    held = torch.from_numpy(rng.permutation(count) % MEMBERS) == torch.arange(MEMBERS)[:, None]
-    noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
-    layers = [p for p in model.parameters() if p is not model.levels and p is not model.tiring]
-    optimiser = torch.optim.AdamW(layers, lr=_RATE, weight_decay=_DECAY, fused=True)
-    optimiser.add_param_group({"params": [model.levels, model.tiring], "weight_decay": 0.0})
-    # A running average of the weights, over about an epoch, stands in for a rate schedule.
-    average, pull = copy.deepcopy(model), 1 / math.ceil(count / _BATCH)
-    best, least, stale = copy.deepcopy(model), _held_out_loss(model, data, held), 0
-    for _ in range(_MOST_EPOCHS * (3 if count < 1000 else 1)):
-        for rows in torch.from_numpy(rng.permutation(count)).split(_BATCH):
+    return Fitting(outcomes, 0, history, roster, rng).model
+
+
+class Fitting:
+    """`model` has learned from all but the `newest` outcomes, and `caught_up` adds those."""
+
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        newest: int,
+        history: History,
+        roster: Roster,
+        rng: np.random.Generator,
+    ) -> None:
+        outcomes = outcomes[-MOST_EXAMPLES:]
+        self._rng, self._count = rng, len(outcomes) - newest
+        delay = first_guess(outcomes[: self._count])
+        self._data = data = examples(outcomes, history, roster, delay)
+        folds = torch.from_numpy(rng.permutation(len(outcomes)) % MEMBERS)
+        self._held = folds == torch.arange(MEMBERS)[:, None]  # (E, N)
+        self._noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
+        self.model = self._fit()
+        self.model.blend = _fit_blend(self.model, data, self._held, self._count)
+        _learn_attention(self.model, data, self._held, outcomes[: self._count], delay)
+
+    def caught_up(self) -> SoftmaxEnsemble:
+        """Short passes over the newest, among enough older ones that those are not forgotten."""
+        model, total = copy.deepcopy(self.model), len(self._data.label)
+        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE / 4)
+        newest = np.arange(self._count, total)
+        for _ in range(_CATCH_UP_PASSES):
+            older = self._rng.permutation(self._count)[: 3 * len(newest)]
+            self._pass(model, average, optimiser, np.append(newest, older))
+        average.blend = _fit_blend(average, self._data, self._held, total)
+        if not all(torch.isfinite(tensor).all() for tensor in average.state_dict().values()):
+            raise TrainingError(DIVERGED)
+        return average
+
+    def _fit(self) -> SoftmaxEnsemble:
+        data, count, seed = self._data, self._count, int(self._rng.integers(2**31))
+        model = SoftmaxEnsemble(data.values.shape[2], data.context.shape[1], seed)
+        _standardise(model, data, count)
+        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE)
+        best, least, stale = copy.deepcopy(model), _held_out_loss(model, data, self._held, count), 0
+        for _ in range(_MOST_EPOCHS * (3 if count < _LONG_LOG else 1)):
+            self._pass(model, average, optimiser, np.arange(count))
+            now = _held_out_loss(average, data, self._held, count)
+            if not math.isfinite(now):
+                raise TrainingError(DIVERGED)
+            stale = 0 if now < least - 0.002 else stale + 1
+            if now < least:
+                best, least = copy.deepcopy(average), now
+            if stale >= _PATIENCE * (3 if count < _LONG_LOG else 1):
+                break
+        return best
+
+    def _pass(
+        self, model: SoftmaxEnsemble, average: SoftmaxEnsemble, optimiser: AdamW, among: Ints
+    ) -> None:
+        """A running average of the weights, over about a pass, stands in for a rate schedule."""
+        size = _BATCH * (1 if len(among) < _LONG_LOG else 2)
+        batches = torch.from_numpy(self._rng.permutation(among)).split(size)
+        pairs = list(zip(average.parameters(), model.parameters(), strict=True))
+        for rows in batches:
             optimiser.zero_grad()
-            loss = (_losses(model, data, rows, noise) * ~held[:, rows]).sum() / _BATCH
-            loss.backward()
+            losses = _losses(model, self._data, rows, self._noise)
+            ((losses * ~self._held[:, rows]).sum() / size).backward()
             optimiser.step()
             with torch.no_grad():
                 model.tiring.clamp_(min=0)
-                for slow, fast in zip(average.parameters(), model.parameters(), strict=True):
-                    slow.lerp_(fast, pull)
-        now = _held_out_loss(average, data, held)
-        if not math.isfinite(now):
-            raise TrainingError("Training diverged, so no model was stored. Retrain to try again.")
-        stale = 0 if now < least - 0.002 else stale + 1
-        if now < least:
-            best, least = copy.deepcopy(average), now
-        if stale >= _PATIENCE * (3 if count < 1000 else 1):
-            break
-    _learn_attention(best, data, held, outcomes, delay)
-    return best
+                for slow, fast in pairs:
+                    slow.lerp_(fast, 1 / len(batches))
+
+
+def _optimiser(model: SoftmaxEnsemble, rate: float) -> AdamW:
+    layers = [p for p in model.parameters() if p is not model.levels and p is not model.tiring]
+    optimiser = AdamW(layers, lr=rate, weight_decay=_DECAY, fused=True)
+    optimiser.add_param_group({"params": [model.levels, model.tiring], "weight_decay": 0.0})
+    return optimiser
+
+
+@torch.no_grad()
+def _out_of_fold(
+    model: SoftmaxEnsemble, data: Examples, held: Tensor, rows: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The logits of each rescue, from the member that never trained on it."""
+    own = held[:, rows].int().argmax(0), torch.arange(len(rows))
+    values, offset = data.values[rows].float(), _ABSENT * data.padding[rows]
+    scores, nobody, beyond = model(values, data.context[rows], offset, data.outside[rows])
+    return scores[own], (nobody + model.notice()[0])[own], beyond[own]
+
+
+@torch.no_grad()
+def _fit_blend(model: SoftmaxEnsemble, data: Examples, held: Tensor, count: int) -> Tensor:
+    """On the newer of the first `count` rescues: the earliest had too little past to be typical."""
+    newer = torch.arange(max(count // 4, count - _MOST_BLENDED), count)
+    newer = newer[data.label[newer] < data.values.shape[1]]
+    if not len(newer):
+        return torch.zeros_like(model.blend)
+    columns, base = [], []
+    for rows in newer.split(4 * _BATCH):
+        scores = _out_of_fold(model, data, held, rows)[0]
+        added = model.extra(data.log_loads[rows, :-1]).mean(0) * data.reached[rows, :-1, 1]
+        base.append(scores + (1 - data.browsed[rows, None] + added).clamp(min=1e-3).log())
+        columns.append(blend_columns(scores, data.values[rows]))
+    found = fit_blend(*(x.numpy() for x in (torch.cat(columns), torch.cat(base), data.label[newer])))
+    return torch.from_numpy(found).float()
 
 
 def _learn_attention(
@@ -76,19 +159,13 @@ def _learn_attention(
 ) -> None:
     """From each rescue's willingness as the member that never trained on it sees it."""
     cases, width = [], data.values.shape[1]
-    recorded = torch.tensor(list(data.notified)[-_MOST_CASES:], dtype=torch.long)
+    known = [row for row in data.notified if row < len(outcomes)]
+    recorded = torch.tensor(known[-_MOST_CASES:], dtype=torch.long)
     if not (data.label[recorded] > width).any():  # all were claimed, so asking had nothing to add
         recorded = recorded[:0]
     for rows in recorded.split(4 * _BATCH) if len(recorded) else ():
-        own = held[:, rows].int().argmax(0), torch.arange(len(rows))
-        with torch.no_grad():
-            offset = _ABSENT * data.padding[rows]
-            found = model(data.values[rows].float(), data.context[rows], offset, data.outside[rows])
-            scores, nobody, beyond = (
-                found[0][own],
-                (found[1] + model.notice()[0])[own],
-                found[2][own],
-            )
+        scores, nobody, beyond = _out_of_fold(model, data, held, rows)
+        scores = model.blended(scores, data.values[rows])
         logits = torch.cat([scores, beyond[:, None]], 1).double()
         odds, weights = (nobody - logits.logsumexp(1)).tolist(), logits.softmax(1).numpy()
         for row, each, log_odds in zip(rows.tolist(), weights, odds, strict=True):
@@ -102,13 +179,13 @@ def _learn_attention(
     model.attention = torch.tensor(attention.numbers(), dtype=torch.float64)
 
 
-def _standardise(model: SoftmaxEnsemble, data: Examples) -> None:
-    step = max(1, len(data.label) // 1000)
-    values = data.values[::step][~data.padding[::step]].float()
+def _standardise(model: SoftmaxEnsemble, data: Examples, count: int) -> None:
+    step, context = max(1, count // 1000), data.context[:count]
+    values = data.values[:count:step][~data.padding[:count:step]].float()
     if not len(values):
         raise TrainingError("No volunteer had signed up by these rescues. Check registered_at.")
-    model.centre = torch.cat([values.mean(0), data.context.mean(0)])
-    spread = torch.cat([values.std(0, correction=0), data.context.std(0, correction=0)])
+    model.centre = torch.cat([values.mean(0), context.mean(0)])
+    spread = torch.cat([values.std(0, correction=0), context.std(0, correction=0)])
     # An input that never varied has untrained weights: silence it, in case it varies in service.
     model.gain = torch.where(spread > 1e-3, 1 / spread.clamp(min=0.3), 0.0)
 
@@ -116,9 +193,9 @@ def _standardise(model: SoftmaxEnsemble, data: Examples) -> None:
 def _sampled(data: Examples, rows: Tensor, noise: torch.Generator) -> tuple[Tensor, Tensor]:
     """_SAMPLED columns of each rescue, the claimer's first, and the log of what each stands for.
 
-    Priority sampling: likely volunteers are always kept, and sums over the pool stay unbiased.
+    Priority sampling: likely volunteers are kept more often, and sums over the pool stay unbiased.
     """
-    rough = data.values[rows, :, 0].float().masked_fill(data.padding[rows], _ABSENT)
+    rough = (_TRUST * data.values[rows, :, 0].float()).masked_fill(data.padding[rows], _ABSENT)
     rough += torch.log1p(8 * data.reached[rows, :-1].sum(2))  # the notified claim far more often
     priority = rough - torch.rand(rough.shape, generator=noise).clamp(min=1e-9).log()
     claimed = torch.arange(rough.shape[1]) == data.label[rows, None]
@@ -151,8 +228,8 @@ def _losses(model: SoftmaxEnsemble, data: Examples, rows: Tensor, noise: torch.G
 
 
 @torch.no_grad()
-def _held_out_loss(model: SoftmaxEnsemble, data: Examples, held: Tensor) -> float:
+def _held_out_loss(model: SoftmaxEnsemble, data: Examples, held: Tensor, count: int) -> float:
     noise = torch.Generator().manual_seed(0)  # the same sample each epoch, so that epochs compare
-    batches = torch.arange(len(data.label)).split(4 * _BATCH)
+    batches = torch.arange(count).split(4 * _BATCH)
     losses = (_losses(model, data, rows, noise) * held[:, rows] for rows in batches)
-    return sum(float(loss.sum()) for loss in losses) / len(data.label)
+    return sum(float(loss.sum()) for loss in losses) / count

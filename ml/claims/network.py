@@ -14,7 +14,7 @@ from torch.nn.functional import silu
 from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS
 from ml.attention.prices import lifts_and_prices
-from ml.claims.features import Features, features
+from ml.claims.features import BLENDED, Features, features
 from ml.claims.forecast import STRANGERS, Forecast
 from ml.history import History
 from ml.records import Rescue
@@ -30,12 +30,19 @@ def outside_weight(seen: Features) -> float:
     return max(float(seen.rough.sum() - seen.rough[seen.volunteers].sum()), 0.0)
 
 
+def blend_columns(scores: Tensor, values: Tensor) -> Tensor:
+    """(…, S, K): the networks' own scores, whose weight is a temperature, and then the rules."""
+    rules = values[..., BLENDED].float().expand(*scores.shape, -1)
+    return torch.cat([scores.clamp(min=-20)[..., None], rules], -1)
+
+
 class SoftmaxEnsemble(nn.Module):
     """Shapes: E members, B rescues, S shortlist, F features, C context."""
 
     centre: Tensor
     gain: Tensor
     attention: Tensor  # Attention.numbers()
+    blend: Tensor  # weights on `blend_columns`; all 0 leaves the scores as they are
 
     def __init__(self, inputs: int, context: int, seed: int = 0) -> None:
         super().__init__()
@@ -49,6 +56,7 @@ class SoftmaxEnsemble(nn.Module):
         self.register_buffer("centre", torch.zeros(inputs + context))
         self.register_buffer("gain", torch.ones(inputs + context))
         self.register_buffer("attention", torch.tensor(Attention().numbers(), dtype=torch.float64))
+        self.register_buffer("blend", torch.zeros(1 + len(BLENDED)))
         self.first = drawn(inputs, wide, fan_in=inputs + context)
         self.setting = drawn(context, wide, fan_in=4 * (inputs + context))
         self.first_bias = drawn(1, wide)
@@ -80,6 +88,10 @@ class SoftmaxEnsemble(nn.Module):
         beyond = torch.log((outside + STRANGERS) / (1 - outside).clamp(min=0.01))
         return scores - keenness, ends[..., 0] + context[:, 0], ends[..., 1] + beyond
 
+    def blended(self, scores: Tensor, values: Tensor) -> Tensor:
+        """Moves chance within the shortlist only, so nobody's and the outsiders' stay the same."""
+        return (scores + blend_columns(scores, values) @ self.blend).log_softmax(-1)
+
     def notice(self) -> tuple[Tensor, Tensor]:
         """(E, 1) each: the shift of `nobody` where notifications are on record; the log lift."""
         return _PACE * self.levels[..., 2], _PACE * self.levels[..., 3]
@@ -107,6 +119,7 @@ class SoftmaxEnsemble(nn.Module):
             torch.zeros(1, len(seen.volunteers)),
             torch.tensor([outside]),
         )
+        scores = self.blended(scores, torch.from_numpy(seen.values))
         shift, lift = (float(part.mean()) for part in self.notice())
         attention = Attention.of(self.attention.tolist())
         everyone = math.log1p(math.exp(float(beyond.mean())))  # the log of all weights together

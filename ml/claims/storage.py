@@ -22,7 +22,8 @@ def from_bytes(kind: str, stored: bytes) -> ClaimModel:
     model: SoftmaxEnsemble | RecipeNetwork
     if kind == "ensemble":
         model = SoftmaxEnsemble(tensors["first"].shape[1], tensors["setting"].shape[1])
-        tensors = {"attention": model.attention, "tiring": model.tiring} | tensors  # once absent
+        once_absent = {"attention": model.attention, "tiring": model.tiring, "blend": model.blend}
+        tensors = once_absent | tensors
     elif kind == "paper":
         model = RecipeNetwork()
     else:

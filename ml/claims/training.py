@@ -1,24 +1,25 @@
 """Trains a challenger on all but the newest rescues, and judges it there against the live model."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ml.arrays import NO_ONE, largest
 from ml.attention.notices import Notices
-from ml.claims.fitting import TrainingError, fit_ensemble
+from ml.claims.fitting import DIVERGED, Fitting, TrainingError
 from ml.claims.forecast import ClaimModel
 from ml.claims.recipe_fitting import fit_recipe
 from ml.history import History
 from ml.records import UNCLAIMED, Outcome
 from ml.roster import Roster
 
-Fit = Callable[[Sequence[Outcome], History, Roster, np.random.Generator], ClaimModel]
-FITS: dict[str, Fit] = {"ensemble": fit_ensemble, "paper": fit_recipe}
 LEAST_OUTCOMES = 10
 _MOST_HELD_OUT = 250
+# Nats of log loss. A challenger has often learned from the same rescues as the live model, so luck
+# decides between them; but only the challenger goes on to learn from the held-out ones.
+_ALLOWANCE = 0.05
 _CALIBRATION_EDGES = (0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, math.inf)
 
 
@@ -37,11 +38,12 @@ class Trial:
     scores: Scores
     rival_scores: Scores | None
     trained_until: float  # when the newest rescue that it learned from was published
+    allowance: float = 1e-6  # how far behind the live model it may be
 
     @property
     def promoted(self) -> bool:
         rival = self.rival_scores
-        return rival is None or not self.scores.log_loss > rival.log_loss + 1e-6
+        return rival is None or not self.scores.log_loss > rival.log_loss + self.allowance
 
 
 def outcomes_until_retraining(trained_on: int, every: int) -> int:
@@ -58,7 +60,11 @@ def train(
     rival_until: float = -math.inf,
     notices: Notices | None = None,
 ) -> Trial:
-    """The held-out rescues are newer than any that either side has learned from."""
+    """The held-out rescues are newer than any that either side has learned from.
+
+    Where the rival has learned from them all there can be no fair contest, and none is held. Once
+    it is scored, an ensemble learns from the held-out rescues too.
+    """
     if len(outcomes) < LEAST_OUTCOMES:
         raise TrainingError(
             f"Training needs at least {LEAST_OUTCOMES} rescues with an outcome, and there are "
@@ -66,17 +72,22 @@ def train(
         )
     ordered = sorted(outcomes, key=lambda outcome: (outcome.rescue.at, outcome.key))
     unseen = sum(outcome.rescue.at > rival_until for outcome in ordered)
-    history, held = (
-        History(ordered, notices),
-        max(2, min(_MOST_HELD_OUT, len(ordered) // 10, unseen)),
-    )
-    model = FITS[kind](ordered[:-held], history, roster, rng)
+    held = max(2, min(_MOST_HELD_OUT, len(ordered) // 10))
+    if unseen < 2:
+        rival = None
+    else:
+        held = min(held, unseen)
+    history = History(ordered, notices)
+    fitting = Fitting(ordered, held, history, roster, rng) if kind == "ensemble" else None
+    model = fitting.model if fitting else fit_recipe(ordered[:-held], history, roster, rng)
     scores = score(model, ordered[-held:], history, roster)
     if not math.isfinite(scores.log_loss):
-        raise TrainingError("Training diverged, so no model was stored. Retrain to try again.")
+        raise TrainingError(DIVERGED)
     rival_scores = score(rival, ordered[-held:], history, roster) if rival else None
     if rival_scores and not math.isfinite(rival_scores.log_loss):
         rival_scores = None
+    if fitting:
+        return Trial(fitting.caught_up(), scores, rival_scores, ordered[-1].rescue.at, _ALLOWANCE)
     return Trial(model, scores, rival_scores, ordered[-held - 1].rescue.at)
 
 

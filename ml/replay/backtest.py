@@ -12,6 +12,7 @@ from ml.records import UNCLAIMED, Rescue
 from ml.replay.capped import Capped
 from ml.replay.dispatchers import Gleaner, PredictOnly
 from ml.replay.log import Learning, Log
+from ml.replay.regulars import REGULARS, regulars
 
 GLEANER = "Gleaner"
 FIVE_MILES, NEAREST = "The 5-mile rule", "The nearest ten"
@@ -56,6 +57,7 @@ def backtest(log: Log, cap: int | None = None, advance: Callable[[], object] = i
             GLEANER: gleaner.pick(forecast, rescue, eligible),
             **_by_distance(log, rescue, eligible),
             _ACTIVE: eligible[largest(claims.astype(float), 10)],
+            REGULARS: regulars(ours.history, rescue, eligible),
         }
         if theirs:
             picks[_RECIPE] = PredictOnly().pick(theirs.forecast(rescue), rescue, eligible)

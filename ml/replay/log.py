@@ -1,5 +1,6 @@
 """A log split in two, and the forecasts that the service would have made along it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -32,14 +33,15 @@ class Learning:
         self._roster, self._kind, self._every = roster, kind, every
         self.outcomes, self.history = list(past), History(past)
         self.model: ClaimModel | None = None
-        self._trained_on = 0
+        self._trained_on, self._until = 0, -math.inf
 
     def forecast(self, rescue: Rescue) -> Forecast:
         count = len(self.outcomes)
         if count - self._trained_on >= outcomes_until_retraining(self._trained_on, self._every):
             rng, self._trained_on = np.random.default_rng(count), count
-            trial = train(self.outcomes, self._roster, rng, self._kind, self.model)
-            self.model = trial.model if trial.promoted else self.model
+            trial = train(self.outcomes, self._roster, rng, self._kind, self.model, self._until)
+            if trial.promoted:
+                self.model, self._until = trial.model, trial.trained_until
         return (self.model or RulesOfThumb()).forecast(self.history, self._roster, rescue)
 
     def add(self, outcome: Outcome) -> None:

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 from ml.arrays import NO_ONE, largest
-from ml.claims.features import SHORTLIST, features
-from ml.claims.fitting import TrainingError
+from ml.claims.blending import fit_blend
+from ml.claims.features import BLENDED, SHORTLIST, features
+from ml.claims.fitting import Fitting, TrainingError
 from ml.claims.forecast import RulesOfThumb
 from ml.claims.storage import from_bytes, to_bytes
 from ml.claims.training import score, train
 from ml.history import History
 from ml.records import DAY, Outcome, Place, Rescue
+from ml.replay.regulars import regulars
+from ml.claims.shifts import RULES, shifts
 from ml.roster import Roster
 from ml.worlds.city import City, Shape
 
@@ -134,3 +137,76 @@ def test_beyond_the_shortlist_everyone_keeps_a_chance():
     model = train(log, city.roster, np.random.default_rng(0)).model
     forecast = model.forecast(History(log), city.roster, log[-1].rescue)
     assert len(forecast.described) == SHORTLIST and (forecast.weights > 0).all()
+
+
+def rota(weeks):
+    """Known only to the day. Of 60 people, 20 share four spots each weekday, in any order."""
+    rng, roster, log = np.random.default_rng(0), Roster(), []
+    for number in range(60):
+        roster.put(number)
+    for day in range(7 * weeks):
+        for spot in rng.permutation(4) if day % 7 < 5 else ():
+            rescue = Rescue((20_000 + day) * DAY, Place("shelter"))
+            log.append(Outcome(len(log), rescue, int(day % 7 * 4 + spot)))
+    return roster, log
+
+
+def test_training_sees_of_the_same_instant_just_what_a_request_would():
+    roster, log = rota(3)
+    for count in range(40, 44):
+        request = replace(log[count].rescue)
+        served = features(History(log[:count]), roster, request)
+        assert_same(features(History(log), roster, log[count].rescue), served)
+        taken = served.volunteers[served.values[:, BLENDED[-1]] > 0]
+        assert set(taken) == {outcome.claimer for outcome in log[40:count]}
+
+
+def test_the_blend_reads_the_columns_of_the_rules(city, log):
+    history, rescue = History(log), log[600].rescue
+    seen = features(history, city.roster, rescue)
+    columns = shifts(history, rescue, seen.volunteers, len(city.roster))[0]
+    np.testing.assert_allclose(seen.values[:, BLENDED[1:]], columns[list(RULES)].T, rtol=1e-5)
+
+
+def test_a_short_log_of_standing_shifts_is_learned_and_trusted():
+    roster, log = rota(10)
+    model, history = train(log[:160], roster, np.random.default_rng(0)).model, History(log)
+    for last_of_its_day in log[163::4]:
+        forecast = model.forecast(history, roster, last_of_its_day.rescue)
+        assert forecast.chances(NO_ONE)[last_of_its_day.claimer] > 0.7
+    assert score(model, log[160:], history, roster).promised > 0.96
+
+
+def test_the_blend_recovers_the_weights_that_made_the_claims():
+    rng = np.random.default_rng(0)
+    columns, base = rng.normal(size=(3000, 8, 2)), rng.normal(size=(3000, 8))
+    claimers = (base + columns @ [0.5, -0.3] + rng.gumbel(size=base.shape)).argmax(1)
+    assert fit_blend(columns, base, claimers) == pytest.approx([0.5, -0.3], abs=0.06)
+
+
+def test_the_held_out_rescues_are_learned_only_after_the_contest(city, log):
+    changed = log[:120] + [replace(outcome, claimer=-1) for outcome in log[120:160]]
+    history, rescue = History(changed), log[160].rescue
+    fittings = [
+        Fitting(outcomes, 40, History(outcomes), city.roster, np.random.default_rng(0))
+        for outcomes in (log[:160], changed)
+    ]
+    before = [f.model.forecast(history, city.roster, rescue).nobody for f in fittings]
+    after = [f.caught_up().forecast(history, city.roster, rescue).nobody for f in fittings]
+    assert before[0] == before[1] and after[1] > 1.2 * after[0]
+
+
+def test_there_is_no_contest_on_rescues_that_the_live_model_has_seen(city, log, trial):
+    assert trial.trained_until == log[499].rescue.at
+    rng = np.random.default_rng(0)
+    again = train(log[:40], city.roster, rng, rival=trial.model, rival_until=trial.trained_until)
+    assert again.rival_scores is None and again.promoted
+
+
+def test_regulars_are_this_donors_recent_claimers_and_then_the_active():
+    claims = [(0, "a", 1), (1, "a", 1), (90, "a", 2), (91, "b", 3), (92, "a", 5), (200, "a", 0)]
+    history = History(
+        Outcome(key, Rescue(day * DAY, Place(donor)), who)
+        for key, (day, donor, who) in enumerate(claims)
+    )
+    assert regulars(history, Rescue(100 * DAY, Place("a")), np.arange(5), 3).tolist() == [2, 1, 3]

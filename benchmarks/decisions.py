@@ -10,11 +10,11 @@ from benchmarks.logs import logs_from_arguments
 from ml import intervals
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Evidence
+from ml.history import History
 from ml.replay.dispatchers import Dispatcher, Gleaner, PaperProof, PredictOnly
 from ml.replay.log import Log, forecasts
-from ml.history import History
-from ml.replay.regulars import REGULARS, regulars
 from ml.replay.regret import true_regret
+from ml.replay.regulars import REGULARS, regulars
 from ml.worlds.costs import CostWorld, Kind
 
 _SEEDS, _RESCUES = 6, 600

@@ -59,7 +59,7 @@ def _tree_hits(model: lightgbm.Booster, examples: Sequence[Example]) -> list[boo
 
 
 def trees(examples: Sequence[Example], split: int, start: int, every: int) -> list[bool]:
-    """Validates on `split` to `start`, and then learns from all that is known at each retraining."""
+    """Validates on `split` to `start`, then learns from all that is known at each retraining."""
     learned, checked = _table(examples[:split]), _table(examples[split:start])
     trials = []
     for settings in _TREES:

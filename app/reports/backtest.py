@@ -23,7 +23,14 @@ CAVEAT = (
     "mode is the next check, and only a live trial shows reactions."
 )
 _TEMPLATES = templates(Path(__file__).parent / "templates")
-_LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, ":"), (GREY, "-."), (PINK, (0, (5, 1))), ("black", (0, (1, 3))))
+_LINES = (
+    (BLUE, "-"),
+    (ORANGE, "--"),
+    (GREEN, ":"),
+    (GREY, "-."),
+    (PINK, (0, (5, 1))),
+    ("black", (0, (1, 3))),
+)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from ml.roster import Roster
 
 WINDOW = 10_000  # newest outcomes read for one rescue
 SHORTLIST = 160  # volunteers given full features; the others keep their rough weight
-_FIRST_SHIFT = 71  # the column where those of `shifts` begin
-BLENDED = (0, *(_FIRST_SHIFT + rule for rule in RULES))  # stored models hold a weight for each
+FIRST_SHIFT, FIRST_SLOT = 71, 17  # where `shifts` begins, in the values and in the context
+BLENDED = (0, *(FIRST_SHIFT + rule for rule in RULES))  # stored models hold a weight for each
 _FAR_KM = 200.0
 _LONG_AGO_DAYS = 400.0
 _WET_MM = 1.0

@@ -15,6 +15,7 @@ from ml.attention.model import Attention, Delay
 from ml.attention.reach import first_guess
 from ml.claims.blending import fit_blend
 from ml.claims.examples import Examples, examples
+from ml.claims.features import FIRST_SHIFT, FIRST_SLOT
 from ml.claims.network import MEMBERS, SoftmaxEnsemble, blend_columns
 from ml.history import History
 from ml.records import Outcome
@@ -29,7 +30,8 @@ _ABSENT = -1e4  # the logit of a padding column
 _BATCH = 32  # twice this on a long log
 _LONG_LOG = 1_000
 _RATE = 8e-3
-_DECAY = 0.4
+_DECAY = (0.4, 4.0)  # on a long log, and on a short one
+_SHIFT_GAIN = 0.25  # shift features start quiet: they are many, and noise where nobody keeps shifts
 _MOST_EPOCHS = 30
 _PATIENCE = 2
 DIVERGED = "Training diverged, so no model was stored. Retrain to try again."
@@ -73,7 +75,7 @@ class Fitting:
     def caught_up(self) -> SoftmaxEnsemble:
         """Short passes over the newest, among enough older ones that those are not forgotten."""
         model, total = copy.deepcopy(self.model), len(self._data.label)
-        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE / 4)
+        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE / 4, total)
         newest = np.arange(self._count, total)
         for _ in range(_CATCH_UP_PASSES):
             older = self._rng.permutation(self._count)[: 3 * len(newest)]
@@ -87,7 +89,7 @@ class Fitting:
         data, count, seed = self._data, self._count, int(self._rng.integers(2**31))
         model = SoftmaxEnsemble(data.values.shape[2], data.context.shape[1], seed)
         _standardise(model, data, count)
-        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE)
+        average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE, count)
         best, least, stale = copy.deepcopy(model), _held_out_loss(model, data, self._held, count), 0
         for _ in range(_MOST_EPOCHS * (3 if count < _LONG_LOG else 1)):
             self._pass(model, average, optimiser, np.arange(count))
@@ -119,9 +121,10 @@ class Fitting:
                     slow.lerp_(fast, 1 / len(batches))
 
 
-def _optimiser(model: SoftmaxEnsemble, rate: float) -> AdamW:
+def _optimiser(model: SoftmaxEnsemble, rate: float, count: int) -> AdamW:
+    decay = float(np.clip(2_000 / count, *_DECAY))
     layers = [p for p in model.parameters() if p is not model.levels and p is not model.tiring]
-    optimiser = AdamW(layers, lr=rate, weight_decay=_DECAY, fused=True)
+    optimiser = AdamW(layers, lr=rate, weight_decay=decay, fused=True)
     optimiser.add_param_group({"params": [model.levels, model.tiring], "weight_decay": 0.0})
     return optimiser
 
@@ -150,7 +153,9 @@ def _fit_blend(model: SoftmaxEnsemble, data: Examples, held: Tensor, count: int)
         added = model.extra(data.log_loads[rows, :-1]).mean(0) * data.reached[rows, :-1, 1]
         base.append(scores + (1 - data.browsed[rows, None] + added).clamp(min=1e-3).log())
         columns.append(blend_columns(scores, data.values[rows]))
-    found = fit_blend(*(x.numpy() for x in (torch.cat(columns), torch.cat(base), data.label[newer])))
+    found = fit_blend(
+        *(x.numpy() for x in (torch.cat(columns), torch.cat(base), data.label[newer]))
+    )
     return torch.from_numpy(found).float()
 
 
@@ -188,6 +193,8 @@ def _standardise(model: SoftmaxEnsemble, data: Examples, count: int) -> None:
     spread = torch.cat([values.std(0, correction=0), context.std(0, correction=0)])
     # An input that never varied has untrained weights: silence it, in case it varies in service.
     model.gain = torch.where(spread > 1e-3, 1 / spread.clamp(min=0.3), 0.0)
+    model.gain[FIRST_SHIFT : values.shape[1]] *= _SHIFT_GAIN
+    model.gain[values.shape[1] + FIRST_SLOT :] *= _SHIFT_GAIN
 
 
 def _sampled(data: Examples, rows: Tensor, noise: torch.Generator) -> tuple[Tensor, Tensor]:

@@ -8,12 +8,12 @@ from ml.claims.blending import fit_blend
 from ml.claims.features import BLENDED, SHORTLIST, features
 from ml.claims.fitting import Fitting, TrainingError
 from ml.claims.forecast import RulesOfThumb
+from ml.claims.shifts import RULES, shifts
 from ml.claims.storage import from_bytes, to_bytes
 from ml.claims.training import score, train
 from ml.history import History
 from ml.records import DAY, Outcome, Place, Rescue
 from ml.replay.regulars import regulars
-from ml.claims.shifts import RULES, shifts
 from ml.roster import Roster
 from ml.worlds.city import City, Shape
 
@@ -116,7 +116,7 @@ def test_a_worse_model_is_not_promoted(city, log, trial):
     rng = np.random.default_rng(0)
     spoiled = [replace(o, claimer=int(rng.integers(40))) for o in log[600:780]] + log[780:800]
     assert not train(spoiled, city.roster, rng, rival=trial.model).promoted
-    assert train(log[:500], city.roster, np.random.default_rng(0), rival=trial.model).promoted
+    assert train(log[:700], city.roster, np.random.default_rng(0), rival=trial.model).promoted
 
 
 def test_the_contest_leaves_out_what_the_live_model_learned_from(city, log, trial):

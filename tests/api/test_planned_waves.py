@@ -2,6 +2,12 @@
 
 from datetime import datetime, timedelta
 
+import numpy as np
+import torch
+
+from app.rescues.explain import RESTED, STANDS_IN
+from ml.attention.model import Attention
+from ml.claims.forecast import Forecast
 from tests.support import START, at, ids, ok, sqlite_only
 
 pytestmark = sqlite_only
@@ -52,3 +58,22 @@ def test_a_plan_ends_when_nobody_is_left_and_a_due_rescue_is_listed(api):
     assert api.recommend("one", pickup_end=at(3), candidates=["v00"])["next_wave_at"] is None
     api.recommend(pickup_end=at(3))
     assert [item["rescue_id"] for item in ok(api.get("/rescues?status=due"))["items"]] == ["r"]
+
+
+def test_someone_who_is_being_rested_is_said_to_be(api):
+    api.live(20, claimer=lambda n: "v00")
+    api.retrain()
+    tiring = Attention(30, 3, (0, 0, 0, 1.5), matters=True)
+    with api.service.state.current() as (state, _):
+        state.model.attention = torch.tensor(tiring.numbers(), dtype=torch.float64)
+        weights, prices = 0.8 ** np.arange(20), np.append(0.5, np.zeros(19))
+        forecast = Forecast(weights, 50.0, 0, 30.0, attention=tiring, prices=prices)
+        state.model.forecast = lambda *_: forecast
+    answer = api.recommend(k=3)
+    assert "v00" not in ids(answer)
+    assert sum(STANDS_IN in v["reasons"] for v in answer["volunteers"]) >= 1
+    passed_over = api.record()["recommendations"][0]["runners_up"][0]
+    assert (passed_over["volunteer_id"], passed_over["reasons"][-1]) == ("v00", RESTED)
+    assert all(0 < pick.added < 1 for pick in api.dump()["picks"] if pick.rescue == 20)
+    rested = api.get("/dashboard/volunteers?show=rested").text
+    assert "v00" in rested and "v19" not in rested

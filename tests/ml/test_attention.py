@@ -1,5 +1,6 @@
 """What a notification does, learned from towns whose rules are known."""
 
+import copy
 import itertools
 import math
 
@@ -81,10 +82,13 @@ def test_a_price_is_learned_only_where_people_tire(tiring):
     temper = Temper(tiring, 0.5, volunteers=40, delay=1500, fresh_unclaimed=0.08)
     run = towns.Run(Town(temper, seed=3), every=10_000)
     run.live(at_random, 70)
+    run.learning.forecast(run.learning.outcomes[-1].rescue)  # trains
+    twin = copy.deepcopy(run)
     result = run.live(towns.on_a_ladder(towns.gleaners, towns.ONE_WAVE), 12)
     forecast = run.learning.forecast(run.learning.outcomes[-1].rescue)
     assert forecast.attention.matters and 900 < forecast.attention.delay.median < 2500
     if tiring == "none":
         assert forecast.prices is None and result.asked > 9.5
     else:
-        assert forecast.prices.max() > 0.01 and result.busiest < 0.75
+        plain = twin.live(towns.on_a_ladder(towns.likeliest, towns.ONE_WAVE), 12)
+        assert forecast.prices.max() > 0.01 and result.busiest < plain.busiest - 0.1

@@ -31,12 +31,8 @@ _YES = {
     "vrai",
 }
 _NO = {"no", "n", "false", "f", "0", "0.0", "off", "inactive", "nein", "non", "falsch", "faux"}
-_OUTCOMES = {
-    **dict.fromkeys(("claimed", "completed", "complete", "delivered", "done"), "claimed"),
-    **dict.fromkeys(("unclaimed", "expired", "missed"), "unclaimed"),
-    **dict.fromkeys(("cancelled", "canceled"), "cancelled"),
-    **dict.fromkeys(("open", "pending", "unknown"), "open"),
-}
+_YES |= {"checked", "ticked", "tick", "enabled", *"✓✔☑✅√☒"}
+_NO |= {"unchecked", "disabled", "notactive", *"☐✗✘❌"}
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _ANGLE = re.compile(
     r"([nsew]?)([^nsew°]+)(?:°(?:([\d.,]+)['′](?:([\d.,]+)(?:\"|″|′′))?)?)?([nsew]?)"
@@ -173,15 +169,9 @@ longitude = _angle(180, "ew", "a longitude is from -180 to 180; check for a lost
 def flag(cell: str) -> bool | None:
     if is_blank(cell):
         return None
-    if (word := _squeezed(cell)) not in _YES | _NO:
+    if (word := _squeezed(cell).rstrip("\ufe0f")) not in _YES | _NO:
         raise ValueError("give yes or no")
     return word in _YES
-
-
-def outcome(cell: str) -> str | None:
-    if (word := _squeezed(cell)) not in _OUTCOMES and not is_blank(cell):
-        raise ValueError("give claimed, unclaimed, cancelled or open")
-    return _OUTCOMES.get(word)
 
 
 def tags(cell: str) -> tuple[str, ...]:

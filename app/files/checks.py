@@ -3,8 +3,10 @@
 import statistics
 from collections.abc import Iterable
 
+from app.files import statuses
 from app.files.options import Kind
 from app.files.reading import Reading, Record
+from app.limits import MOST_DRIVERS
 from ml.geo import looks_swapped
 
 _KEYS: dict[Kind, tuple[str, ...]] = {
@@ -21,15 +23,12 @@ def check(kind: Kind, reading: Reading) -> None:
     if kind == "volunteers":
         _names(reading)
         _absences(reading)
-        said = {row: record.get("active", False) for row, record in reading.records.items()}
-        if True in said.values() and False not in said.values():  # perhaps a column of ticks
-            blank = [row for row, active in said.items() if active is None]
-            reading.warn(blank, "a blank does not make someone inactive. Write no, if they are.")
+        statuses.settle_volunteers(reading)
     _coordinates(reading)
     if kind == "rescues":
         _rescues(reading)
     first: dict[tuple[object, ...], tuple[int, Record]] = {}
-    repeats = []
+    repeats, shared = [], []
     for row, record in list(reading.records.items()):
         for name in _NEEDED:
             if name in record and record[name] is None:
@@ -38,7 +37,10 @@ def check(kind: Kind, reading: Reading) -> None:
             continue
         key = tuple(record.get(name) for name in _KEYS[kind])
         earlier, same = first.setdefault(key, (row, record))
-        if same != record:
+        if same != record and kind == "rescues" and _adds_a_driver(reading, same, record):
+            shared.append(row)
+            del reading.records[row]
+        elif same != record:
             reading.refuse(
                 row,
                 _KEYS[kind][0],
@@ -49,6 +51,21 @@ def check(kind: Kind, reading: Reading) -> None:
             repeats.append(row)
             del reading.records[row]
     reading.warn(repeats, "the same as an earlier row, and counted once.")
+    reading.warn(shared, "an earlier row's rescue with another driver, so both claimed it.")
+
+
+def _adds_a_driver(reading: Reading, earlier: Record, record: Record) -> bool:
+    """Reports give a rescue a row for each driver. If this is such a row, `earlier` takes it in."""
+    differing = {name for name in {*earlier, *record} if earlier.get(name) != record.get(name)}
+    if reading.headings.get("claimed_by") == "claimed_by" or record.get("claimers"):
+        return False
+    if not (earlier.get("claimed_by") and record.get("claimed_by")):
+        return False
+    so_far = earlier.get("claimers") or [earlier["claimed_by"]]
+    if differing - {"claimed_by", "claimed_at", "claimers"} or len(so_far) >= MOST_DRIVERS:
+        return False
+    earlier["claimers"] = list(dict.fromkeys([*so_far, record["claimed_by"]]))
+    return True
 
 
 def _names(reading: Reading) -> None:
@@ -81,32 +98,6 @@ def _rescues(reading: Reading) -> None:
         start, end = record.get("pickup_start"), record.get("pickup_end")
         if start and end and end < start:
             reading.refuse(row, "pickup_end", end, "this is before the pickup's start")
-        said = record.get("outcome")
-        claimer = record.get("claimed_by") or next(iter(record.get("claimers") or ()), None)
-        partly_staffed = said == "open" and (record.get("drivers_needed") or 1) > 1
-        if claimer and said in ("unclaimed", "open") and not partly_staffed:
-            reading.refuse(
-                row, "claimed_by", claimer, f"the outcome is {said}; correct one of the two"
-            )
-        if said or record.keys() & {"claimed_by", "claimers"}:
-            implied = "claimed" if claimer or record.get("claimed_at") else "unclaimed"
-            record["outcome_implied"] = not said
-            record["outcome"] = None if said == "open" else said or implied
-            if record["outcome"] not in ("claimed", None):
-                record["claimed_by"] = record["claimed_at"] = None
-                record.pop("claimers", None)
-        else:
-            record.pop("outcome", None)
-    if not reading.headings.keys() & {"claimed_by", "claimers", "outcome"}:
-        reading.warnings.append(
-            "No column says who claimed, so these rescues will teach Gleaner nothing. If there is "
-            "one, name it with --map 'claimed_by=COLUMN'."
-        )
-    elif "outcome" not in reading.headings and "status" in map(str.lower, reading.ignored):
-        reading.warnings.append(
-            "A rescue with no claimer counts as unclaimed. If some were cancelled, give "
-            "--map outcome=status."
-        )
 
 
 def _coordinates(reading: Reading) -> None:

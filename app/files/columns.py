@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from app.errors import GleanerError
 from app.fields import printable
-from app.files import cells, dates
+from app.files import cells, clocks, dates, headings, statuses
+from app.files.choosing import Choice
+from app.files.contents import Sample
 from app.files.options import Kind
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
@@ -25,7 +27,8 @@ def _place(role: str, words: str, bare: bool) -> dict[str, Column]:
     return {
         f"{role}_id": (
             cells.identifier,
-            f"{_crossed(words, 'id')} {role} {_crossed(words, 'name location')}",
+            f"{_crossed(words, 'id location_id site_id')} {role} "
+            f"{_crossed(words, 'name location')}",
         ),
         f"{role}_lat": (cells.latitude, f"{_crossed(words, _LAT)} {_LAT * bare}"),
         f"{role}_lon": (cells.longitude, f"{_crossed(words, _LON)} {_LON * bare}"),
@@ -54,7 +57,10 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "paused_until": (dates.parse, "paused_until"),
         "quiet_hours": (cells.quiet_hours, "quiet_hours"),
         "max_distance_km": (cells.amount(20_000, "km", least=1e-9), "max_distance_km"),
-        "opted_out": (cells.flag, "opted_out opt_out unsubscribed"),
+        "opted_out": (statuses.marked, "opted_out opt_out unsubscribed"),
+        "status": (statuses.standing, ""),
+        "inactive": (statuses.marked, ""),
+        "consent": (statuses.consent, ""),
         "former": (cells.flag, "former"),
         "tags": (cells.tags, "tags"),
         "aliases": (cells.identifiers, "aliases"),
@@ -62,23 +68,27 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
     "rescues": {
         "rescue_id": (cells.identifier, f"{_RESCUE} id pickup_id"),
         "published_at": (
-            dates.parse,
+            clocks.when,
             _crossed("published posted", "at on date")
             + " published posted date_published date_posted "
             + _crossed("rescue created pickup", "at on date")
-            + " timestamp date_time date when",
+            + " date_time date when timestamp",
         ),
-        "published_time": (cells.text, "published_time posted_time time"),
+        "published_time": (clocks.span, "published_time posted_time time"),
         **_place("donor", "donor pickup from", bare=True),
         **_place("recipient", "recipient dropoff pantry to", bare=False),
         "claimed_by": (cells.identifier, f"claimed_by claimed_by_id claimer_id claimer {_PERSON}"),
         "claimed_at": (dates.parse, "claimed_at claimed_on claim_date date_claimed"),
-        "outcome": (cells.outcome, "outcome"),
+        "outcome": (statuses.outcome, "outcome"),
+        "cancelled": (statuses.marked, ""),
+        "driver_first_name": (cells.text, ""),
+        "driver_last_name": (cells.text, ""),
         "precipitation_mm": (cells.amount(2_000, "mm"), f"{_MILLIMETRES} precipitation"),
         "notified": (cells.identifiers, "notified notified_ids notified_volunteers"),
         "declined": (cells.identifiers, "declined"),
-        "pickup_start": (dates.parse, "pickup_start"),
-        "pickup_end": (dates.parse, "pickup_end"),
+        "pickup_date": (clocks.when, ""),
+        "pickup_start": (clocks.when_or_hours, "pickup_start"),
+        "pickup_end": (clocks.when_or_hours, "pickup_end"),
         "drivers_needed": (cells.drivers, "drivers_needed"),
         "required_tags": (cells.tags, "required_tags"),
         "claimers": (cells.identifiers, "claimers"),
@@ -99,7 +109,7 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "precipitation": (str, "prcp data_value value precipitation precip rain rainfall"),
         "element": (cells.text, "element datatype"),
         "quality": (cells.text, "q_flag quality_flag"),
-        "attributes": (str, "prcp_attributes"),
+        "attributes": (str, "prcp_attributes attributes"),
         "station": (cells.identifier, "station station_id id station_name name"),
         "lat": (cells.latitude, f"{_LAT} {_crossed('station', _LAT)}"),
         "lon": (cells.longitude, f"{_LON} {_crossed('station', _LON)}"),
@@ -107,7 +117,7 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
 }
 _REQUIRED: dict[Kind, list[tuple[str, ...]]] = {  # one of each
     "volunteers": [("volunteer_id", "name", "last_name")],
-    "rescues": [("rescue_id",), ("published_at",), ("donor_id", "donor_lat")],
+    "rescues": [("published_at", "pickup_start", "pickup_date"), ("donor_id", "donor_lat")],
     "calls": [("rescue_id",), ("volunteer_id",)],
     "weather": [("date",), ("precipitation_mm", "precipitation_inches", "precipitation")],
 }
@@ -136,14 +146,24 @@ class Layout:
         self._known = {*map(folded, self._mapped.values())}.union(*self._names.values()) - {""}
 
     def rate(self, row: list[str]) -> float:
-        """Known names count 1. Width breaks ties, so that an unknown header beats its title."""
+        """Known names count 1, and phrases less. Width breaks ties, for an unknown header."""
         if self._kind == "weather" and implied_header(row):
             return len(_GHCN_LONG)
         width = sum(bool(cell.strip()) for cell in row)
-        return len(self._known & set(map(folded, row[:1000]))) + min(width, 2) / 10
+        known = self._known & set(map(folded, row[:1000]))
+        phrases = (cell for cell in row[:40] if width > 1 and not re.search(r"\d\d|@", cell))
+        worded = {
+            next(iter(headings.ranks(self._kind, cell)), "")
+            for cell in phrases
+            if folded(cell) not in known
+        }
+        return len(known) + len(worded - {""}) * 0.3 + min(width, 2) / 10
 
     def match(self, header: list[str]) -> dict[str, int]:
-        """Each field's position."""
+        """Each field's position, from the headings alone."""
+        return self.choose(header, Sample([])).found
+
+    def choose(self, header: list[str], sample: Sample) -> Choice:
         names, found = [folded(cell) for cell in header], {}
         listed = ", ".join(printable(cell.strip(), 40) for cell in header[:40] if cell.strip())
         for field, column in self._mapped.items():
@@ -154,18 +174,11 @@ class Layout:
                 )
             if column:
                 found[field] = exact[0] if exact else names.index(folded(column))
-        for field, aliases in self._names.items():
-            free = [n for i, n in enumerate(names) if i not in found.values() or field == "name"]
-            if field in self._mapped or not (name := next((a for a in aliases if a in free), None)):
-                continue
-            if free.count(name) > 1:
-                twice = printable(header[names.index(name)])
-                raise GleanerError(f"Two columns are named '{twice}'. Rename or delete one.")
-            found[field] = names.index(name)
-        if "published_at" in found and "published_time" not in self._mapped:
-            twin = names[found["published_at"]].replace("date", "time")  # Pickup Date, Pickup Time
-            if twin in names and names.index(twin) != found["published_at"]:
-                found["published_time"] = names.index(twin)
+        parsers = {field: column[0] for field, column in COLUMNS[self._kind].items()}
+        choice = Choice(
+            self._kind, header, names, sample, parsers, self._names, self._mapped, found
+        )
+        choice.make()
         wanted = list(_REQUIRED[self._kind])
         for lat in (field for field in self._names if field.endswith("lat")):
             if found.keys() & (pair := {lat, lat[:-3] + "lon"}):
@@ -176,19 +189,7 @@ class Layout:
                     f"No column was recognised as {choices[0]}, which {self._kind} need. "
                     f"The columns are: {listed}. Name it with --map '{choices[0]}=COLUMN'."
                 )
-        return found
-
-    def rivals(self, header: list[str], found: dict[str, int]) -> Iterator[str]:
-        """Warns of ignored columns that could have served for when, or for who claimed."""
-        for field in sorted(found.keys() & {"published_at", "claimed_by"} - self._mapped.keys()):
-            used = header[found[field]].strip()
-            for place, other in enumerate(header):
-                spare = place not in found.values() and folded(other) in self._names[field]
-                if spare and folded(used) != folded(field):
-                    yield (
-                        f"'{printable(used)}' was read as {field}, and '{printable(other)}' was "
-                        f"not. If that is the wrong way round, give --map '{field}=COLUMN'."
-                    )
+        return choice
 
     def _pair(self, text: str) -> tuple[str, str]:
         left, equals, right = (part.strip() for part in text.partition("="))

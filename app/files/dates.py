@@ -24,6 +24,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?", re.ASCII)
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)  # days, as spreadsheets count them
 _UNIX = re.compile(r"\d{9,10}(\.\d+)?|\d{13}", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_WEEKDAY_AFTER = re.compile(r",? (- )?\(?(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?\)?(?= |$)", re.I)
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 _ZONES = {
@@ -51,7 +52,7 @@ def parse(cell: str) -> datetime | Unordered | None:
     if is_blank(cell) or (cell := " ".join(cell.split()).lstrip("'")).startswith("0000-00-00"):
         return None
     cell = re.sub(r"^(\d{8})\.0+$", r"\1", cell)  # YYYYMMDD that was stored as a number
-    cell = _WEEKDAY.sub("", cell)
+    cell = _WEEKDAY_AFTER.sub("", _WEEKDAY.sub("", cell))
     cell = re.sub(
         r"([ T]\d\d)\.(\d\d)\b(?!\.\d{4})", r"\1:\2", cell
     )  # ISO would read 14.30 as 14:00
@@ -87,11 +88,11 @@ def _at_time(day: datetime, clock: str) -> datetime:
         hour = hour % 12 + 12 * (found[5].upper() == "P")
     micro = int((found[4] or "").ljust(6, "0")[:6])
     return day.replace(
-        hour=hour, minute=minute, second=second, microsecond=micro, tzinfo=_zone(found[6])
+        hour=hour, minute=minute, second=second, microsecond=micro, tzinfo=zone_of(found[6])
     )
 
 
-def _zone(name: str | None, seconds: int | None = None) -> tzinfo | None:
+def zone_of(name: str | None, seconds: int | None = None) -> tzinfo | None:
     if seconds is not None:
         return timezone(timedelta(seconds=seconds))
     if not name:
@@ -118,8 +119,11 @@ def _numeric(found: re.Match[str]) -> datetime | Unordered:
     if len(first) == 4 and (moment := built(first, second, third)):
         return moment
     dmy, mdy = built(third, second, first), built(third, first, second)
-    if len(first) > 2 or not (dmy or mdy):
+    smaller, larger = sorted([int(first), int(second)])
+    if len(first) > 2 or not (dmy or mdy or 1 <= smaller <= 12 < larger <= 31):
         raise ValueError
+    if not (dmy or mdy):  # such as 31/04, which still shows the order that was meant
+        return Unordered(None, None, found[0])
     return Unordered(dmy, mdy, found[0] if mark != "." else "")
 
 
@@ -129,7 +133,7 @@ def _in_words(cell: str) -> datetime:
         raise ValueError
     cell = re.sub(r"(?:UTC|GMT)([+-]\d[\d:]*)( \(.*\))?", r"\1", cell)  # dateutil flips this sign
     one, other = (
-        parser.parse(cell, default=datetime.fromisoformat(default), tzinfos=_zone)
+        parser.parse(cell, default=datetime.fromisoformat(default), tzinfos=zone_of)
         for default in ("2000-01-01", "2004-03-02")
     )
     if one != other:
@@ -137,16 +141,24 @@ def _in_words(cell: str) -> datetime:
     return one
 
 
-def date_order(dates: Sequence[Unordered], given: DateOrder | None) -> DateOrder:
+def date_order(
+    rows: Sequence[tuple[int, Unordered]], given: DateOrder | None, no_dates: Sequence[int] = ()
+) -> DateOrder:
+    """`no_dates` are the rows whose date is impossible either way round."""
     if given:
         return given
-    day_first, month_first = sum(not d.mdy for d in dates), sum(not d.dmy for d in dates)
+    rows = [(row, date) for row, date in rows if date.dmy or date.mdy]
+    dates = [date for _, date in rows]
+    day_first = next(((row, d.dmy) for row, d in rows if not d.mdy), None)
+    month_first = next(((row, d.mdy) for row, d in rows if not d.dmy), None)
     if day_first and month_first:
-        one, other = (next(d for d in dates if not getattr(d, way)) for way in ("mdy", "dmy"))
+        one, other = sorted([day_first[0], month_first[0]])
         raise GleanerError(
-            f"Some dates put the day first ({one.dmy:%d/%m/%Y}) and some the month "
-            f"({other.mdy:%m/%d/%Y}). Give --date-order dmy or --date-order mdy to list the rows "
-            "that disagree."
+            f"Rows {one} and {other} disagree about the order of dates: row {day_first[0]} puts "
+            f"the day first ({day_first[1]:%d/%m/%Y}) and row {month_first[0]} the month "
+            f"({month_first[1]:%m/%d/%Y}). "
+            + "".join(f"Row {row} is no date in either order. " for row in no_dates[:3])
+            + "Correct them, or give --date-order dmy or --date-order mdy to list the bad rows."
         )
     # Dots are the European way, and are given no `cell`.
     unclear = next((d for d in dates if d.cell and d.dmy != d.mdy), None)
@@ -156,6 +168,21 @@ def date_order(dates: Sequence[Unordered], given: DateOrder | None) -> DateOrder
             f"{unclear.mdy:%d %B}. Give --date-order dmy (day first) or --date-order mdy."
         )
     return "mdy" if month_first else "dmy"
+
+
+def why_not(row: int, date: Unordered, order: DateOrder, witness: int | None) -> str:
+    """`witness` is a row whose date can only be in `order`."""
+    day_first = bool(date.dmy) or (not date.mdy and int(re.split(r"\D", date.cell)[0]) > 12)
+    impossible = "" if date.dmy or date.mdy else "that month has no such day"
+    if day_first == (order == "dmy") or (impossible and witness is None):
+        return impossible
+    if witness is None:
+        return f"this is not a date in the order {order}"
+    here, there = ("day", "month") if day_first else ("month", "day")
+    return (
+        f"rows {min(row, witness)} and {max(row, witness)} disagree about the order: this puts the "
+        f"{here} first, and row {witness} the {there}{impossible and '; also, ' + impossible}"
+    )
 
 
 def localise(moments: list[datetime], zone: ZoneInfo, in_order: bool) -> tuple[list[datetime], int]:

@@ -1,27 +1,34 @@
 """The one reader, for imports, uploads and backtests: file → rows → values → checked records."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from datetime import datetime
-from functools import lru_cache
-from itertools import chain
-from typing import IO
+from functools import lru_cache, partial
+from itertools import chain, islice
+from typing import IO, cast
 
 from app.fields import not_years_ahead, plausible_time, printable
-from app.files import checks, dates, weather
-from app.files.columns import COLUMNS, Layout, folded, implied_header
-from app.files.options import Kind, Options
-from app.files.reading import Reading, Record
-from app.files.sheets import Row, open_sheet
-
-_NOTE = re.compile(
-    r"#(\s|$)|```|(grand )?totals?\b|(exported|generated|printed|source|notes?|page)[ :]"
-    r"|\(?\d+ (rows?|records?|volunteers|rescues)\b|end of ",
-    re.IGNORECASE,
+from app.files import (
+    checks,
+    clocks,
+    dates,
+    drivers,
+    made_ids,
+    outcomes,
+    schedule,
+    spellings,
+    weather,
 )
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum):?", re.IGNORECASE)
+from app.files.choosing import Choice
+from app.files.columns import COLUMNS, Layout, implied_header
+from app.files.contents import SAMPLED_ROWS, Sample
+from app.files.margins import table_rows
+from app.files.options import DateOrder, Kind, Options
+from app.files.reading import Reading, Record
+from app.files.sheets import open_sheet
+
+_TIMED = (dates.parse, clocks.when, clocks.when_or_hours)
 _NOT_YEARS_AHEAD = ("published_at", "pickup_start", "pickup_end", "claimed_at", "called_at")
-_FIGURE = re.compile(r"[-\d., ]+")
 
 
 def read(
@@ -33,67 +40,84 @@ def read(
     header, rows = sheet.header[1], sheet.rows
     if kind == "weather" and (implied := implied_header(header)):
         header, rows = implied, chain([sheet.header], rows)
-    places = layout.match(header)
+    top = list(islice(rows, SAMPLED_ROWS))
+    sample, rows = Sample([cells for _, cells in top]), chain(top, rows)
+    choice = layout.choose(header, sample)
+    places = choice.found
+    used = {*places.values()}.union(*choice.more.values())
     reading = Reading(
         sheet.format,
         {name: printable(header[place].strip()) for name, place in places.items()},
-        [
-            printable(c.strip())
-            for i, c in enumerate(header)
-            if c.strip() and i not in places.values()
-        ],
-        warnings=[*filter(None, [sheet.warning]), *layout.rivals(header, places)],
+        [printable(c.strip()) for i, c in enumerate(header) if c.strip() and i not in used],
+        warnings=[*filter(None, [sheet.warning]), *choice.warnings],
     )
     if kind == "weather":
         rows = weather.daily_rain(rows, places)
-    # Most columns repeat their values, so caching saves both time and memory.
-    parsers = [
-        (name, place, lru_cache(2**14)(COLUMNS[kind][name][0])) for name, place in places.items()
-    ]
+    reading.examples = {name: "".join(sample.filled(place)[:1]) for name, place in places.items()}
+    parse_row = _row_parser(choice, reading)
     position = 0
-    for number, cells in _data(rows, header, reading):
-        record: Record = {}
-        reading.records[number] = record
-        for name, place, parse in parsers:
-            try:
-                record[name] = parse(cells[place])
-            except ValueError as error:
-                reading.refuse(number, name, cells[place], str(error))
+    for number, cells in table_rows(kind, rows, header, reading):
+        parse_row(number, cells)
         if number % 1000 == 0:
             advance(max(0, file.tell() - position))
             position = max(position, file.tell())
-    timed = [name for name in places if COLUMNS[kind][name][0] is dates.parse]
+    timed = [name for name in places if COLUMNS[kind][name][0] in _TIMED]
     _order_dates(reading, timed, options)
     if kind == "weather":
         weather.finish(reading, options)
+    elif kind == "rescues":
+        _assemble(reading)
+        _localise(reading, [name for name in _NOT_YEARS_AHEAD if name != "called_at"], options)
+        outcomes.settle(reading, options.zone)
     else:
         _localise(reading, timed, options)
     checks.check(kind, reading)
+    if kind == "rescues":
+        schedule.warn_of_stray_years(reading)
     if not reading.records and not reading.faults:
         reading.warnings.append("The file has no rows to import.")
     reading.faults.sort(key=lambda fault: fault.row)
     return reading
 
 
-def _data(rows: Iterator[Row], header: list[str], reading: Reading) -> Iterator[Row]:
-    """Without blank rows, notes, totals and repeats of the header; padded to its width."""
-    notes, first, names = [], header[0].strip(), [*map(folded, header)]
-    for number, cells in rows:
-        filled = [cell.strip() for cell in cells if cell.strip()]
-        if not filled or (cells[0].strip() == first and [*map(folded, cells)] == names):
-            continue
-        sparse = len(filled) == 1 or (len(filled) <= 2 < len(header) and filled[1].isdecimal())
-        summed = _TOTAL.fullmatch(filled[0]) and all(map(_FIGURE.fullmatch, filled[1:]))
-        if summed or (sparse and _NOTE.match(filled[0])):
-            notes.append(number)
-        elif extra := [cell for cell in cells[len(header) :] if cell.strip()]:
-            problem = (
-                "this is beyond the last column; put quotes round any value with a comma in it"
-            )
-            reading.refuse(number, f"column {len(header) + 1}", extra[0], problem)
-        else:
-            yield number, cells + [""] * (len(header) - len(cells))
-    reading.warn(notes, "taken to be a note or a total, and left out.")
+def _row_parser(choice: Choice, reading: Reading) -> Callable[[int, list[str]], None]:
+    def parser(name: str, place: int) -> Callable[[str], object]:
+        parse = choice.parsers[name]
+        if parse in (clocks.when, clocks.when_or_hours):
+            offsets = clocks.has_offsets(choice.sample.filled(place))
+            parse = partial(cast(Callable[..., object], parse), offsets=offsets)
+        return lru_cache(2**14)(parse)  # most columns repeat their values
+
+    first = [(name, place, parser(name, place)) for name, place in choice.found.items()]
+    more = [(name, p, parser(name, p)) for name, places in choice.more.items() for p in places]
+
+    def parse_row(number: int, cells: list[str]) -> None:
+        record: Record = {}
+        reading.records[number] = record
+        for name, place, parse in first:
+            try:
+                value: object = parse(cells[place])
+                if isinstance(value, clocks.Timed):
+                    record[f"{name} hours"], value = value.span, value.day
+                record[name] = value
+            except ValueError as error:
+                reading.refuse(number, name, cells[place], str(error))
+        for name, place, parse in more:
+            try:
+                record.setdefault(f"more {name}", []).append(parse(cells[place]))
+            except ValueError as error:
+                reading.refuse(number, printable(choice.header[place]), cells[place], str(error))
+
+    return parse_row
+
+
+def _assemble(reading: Reading) -> None:
+    """Joins what a log spreads over several columns."""
+    schedule.settle(reading)
+    drivers.gather(reading)
+    spellings.unify_places(reading)
+    if "rescue_id" not in reading.headings:
+        made_ids.add(reading)
 
 
 def _order_dates(reading: Reading, names: list[str], options: Options) -> None:
@@ -103,13 +127,26 @@ def _order_dates(reading: Reading, names: list[str], options: Options) -> None:
         for name in names
         if isinstance(record[name], dates.Unordered)
     ]
-    order = dates.date_order([record[name] for _, record, name in waiting], options.date_order)
+    headings = [reading.headings[name] for name in names]
+    no_dates = [fault.row for fault in reading.faults if fault.column in headings]
+    dated = [(row, record[name]) for row, record, name in waiting]
+    order = dates.date_order(dated, options.date_order or _order_named(headings), no_dates)
+    other = "mdy" if order == "dmy" else "dmy"
+    witness = next((row for row, d in dated if getattr(d, order) and not getattr(d, other)), None)
     for row, record, name in waiting:
         found = record[name]
         record[name] = getattr(found, order)
         if record[name] is None:
             written = found.cell or f"{found.dmy or found.mdy:%d %B %Y}"
-            reading.refuse(row, name, written, f"this is not a date in the order {order}")
+            reading.refuse(row, name, written, dates.why_not(row, found, order, witness))
+
+
+def _order_named(headings: list[str]) -> DateOrder | None:
+    """Sign-up sites put it in the heading: Start Date (mm/dd/yyyy)."""
+    named = {
+        found[1] for text in headings if (found := re.search(r"(mm.dd|dd.mm).yy", text.lower()))
+    }
+    return None if len(named) != 1 else "mdy" if named.pop().startswith("m") else "dmy"
 
 
 def _localise(reading: Reading, names: list[str], options: Options) -> None:
@@ -117,20 +154,15 @@ def _localise(reading: Reading, names: list[str], options: Options) -> None:
     for name in names:
         timed = []
         for row, record in list(reading.records.items()):
-            clock = record.pop("published_time", None) if name == "published_at" else None
-            if (moment := record[name]) is None:
+            if (moment := record.get(name)) is None:
                 continue
             try:
-                if clock and moment.time() == datetime.min.time():
-                    moment = dates.with_time(moment, clock)
                 record[name] = plausible_time(moment)
                 if name in _NOT_YEARS_AHEAD:
                     not_years_ahead(moment.replace(tzinfo=moment.tzinfo or options.zone))
                 timed.append(record)
             except ValueError as error:
-                reading.refuse(
-                    row, "published_time" if clock else name, clock or moment, str(error)
-                )
+                reading.refuse(row, name, moment, str(error))
         moments = [record[name] for record in timed]
         zoneless += sum(m.tzinfo is None and m.time() != datetime.min.time() for m in moments)
         settled, count = dates.localise(moments, options.zone, in_order=name == "published_at")

@@ -28,6 +28,9 @@ class Reading:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    # For each field that is merged into another, its first cell.
+    examples: dict[str, str] = field(default_factory=dict)
+
     def refuse(self, row: int, name: str, value: object, problem: str) -> None:
         shown = printable("" if value is None else str(value), 60)
         self.faults.append(Fault(row, self.headings.get(name, name), shown, problem))
@@ -49,7 +52,9 @@ class Reading:
         found = []
         for name, heading in self.headings.items():
             values = (record.get(name) for record in self.records.values())
-            first = next((value for value in values if value is not None), "")
+            first = next(
+                (value for value in values if value is not None), self.examples.get(name, "")
+            )
             found.append(
                 (
                     heading,

@@ -91,6 +91,7 @@ def _units(reading: Reading, source: str, values: list[tuple[str, float]]) -> Un
     if reading.headings[source].upper() == "PRCP" or "element" in reading.headings:
         # A spreadsheet drops trailing zeros; with many wet days the longest form still shows.
         telling = len(wet) >= 8 or (len(places) == 1 and "station" in reading.headings)
+        telling |= places == {0} and "element" in reading.headings  # GHCN's long form
         if max(places) == 2 and max(wet) < 30:
             return "inches"
         if max(places) < 2 and telling:

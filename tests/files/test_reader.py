@@ -145,10 +145,10 @@ def test_swapped_coordinates_and_null_island_are_warned_of(read):
 
 
 def test_map_names_a_column_and_the_rest_are_listed(read):
-    content = "Job,Day,Shop,Who,Notes\n1,2025-01-01,Bakery,Ann,call first\n"
-    with pytest.raises(GleanerError, match="--map 'rescue_id=COLUMN'"):
+    content = "Job,Day,Laden,Wer,Notes\n1,2025-01-01,Bakery,Ann,call first\n"
+    with pytest.raises(GleanerError, match="--map 'donor_id=COLUMN'"):
         read("rescues", content)
-    mapping = ["rescue_id=Job", "published_at=day", "donor_id=Shop", "Who=claimed_by"]
+    mapping = ["rescue_id=Job", "published_at=day", "donor_id=Laden", "Wer=claimed_by"]
     reading = read("rescues", content, mapping=mapping)
     assert reading.ignored == ["Notes"] and reading.records[2]["claimed_by"] == "Ann"
 

@@ -1,0 +1,148 @@
+"""Words for how a rescue ended, and for whether a volunteer may be asked."""
+
+import re
+
+from app.files import cells, dates
+from app.files.reading import Reading
+
+
+def _table(meanings: dict[str, str]) -> dict[str, str]:
+    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
+
+
+_OUTCOMES = _table(
+    {
+        "claimed": "claimed completed complete delivered done pickedup collected droppedoff "
+        "finished fulfilled filled covered rescued success successful received attended "
+        "checkedin checkedout inprogress intransit enroute started accepted assigned adopted "
+        "taken signedup partiallycompleted",
+        "unclaimed": "unclaimed expired missed unfilled uncovered notclaimed notcovered notfilled "
+        "nodriver novolunteer unfulfilled notpickedup notcollected",
+        "cancelled": "cancelled canceled cancel calledoff void voided deleted withdrawn duplicate "
+        "nofood nodonation nopickup nothingtopickup donorclosed storeclosed holiday skipped "
+        "rescheduled postponed draft test",
+        "open": "open pending unknown",
+        # With these the driver's cell decides.
+        "planned": "scheduled planned upcoming confirmed booked new active posted published "
+        "available unassigned needsdriver needsvolunteer requested approved closed notstarted",
+        "no-show": "noshow didnotshow didntshow nocallnoshow absent dropped droppedout released "
+        "notcompleted incomplete failed",
+    }
+)
+_STANDINGS = _table(
+    {
+        "active": "active current approved enabled available verified onboarded activated "
+        "activevolunteer subscribed optedin",
+        "inactive": "inactive notactive archived former retired resigned left moved movedaway "
+        "deceased deleted removed disabled deactivated suspended banned blocked terminated "
+        "dismissed rejected declined denied lapsed expired dormant alumni past paused onhold hold "
+        "onleave leave loa onbreak away unavailable pending applicant applied prospect prospective "
+        "waitlist waitlisted invited incomplete unverified intraining onboarding withdrawn quit",
+        "opted out": "donotcontact dnc donotcall donottext donotemail donotnotify nocontact "
+        "optedout optout unsubscribed stop",
+    }
+)
+
+
+def _letters(cell: str) -> str:
+    return re.sub(r"[\W\d_]", "", cell[:200].casefold())
+
+
+def outcome(cell: str) -> str | None:
+    if cells.is_blank(cell):
+        return None
+    lead = _letters(re.split(r"[(:,/]| [-–] ", cell)[0])  # Completed (late)
+    word = _letters(cell)
+    if found := _OUTCOMES.get(word):
+        return found
+    if "noshow" in word or re.search(r"(driver|volunteer)cancel|cancell?edby(driver|vol)", word):
+        return "no-show"
+    if re.search("nodriver|novolunteer|unclaimed", word):
+        return "unclaimed"
+    if re.match(r"(donor|recipient|agency|store|admin)?cancel", word):
+        return "cancelled"
+    if lead in _OUTCOMES:
+        return _OUTCOMES[lead]
+    raise ValueError(
+        "give claimed, unclaimed, cancelled, no-show or open, or ignore the column with "
+        "--map outcome="
+    )
+
+
+def standing(cell: str) -> str | None:
+    """Only a whole cell makes someone active: "Active - on leave" does not."""
+    if cells.is_blank(cell):
+        return None
+    if found := _STANDINGS.get(_letters(cell)):
+        return found
+    meanings = {_STANDINGS.get(_letters(part)) for part in re.split(r"[-–(:,;/]", cell[:200])}
+    if found := next((m for m in ("opted out", "inactive") if m in meanings), None):
+        return found
+    try:
+        return "active" if cells.flag(cell) else "inactive"
+    except ValueError:
+        raise ValueError(
+            "Gleaner cannot tell whether this person may be notified; write active, inactive or "
+            "opted out, or ignore the column with --map status="
+        ) from None
+
+
+def marked(cell: str) -> bool | None:
+    """A tick, the day on which it was ticked, or the heading's own word: Archived, Opted out."""
+    word = _letters(cell)
+    if _STANDINGS.get(word) in ("inactive", "opted out") or word in ("cancelled", "canceled"):
+        return True
+    return word not in ("active", "subscribed", "optedin") and _tick_or_day(cell)
+
+
+def consent(cell: str) -> bool | None:
+    word = _letters(cell)
+    if _STANDINGS.get(word) in ("inactive", "opted out") or re.match(
+        r"(?i)\s*(no\b|not\b|i do not|i don|disagree|refused)", cell
+    ):
+        return False
+    if re.match(r"(?i)\s*(yes\b|(i )?(agree|consent|accept)|given|granted|opt(ed)?.?in)", cell):
+        return True
+    return word == "subscribed" or _tick_or_day(cell)
+
+
+def _tick_or_day(cell: str) -> bool | None:
+    try:
+        return cells.flag(cell)
+    except ValueError as error:
+        try:
+            return dates.parse(cell) is not None
+        except ValueError:
+            raise error from None
+
+
+def settle_volunteers(reading: Reading) -> None:
+    """Leaves `active` and `opted_out`. Where columns disagree, the one against notifying wins."""
+    records = reading.records
+    said = {record.get("active") for record in records.values()}
+    if said == {True, None}:
+        blank = [row for row, record in records.items() if record["active"] is None]
+        for row in blank:
+            records[row]["active"] = False
+        reading.warn(blank, "in a column of ticks a blank is no, so they are inactive.")
+    unsaid: dict[str, list[int]] = {"status": [], "consent": []}
+    has_statuses = any(record.get("status") for record in records.values())
+    for row, record in records.items():
+        statuses, consents, gone, refusals = (
+            [record.pop(name), *record.pop(f"more {name}", ())] if name in record else []
+            for name in ("status", "consent", "inactive", "opted_out")
+        )
+        if refusals or "opted out" in statuses:
+            record["opted_out"] = any(refusals) or "opted out" in statuses or refusals[0]
+        if has_statuses and not any(statuses) and not record.get("active"):
+            unsaid["status"].append(row)
+            gone.append(True)
+        if consents and not all(consents):
+            unsaid["consent"].append(row)
+            gone.append(True)
+        if any(gone) or {"inactive", "opted out"} & set(statuses):
+            record["active"] = False
+        elif "active" in statuses and record.get("active") is None:
+            record["active"] = True
+    reading.warn(unsaid["status"], "the status is blank, so they are inactive.")
+    reading.warn(unsaid["consent"], "no consent is given, so they are inactive.")

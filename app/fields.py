@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from app import clock
+from app import clock, postcodes
 from app.limits import (
     FARTHEST_AHEAD,
     FIRST_YEAR,
@@ -105,6 +105,14 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _postcode(value: Any) -> str | None:
+    if type(value) in (int, float):
+        value = str(value)
+    if not isinstance(value, str | None) or len((value or "").strip()) > postcodes.LONGEST:
+        raise ValueError(f"give a postcode alone, in at most {postcodes.LONGEST} characters")
+    return plain_text((value or "").strip()) or None
+
+
 def both_or_neither(lat: float | None, lon: float | None) -> None:
     if (lat is None) != (lon is None):
         raise ValueError("give both lat and lon, or neither")
@@ -120,6 +128,14 @@ Id = Annotated[
 ]
 Ids = Annotated[list[Id], Field(max_length=LONGEST_LIST, fail_fast=True)]
 Text = Annotated[str, AfterValidator(plain_text)]
+OptionalPostcode = Annotated[
+    str | None,
+    BeforeValidator(_postcode),
+    WithJsonSchema(
+        {"type": ["string", "number", "null"], "maxLength": postcodes.LONGEST}, mode="validation"
+    ),
+    Field(description="Stands in for lat and lon where those are missing"),
+]
 Time = Annotated[datetime, BeforeValidator(_iso_time)]
 QuietHours = Annotated[str, AfterValidator(quiet_hours)]
 NUMBER = BeforeValidator(_not_a_flag)

@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     admin_key: SecretStr | None = None
     webhook_secret: SecretStr | None = None
     timezone: ZoneInfo = ZoneInfo("UTC")
+    country: str = "US"
     mode: Literal["live", "shadow"] = "live"
     max_k: int = Field(10, ge=1, le=MOST_K)
     max_per_day: int | None = Field(None, ge=1, le=10_000)
@@ -49,6 +50,14 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("country")
+    @classmethod
+    def _two_letters(cls, value: str) -> str:
+        code = value.strip().upper().replace("USA", "US")
+        if not (len(code) == 2 and code.isascii() and code.isalpha()):
+            raise ValueError("use a country's two-letter code, such as US or GB")
+        return code
 
     @field_validator("retrain_schedule")
     @classmethod

@@ -58,12 +58,13 @@ def get_rescue(service: Serving, rescue_id: RescueId) -> RescueRecord:
 @router.put("/rescues/{rescue_id:path}", response_model_exclude_unset=True)
 def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> RescueRecord:
     """Creates or edits a rescue, and recommends nobody."""
-    zone = service.settings.timezone
+    zone, country = service.settings.timezone, service.settings.country
+    body = details.located(body, country)
     with service.database.write() as write:
         editing.put(write, rescue_id, body, zone)
     with service.state.current() as (state, connection):
         record = views.record(state, connection, zone, stories.require(connection, rescue_id))
-        record.warnings = details.warnings_about(state.directory, body)
+        record.warnings = details.warnings_about(state.directory, body, country)
     return record
 
 

@@ -15,6 +15,7 @@ from app.record import volunteers
 from app.service import Service
 from app.state import doubts
 from app.volunteers.erase import erase
+from app.volunteers.homes import located, unplaced
 from app.volunteers.merge import merge
 from app.volunteers.schemas import (
     EXAMPLE,
@@ -40,10 +41,11 @@ def _doubts(service: Service, entries: Sequence[Entry]) -> list[str]:
         for entry in entries
         if entry.get("lat") is not None
     ]
+    warnings = unplaced(entries, service.settings.country)
     if not homes:
-        return []
+        return warnings
     with service.state.current() as (state, _):
-        return doubts.about_coordinates(state.directory, homes)
+        return warnings + doubts.about_coordinates(state.directory, homes)
 
 
 @router.get("")
@@ -73,7 +75,8 @@ def upsert_volunteers(
                 f"'{printable(volunteer_id)}' is in the list {times} times. Send each once.",
                 "volunteer_id",
             )
-    changes = [entry.changes(service.settings.timezone) for entry in entries]
+    settings = service.settings
+    changes = [located(entry.changes(settings.timezone), settings.country) for entry in entries]
     with service.database.write() as write:
         counts = upsert(write, changes)
     return counts.model_copy(update={"warnings": _doubts(service, changes)})
@@ -83,7 +86,7 @@ def upsert_volunteers(
 def put_volunteer(
     service: Serving, volunteer_id: VolunteerId, update: VolunteerUpdate
 ) -> VolunteerRecord:
-    changes = update.changes(service.settings.timezone)
+    changes = located(update.changes(service.settings.timezone), service.settings.country)
     changes["volunteer_id"] = volunteer_id
     with service.database.write() as write:
         upsert(write, [changes])
@@ -103,7 +106,7 @@ def get_volunteer(service: Serving, volunteer_id: VolunteerId) -> VolunteerRecor
 
 @router.delete("/{volunteer_id:path}", status_code=204)
 def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId) -> None:
-    """Erases the name, home and id for good. Their claims still count, under no name."""
+    """Erases the name, home, postcode and id for good. Their claims still count, under no name."""
     erase(service.database, caller.label, volunteer_id)
 
 

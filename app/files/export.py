@@ -44,7 +44,7 @@ HEADERS: dict[Exported, list[str]] = {
 }
 # These follow, all or none, once any line uses one: until then a program's file keeps its shape.
 _WHEN_USED: dict[Exported, list[str]] = {
-    "volunteers": ["paused_from", "tags", "aliases"],
+    "volunteers": ["paused_from", "tags", "aliases", "postcode"],
     "rescues": [
         *("pickup_start", "pickup_end", "drivers_needed", "required_tags"),
         *("claimers", "dropped_by"),
@@ -52,12 +52,14 @@ _WHEN_USED: dict[Exported, list[str]] = {
     "recommendations": ["sent_at", "next_wave_at"],
     "feedback": ["occurred_at", "dropped_by"],
 }
+_ONLY_IF_USED = {"postcode"}  # the others do not bring it along
 
 
 def export(connection: Connection, kind: Exported, out: IO[str]) -> None:
     ids, header, optional = volunteers.ids(connection), HEADERS[kind], _WHEN_USED.get(kind, [])
-    if optional and any(line.get(n) for line in _LINES[kind](connection, ids) for n in optional):
-        header = header + optional
+    lines = _LINES[kind](connection, ids) if optional else ()
+    if used := {name for line in lines for name in optional if line.get(name)}:
+        header = header + [name for name in optional if name in used or name not in _ONLY_IF_USED]
     writer = csv.writer(out)
     writer.writerow(header)
     for line in _LINES[kind](connection, ids):

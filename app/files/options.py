@@ -21,6 +21,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     skip_bad_rows: bool = False
+    country: str | None = None  # whose postcodes these are; by default, GLEANER_COUNTRY
 
 
 def zone_named(name: str | None, default: ZoneInfo) -> ZoneInfo:

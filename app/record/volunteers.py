@@ -31,6 +31,9 @@ class Volunteer:
     paused_until: datetime | None = None
     quiet_hours: str | None = None
     max_distance_km: float | None = None
+    postcode: str | None = None
+    postcode_lat: float | None = None  # of its centre, which is the home if no other is given
+    postcode_lon: float | None = None
     tags: tuple[str, ...] = ()
 
     @classmethod

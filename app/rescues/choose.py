@@ -125,7 +125,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         warnings=[
             *pool.warnings,
             *troubles,
-            *details.warnings_about(directory, question.request),
+            *details.warnings_about(directory, question.request, settings.country),
             *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, phone])),
             *_notices(settings, state),
         ],

@@ -1,11 +1,12 @@
 """Turns the details in a request into the event that changes a rescue, and checks the result."""
 
 from datetime import datetime
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from app import clock
+from app import clock, postcodes
 from app.errors import GleanerError
 from app.fields import not_years_ahead
 from app.record import places
@@ -17,6 +18,24 @@ from app.record.standing import Details, Site
 from app.rescues.requests import Location, RescueDetails
 from app.state import doubts
 from app.state.directory import Directory
+
+_Body = TypeVar("_Body", bound=RescueDetails)
+
+
+def located(body: _Body, country: str) -> _Body:
+    """With a postcode's centre for missing coordinates. Slow at first, so call it before a lock."""
+    for role in ROLES:
+        place = body.donor if role == "donor" else body.recipient
+        if place is None or place.postcode is None or place.lat or place.lon:
+            continue
+        if centre := postcodes.centre(postcodes.standard(place.postcode, country), country):
+            placed = place.model_copy(update={"lat": centre[0], "lon": centre[1]})
+            body = body.model_copy(update={role: placed})
+        elif role == "donor" and place.id is None and place.lat is None:
+            raise GleanerError(
+                f"donor.postcode: {postcodes.why_unplaced(country)}", "donor.postcode"
+            )
+    return body
 
 
 def checked_time(moment: datetime, zone: ZoneInfo, field: str) -> datetime:
@@ -89,8 +108,14 @@ def _site(details: Details, role: Role) -> Site:
     return details.donor if role == "donor" else details.recipient
 
 
-def warnings_about(directory: Directory, body: RescueDetails) -> list[str]:
+def warnings_about(directory: Directory, body: RescueDetails, country: str) -> list[str]:
+    """`body` has been located."""
     given = (("The donor", body.donor), ("The recipient", body.recipient))
-    return doubts.about_coordinates(
+    unplaced = [
+        f"{whose}'s postcode: {postcodes.why_unplaced(country)}"
+        for whose, place in given
+        if place and place.postcode and place.lat is None
+    ]
+    return unplaced + doubts.about_coordinates(
         directory, ((whose, place.lat, place.lon) for whose, place in given if place)
     )

@@ -11,7 +11,7 @@ from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Event, Story
-from app.rescues import asking, views
+from app.rescues import asking, details, views
 from app.rescues.asking import Question
 from app.rescues.choose import as_sent, choose
 from app.rescues.eligible import eligibility
@@ -26,6 +26,7 @@ from app.storage.tables import rescues
 
 def recommend(service: Service, request: RescueRequest) -> Recommendation:
     settings, hashes = service.settings, asking.hashes(service.settings, request)
+    request = details.located(request, settings.country)
     with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
         with service.state.current() as (state, connection):

@@ -14,6 +14,7 @@ from app.fields import (
     Latitude,
     Longitude,
     Millimetres,
+    OptionalPostcode,
     Tags,
     Time,
     both_or_neither,
@@ -40,6 +41,7 @@ class Location(Input):
     id: Id | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
+    postcode: OptionalPostcode = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -50,8 +52,8 @@ class Location(Input):
 class Donor(Location):
     @model_validator(mode="after")
     def _somewhere(self) -> Self:
-        if self.id is None and self.lat is None:
-            raise ValueError("give an id, or lat and lon, or all three")
+        if self.id is None and self.lat is None and self.postcode is None:
+            raise ValueError("give an id, or lat and lon, or all three; a postcode can stand in")
         return self
 
 

@@ -99,6 +99,10 @@ volunteers = Table(
     _required("stranger", Boolean, server_default=text("false")),
     Column("paused_from", UtcTime),
     Column("tags", Json),
+    Column("postcode", Text),
+    # The postcode's centre. A home that is exactly there came from the postcode, and follows it.
+    Column("postcode_lat", Double),
+    Column("postcode_lon", Double),
 )
 
 # The ids of entries that were merged into another.

@@ -61,7 +61,8 @@ def add_aliases(write: Write, known_as: Mapping[str, str]) -> int:
 
 def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
     """`kept`, with its gaps filled from `other`, and the stricter of each wish."""
-    home = kept if kept.lat is not None else other
+    home = max(kept, other, key=_exactness)
+    coded = home if home.postcode else kept if kept.postcode else other
     listed = other if kept.stranger else kept
     since, until = _longer_absence(kept, other)
     return replace(
@@ -69,6 +70,9 @@ def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
         name=kept.name or other.name,
         lat=home.lat,
         lon=home.lon,
+        postcode=coded.postcode,
+        postcode_lat=coded.postcode_lat,
+        postcode_lon=coded.postcode_lon,
         registered_at=_least(kept.registered_at, other.registered_at),
         active=listed.active,
         former=listed.former,
@@ -81,6 +85,14 @@ def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
         max_distance_km=_least(kept.max_distance_km, other.max_distance_km),
         tags=tuple(dict.fromkeys((*kept.tags, *other.tags))),
     )
+
+
+def _exactness(volunteer: Volunteer) -> int:
+    """Coordinates that were given beat a postcode's centre, which beats no home."""
+    if volunteer.lat is None:
+        return 0
+    centre = volunteer.postcode_lat, volunteer.postcode_lon
+    return 1 if (volunteer.lat, volunteer.lon) == centre else 2
 
 
 def _least(one: _Limit | None, other: _Limit | None) -> _Limit | None:

@@ -15,6 +15,7 @@ from app.fields import (
     Kilometres,
     Latitude,
     Longitude,
+    OptionalPostcode,
     QuietHours,
     Tags,
     Text,
@@ -33,6 +34,9 @@ class Entry(TypedDict, total=False):
     name: str | None
     lat: float | None
     lon: float | None
+    postcode: str | None
+    postcode_centre: tuple[float, float] | None
+    only_postcode: bool  # lat and lon merely repeat the centre, so a stored home is better
     registered_at: datetime | None
     active: bool | None
     former: bool | None
@@ -54,6 +58,7 @@ class VolunteerUpdate(Input):
     name: Text | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
+    postcode: OptionalPostcode = None
     registered_at: Time | None = None
     active: bool | None = None
     max_per_day: DailyCap | None = None
@@ -111,6 +116,9 @@ class VolunteerRecord(BaseModel):
     former: bool
     paused_from: datetime | None
     tags: list[str]
+    postcode: str | None = Field(
+        None, exclude_if=lambda code: code is None, description="Left out where there is none"
+    )
     warnings: Warnings = []
 
 

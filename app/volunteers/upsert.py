@@ -14,6 +14,7 @@ from app.record.volunteers import Volunteer
 from app.storage import audit
 from app.storage.database import Write
 from app.storage.tables import rescues, waves
+from app.volunteers.homes import moved
 from app.volunteers.merge import combined
 from app.volunteers.schemas import Entry, Upserted
 
@@ -60,10 +61,8 @@ def _updated(before: Volunteer, entry: Entry, from_a_file: bool) -> Volunteer:
         active = before.active or before.former
     since, until = _absence(before, entry)
     after = replace(
-        before,
+        moved(before, entry),
         name=entry.get("name", before.name),
-        lat=entry.get("lat", before.lat),
-        lon=entry.get("lon", before.lon),
         registered_at=entry.get("registered_at", before.registered_at),
         active=active and not former,
         former=former,

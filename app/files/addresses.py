@@ -1,0 +1,72 @@
+"""Lets postcodes stand in for coordinates. Of an address, only the postcode is kept."""
+
+import re
+
+from app import postcodes
+from app.files import cells
+from app.files.options import Options
+from app.files.reading import Reading, Record
+from app.settings import load_settings
+
+_STATE_AND_ZIP = re.compile(r"[, ] *[A-Z]{2},? +\d{5}")
+
+
+def postcode(cell: str) -> str | None:
+    if cells.is_blank(cell):
+        return None
+    if len(cell.strip()) > postcodes.LONGEST + len('=""'):
+        return postcodes.ending(cell) or None
+    typed = cells.text(cell) or ""
+    return postcodes.ending(typed) or typed[: postcodes.LONGEST] or None
+
+
+def address(cell: str) -> str | None:
+    """The postcode that ends it; empty if none does."""
+    return None if cells.is_blank(cell) else postcodes.ending(cell) or ""
+
+
+def locate(reading: Reading, options: Options) -> None:
+    for prefix in ("", "donor_", "recipient_"):
+        if prefix:
+            _named_by_address(reading, prefix)
+        sources = {f"{prefix}postcode", f"{prefix}address"}
+        if any(not sources.isdisjoint(record) for record in reading.records.values()):
+            _locate(reading, prefix, options.country or load_settings().country)
+
+
+def _named_by_address(reading: Reading, prefix: str) -> None:
+    """A log may call a place "Hill Market, 5 Oak St, Pittsburgh, PA 15213"."""
+    for record in reading.records.values():
+        if _STATE_AND_ZIP.search(name := record.get(f"{prefix}id") or ""):
+            record[f"{prefix}address"] = record.get(f"{prefix}address") or postcodes.ending(name)
+
+
+def _locate(reading: Reading, prefix: str, country: str) -> None:
+    lat, lon, known = f"{prefix}lat", f"{prefix}lon", postcodes.has_table(country)
+    unknown, codeless = [], []
+    for row, record in reading.records.items():
+        ended = record.pop(f"{prefix}address", None)
+        typed = record.get(f"{prefix}postcode") or (ended if known else None)
+        code = postcodes.standard(typed, country) if typed else None
+        centre = postcodes.centre(code, country) if code else None
+        if code or f"{prefix}postcode" in record:
+            record[f"{prefix}postcode"] = code
+        if not prefix and "postcode" in record:
+            record["postcode_centre"] = centre
+        if _has_coordinates(record, lat, lon):
+            continue
+        if centre:
+            if not prefix and lat not in record:
+                record["only_postcode"] = True
+            record[lat], record[lon] = centre
+        elif code or (ended is not None and not known):
+            unknown.append(row)
+        elif ended is not None:
+            codeless.append(row)
+    whose = f"for the {prefix[:-1]}, " if prefix else ""
+    reading.warn(unknown, whose + postcodes.why_unplaced(country))
+    reading.warn(codeless, f"{whose}the address does not end in a postcode. Add one to place it.")
+
+
+def _has_coordinates(record: Record, lat: str, lon: str) -> bool:
+    return (record.get(lat), record.get(lon)) not in ((None, None), (0, 0))

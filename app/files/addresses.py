@@ -1,6 +1,8 @@
 """Lets postcodes stand in for coordinates. Of an address, only the postcode is kept."""
 
+import hashlib
 import re
+from typing import NamedTuple
 
 from app import postcodes
 from app.files import cells
@@ -15,14 +17,21 @@ def postcode(cell: str) -> str | None:
     if cells.is_blank(cell):
         return None
     if len(cell.strip()) > postcodes.LONGEST + len('=""'):
-        return postcodes.ending(cell) or None
+        return postcodes.ending(cell)
     typed = cells.text(cell) or ""
     return postcodes.ending(typed) or typed[: postcodes.LONGEST] or None
 
 
-def address(cell: str) -> str | None:
-    """The postcode that ends it; empty if none does."""
-    return None if cells.is_blank(cell) else postcodes.ending(cell) or ""
+class Address(NamedTuple):
+    postcode: str | None
+    digest: str  # tells apart places that have no name
+
+
+def address(cell: str) -> Address | None:
+    if cells.is_blank(cell):
+        return None
+    letters = re.sub(r"\W", "", cell.casefold())
+    return Address(postcodes.ending(cell), hashlib.sha256(letters.encode()).hexdigest()[:8])
 
 
 def locate(reading: Reading, options: Options) -> None:
@@ -38,15 +47,18 @@ def _named_by_address(reading: Reading, prefix: str) -> None:
     """A log may call a place "Hill Market, 5 Oak St, Pittsburgh, PA 15213"."""
     for record in reading.records.values():
         if _STATE_AND_ZIP.search(name := record.get(f"{prefix}id") or ""):
-            record[f"{prefix}address"] = record.get(f"{prefix}address") or postcodes.ending(name)
+            record[f"{prefix}address"] = record.get(f"{prefix}address") or address(name)
 
 
 def _locate(reading: Reading, prefix: str, country: str) -> None:
     lat, lon, known = f"{prefix}lat", f"{prefix}lon", postcodes.has_table(country)
+    nameless = prefix and not reading.headings.keys() & {f"{prefix}id", lat}
     unknown, codeless = [], []
     for row, record in reading.records.items():
-        ended = record.pop(f"{prefix}address", None)
-        typed = record.get(f"{prefix}postcode") or (ended if known else None)
+        given = record.pop(f"{prefix}address", None)
+        if given and nameless:
+            record[f"{prefix}id"] = f"place-{given.digest}"
+        typed = record.get(f"{prefix}postcode") or (given.postcode if given and known else None)
         code = postcodes.standard(typed, country) if typed else None
         centre = postcodes.centre(code, country) if code else None
         if code or f"{prefix}postcode" in record:
@@ -59,9 +71,9 @@ def _locate(reading: Reading, prefix: str, country: str) -> None:
             if not prefix and lat not in record:
                 record["only_postcode"] = True
             record[lat], record[lon] = centre
-        elif code or (ended is not None and not known):
+        elif code or (given and not known):
             unknown.append(row)
-        elif ended is not None:
+        elif given:
             codeless.append(row)
     whose = f"for the {prefix[:-1]}, " if prefix else ""
     reading.warn(unknown, whose + postcodes.why_unplaced(country))

@@ -7,12 +7,14 @@ from typing import Any
 
 from app.errors import GleanerError
 from app.fields import printable
-from app.files import cells, clocks, dates, headings, statuses
+from app.files import addresses, cells, clocks, dates, headings, statuses
 from app.files.choosing import Choice
 from app.files.contents import Sample
 from app.files.options import Kind
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
+_POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
+_ADDRESS = "address full_address street_address"
 _PERSON = "volunteer_id driver_id volunteer driver volunteer_name user_id member_id user"
 _RESCUE = "rescue_id rescue_number trip_id donation_id rescue"
 _MILLIMETRES = "precipitation_mm precip_mm prcp_mm rain_mm rainfall_mm"
@@ -32,6 +34,11 @@ def _place(role: str, words: str, bare: bool) -> dict[str, Column]:
         ),
         f"{role}_lat": (cells.latitude, f"{_crossed(words, _LAT)} {_LAT * bare}"),
         f"{role}_lon": (cells.longitude, f"{_crossed(words, _LON)} {_LON * bare}"),
+        f"{role}_postcode": (
+            addresses.postcode,
+            f"{_crossed(words, _POSTCODE)} {_POSTCODE * bare}",
+        ),
+        f"{role}_address": (addresses.address, f"{_crossed(words, _ADDRESS)} {_ADDRESS * bare}"),
     }
 
 
@@ -46,6 +53,8 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "last_name": (cells.text, "last_name family_name surname"),
         "lat": (cells.latitude, f"{_LAT} {_crossed('home volunteer', _LAT)}"),
         "lon": (cells.longitude, f"{_LON} {_crossed('home volunteer', _LON)}"),
+        "postcode": (addresses.postcode, f"{_POSTCODE} {_crossed('home mailing', _POSTCODE)}"),
+        "address": (addresses.address, f"{_ADDRESS} {_crossed('home mailing', _ADDRESS)}"),
         "registered_at": (
             dates.parse,
             _crossed("registered registration joined join signed_up sign_up created", "at on date")
@@ -117,7 +126,10 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
 }
 _REQUIRED: dict[Kind, list[tuple[str, ...]]] = {  # one of each
     "volunteers": [("volunteer_id", "name", "last_name")],
-    "rescues": [("published_at", "pickup_start", "pickup_date"), ("donor_id", "donor_lat")],
+    "rescues": [
+        ("published_at", "pickup_start", "pickup_date"),
+        ("donor_id", "donor_lat", "donor_postcode", "donor_address"),
+    ],
     "calls": [("rescue_id",), ("volunteer_id",)],
     "weather": [("date",), ("precipitation_mm", "precipitation_inches", "precipitation")],
 }

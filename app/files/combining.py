@@ -19,7 +19,15 @@ from app.files.workbooks import Page
 _Column = tuple[str, int]  # its folded heading, and how many before it had that heading
 _STRIDE = 10**7  # more rows than a sheet can have
 # A month may lack a column that others have, unless a blank there would say something false.
-_TELLING = {"rescue_id", "published_at", "pickup_date", "cancelled", "claimed_by", "claimers", "outcome"}
+_TELLING = {
+    "rescue_id",
+    "published_at",
+    "pickup_date",
+    "cancelled",
+    "claimed_by",
+    "claimers",
+    "outcome",
+}
 _NOT_TO_BE_ASKED = re.compile(
     r"inactive|not active|former|archive|alumni|\b(old|past|left|ex|dnc)\b|do ?n[o'’]?t|opt.*out"
     r"|unsubscribe|retired|removed|deleted|resigned|lapsed|banned|deceased|paused|hold|leave"
@@ -59,7 +67,9 @@ class _Table:
         return found
 
 
-def combined(form: str, pages: list[Page], options: Options, rate: Rate, kind: Kind | None) -> Sheet:
+def combined(
+    form: str, pages: list[Page], options: Options, rate: Rate, kind: Kind | None
+) -> Sheet:
     layout = Layout(kind, options.mapping) if kind else None
     visible = [page.name for page in pages if page.visible]
     tables = [_table(page, rate, layout) for page in pages if any(cells for _, cells in page.rows)]
@@ -71,7 +81,12 @@ def combined(form: str, pages: list[Page], options: Options, rate: Rate, kind: K
     barred = [t for t in wanted if kind == "volunteers" and _NOT_TO_BE_ASKED.search(t.page.name)]
     lead = max(
         wanted,
-        key=lambda t: (bool(t.fields and t.rows), t not in barred, len(t.fields), int(rate(t.header[1]))),
+        key=lambda t: (
+            bool(t.fields and t.rows),
+            t not in barred,
+            len(t.fields),
+            int(rate(t.header[1])),
+        ),
     )
     alike = [t for t in tables if t is lead or (t not in barred and _alike(t, lead, kind))]
     if options.sheet:  # the others are wanted only to give its rescues the ids they would have had

@@ -43,6 +43,8 @@ _CHANNEL = (
     r"(contact(ed)?|texts?|texted|sms|calls?|e ?mails?|notify|notifications?|alerts?|messages?)"
 )
 _LAT, _LON = "(lat|latitude)", "(lon|lng|long|longitude)"
+_ZIP = "(zip|zipcode|post ?code|postal)"
+_NOT_HOME = "work|business|office|company|employer|emergency|parent|guardian|school|e ?mail|ip|web"
 _ID = "(id|uuid|guid|number|no|num|ref|reference|code|key)"
 
 
@@ -60,10 +62,11 @@ def _place(role: str, noun: str, verb: str, other: str, bare: str) -> dict[str, 
             _has(noun, but=f"{but}|address"),
             _has(verb, "where|location|site|place|name|from|to|at|point|org\\w*", but=but),
             f"{verb}|{bare}",
-            _has(f"{noun}|{verb}", "address", but=but),
         ],
         f"{role}_lat": [_has(f"{noun}|{verb}", _LAT, but=_LON)],
         f"{role}_lon": [_has(f"{noun}|{verb}", _LON, but=_LAT + "|how")],
+        f"{role}_postcode": [_has(f"{noun}|{verb}", _ZIP, but=f"{_WHO}|{other}")],
+        f"{role}_address": [_has(f"{noun}|{verb}", "address", but=f"{but}|ip|web")],
     }
 
 
@@ -121,6 +124,8 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         "name": [
             f"(what is )?({_WHO}|your|contact|member)( s)?( full)? name|{_WHO}|first and last name"
         ],
+        "postcode": [_has(_ZIP, but=_NOT_HOME)],
+        "address": [_has("address", but=f"{_NOT_HOME}|line|city|state|country|type")],
         "registered_at": [
             "(date )?(joined|registered|added|created|enrolled|start(ed)?)( date| on| time)?"
             f"|({_WHO}|member) since"
@@ -161,7 +166,7 @@ _LAST_RESORTS: dict[Kind, dict[str, list[str]]] = {
         "donor_id": [
             "(location|site|place|venue|partner|account|organi[sz]ation|company)( name| id)?",
             f"(food )?{_EVENT} (location|site|place|partner|address)( name)?",
-            f"where|{_EVENT}( name| title)?|item|address",
+            f"where|{_EVENT}( name| title)?|item",
         ],
         "claimed_by": [
             "(full |contact |user |member )?names?|person|username",

@@ -9,6 +9,7 @@ from typing import IO, cast
 
 from app.fields import not_years_ahead, plausible_time, printable
 from app.files import (
+    addresses,
     checks,
     clocks,
     dates,
@@ -36,7 +37,7 @@ def read(
 ) -> Reading:
     """`advance` is told of the bytes read."""
     layout = Layout(kind, options.mapping)
-    sheet = open_sheet(file, options, layout.rate)
+    sheet = open_sheet(file, options, layout.rate, kind)
     header, rows = sheet.header[1], sheet.rows
     if kind == "weather" and (implied := implied_header(header)):
         header, rows = implied, chain([sheet.header], rows)
@@ -61,6 +62,8 @@ def read(
         if number % 1000 == 0:
             advance(max(0, file.tell() - position))
             position = max(position, file.tell())
+    sheet.report(reading)
+    addresses.locate(reading, options)
     timed = [name for name in places if COLUMNS[kind][name][0] in _TIMED]
     _order_dates(reading, timed, options)
     if kind == "weather":

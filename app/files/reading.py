@@ -27,6 +27,7 @@ class Reading:
     records: dict[int, Record] = field(default_factory=dict)  # by row; bad rows are left out
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    sheets: list[str] = field(default_factory=list)  # a workbook's visible ones
 
     # For each field that is merged into another, its first cell.
     examples: dict[str, str] = field(default_factory=dict)

@@ -50,6 +50,13 @@ def test_a_roster_is_placed_by_postcode_or_address_unless_it_gives_coordinates(r
     assert home(abroad.records[3]) == (None, None) and "for DE" in " ".join(abroad.warnings)
 
 
+def test_addresses_tell_nameless_donors_apart_and_are_not_kept(read):
+    log = "Date,What is the pickup address?\n2025-03-14,1 Elm St 15213\n2025-03-14,2 Elm St 15213\n"
+    one, other = read("rescues", log).records.values()
+    assert one["donor_id"] != other["donor_id"] and home(one, "donor_") == OAKLAND
+    assert "Elm" not in repr([one, other])
+
+
 @sqlite_only
 def test_a_log_is_placed_by_postcode(api):
     log = "id,date,Pickup Zip,Recipient,Dropoff Address\nr,2025-03-14,15213,p,1 Elm St MA 01060\n"

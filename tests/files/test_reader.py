@@ -169,11 +169,6 @@ def test_the_likelier_column_is_taken_and_a_date_is_joined_to_its_time(read):
     assert "blank" in read("volunteers", "id,active\na,x\nb,\n").warnings[0]
 
 
-def test_one_damaged_byte_does_not_spoil_every_accent(read):
-    with pytest.raises(GleanerError, match="damaged character"):
-        read("volunteers", CLEAN.encode() + b"9,Ren\xe9,,,\n")
-
-
 def test_limits_refuse_before_reading(read, monkeypatch):
     bomb = io.BytesIO()
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:

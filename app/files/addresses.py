@@ -36,6 +36,8 @@ def address(cell: str) -> Address | None:
 
 def locate(reading: Reading, options: Options) -> None:
     for prefix in ("", "donor_", "recipient_"):
+        if example := reading.examples.get(f"{prefix}address"):
+            reading.examples[f"{prefix}address"] = postcodes.ending(example) or ""
         if prefix:
             _named_by_address(reading, prefix)
         sources = {f"{prefix}postcode", f"{prefix}address"}

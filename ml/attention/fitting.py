@@ -20,7 +20,7 @@ from ml.attention.notices import LOAD_DAYS
 from ml.attention.reach import Reach
 from ml.records import DAY, UNCLAIMED, Outcome
 
-_CLEAR = 4.0  # nats of likelihood that an effect must gain; about 1 chance in 50 if there is none
+_CLEAR = 4.0  # nats of likelihood that an effect must gain
 _LEAST_UNCLAIMED = 3  # with fewer, asking has nothing to add
 _PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
     "log most": (0.0, 3.0, -8, 12),
@@ -28,7 +28,10 @@ _PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
     "log sharpness": (0.3, 0.7, -2, 4),
     "shift": (0.0, 3.0, -12, 12),
     "scale": (1.0, 0.3, -1, 3),
+    # These two only keep the slopes honest. Those thought willing are asked most, so too much
+    # faith in them would otherwise look like tiring.
     "usual": (0.0, 1.0, -3, 3),  # the weight of someone's usual load
+    "faith": (0.0, 0.5, -1, 1),  # and a further one on their log willingness
     "log median": (math.log(Delay().median), 0.8, math.log(10), math.log(86_400)),
     "log spread": (math.log(Delay().spread), 0.25, math.log(0.3), math.log(3)),
     "prompt": (0.5, 0.5, 0, 0.99),  # the share of browsing that comes as quickly as an answer
@@ -37,8 +40,8 @@ _PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
     **{f"slope {days}": (0.0, 1.5, 0, 12) for days in LOAD_DAYS[:-1]},
 }
 _PRIOR, _PRIOR_SD, _LOWEST, _HIGHEST = np.array(list(_PARAMETERS.values())).T
-_MOST, _LEVEL, _SHARPNESS, _SHIFT, _SCALE, _USUAL, _MEDIAN, _SPREAD, _PROMPT = range(9)
-_RECOVERY, _HUSH, _SLOPES = range(9, 12)
+_MOST, _LEVEL, _SHARPNESS, _SHIFT, _SCALE, _USUAL, _FAITH = range(7)
+_MEDIAN, _SPREAD, _PROMPT, _RECOVERY, _HUSH, _SLOPES = range(7, 13)
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,8 @@ class _Table:
         self.loads, self.days_since = loads[:, :-1].log1p(), -loads[:, -1].clamp(min=1e-30).log()
         self.won = joined([(case.reach.who == case.outcome.claimer) * 1 for case in cases])
         usual = joined([case.usual_load for case in cases])
-        self.usual = usual - usual.mean()
+        self.usual, logs = usual - usual.mean(), self.willingness.clamp(min=1e-9).log()
+        self.keen = logs - (logs * self.willingness).sum() / self.willingness.sum()
         each = [(c.claimers, c.nobody, c.outcome.claimer) for c in cases]
         self.claimers, self.nobody, claimer = torch.tensor(each).double().T
         self.claimed, self.centre = claimer != UNCLAIMED, float(self.nobody.mean())
@@ -119,7 +123,7 @@ class _Table:
         browsing = torch.exp(-self.centre - p[_SHIFT] - p[_SCALE] * (self.nobody - self.centre))
         attention = torch.sigmoid(p[_LEVEL] - self.loads @ p[_SLOPES:])
         attention = attention * (1 - p[_HUSH] * torch.exp(-self.days_since / p[_RECOVERY].exp()))
-        extra = torch.exp(p[_MOST] + p[_USUAL] * self.usual) * attention
+        extra = torch.exp(p[_MOST] + p[_USUAL] * self.usual + p[_FAITH] * self.keen) * attention
         return self.willingness * extra * browsing[self.rescue], browsing
 
     def loss(self, p: Tensor) -> Tensor:
@@ -161,20 +165,22 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
     start = _PRIOR.copy()
     start[_MEDIAN] = np.clip(math.log(delay.median), _LOWEST[_MEDIAN], _HIGHEST[_MEDIAN])
     table, slopes = _Table(cases), range(_HUSH, len(_PRIOR))
-    steady, loss = table.best(start, [_USUAL, *slopes])
+    steady, loss = table.best(start, [_USUAL, _FAITH, *slopes])
     doubling = steady.copy()  # an effect this small can come from errors in the willingness
     doubling[_MOST], doubling[_LEVEL] = math.log(2), 0.0
     if (
         _extra(steady) <= 1
-        or table.best(doubling, [_MOST, _LEVEL, _USUAL, *slopes])[1] < loss + _CLEAR
+        or table.best(doubling, [_MOST, _LEVEL, _USUAL, _FAITH, *slopes])[1] < loss + _CLEAR
     ):
         return None
     rested, loss = table.best(steady, slopes)
     tired, tired_loss = table.best(rested, [])
     p = steady
-    if tired_loss < loss - _CLEAR:
+    if tired_loss < loss - 2 * _CLEAR:  # a price where nobody tires would lose food
         tired[_USUAL] = 0
         p = table.best(tired, [_USUAL])[0]
+        p[_FAITH] = 0
+        p = table.best(p, [_USUAL, _FAITH, _RECOVERY, *slopes])[0]
     return Attention(
         most=math.exp(p[_MOST]),
         level=p[_LEVEL],

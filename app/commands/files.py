@@ -77,10 +77,16 @@ def import_file(
     encoding: Encoding = None,
     sheet: SheetName = None,
     skip_bad_rows: Skip = False,
+    activate_recent: Annotated[
+        bool,
+        typer.Option("--activate-recent", help="Put the log's recent drivers on the roster."),
+    ] = False,
 ) -> None:
     """Import a file: all of it or nothing. The same file twice changes nothing."""
-    from app.files import importing
+    from app.files import importing, recent_drivers
 
+    if activate_recent and kind != "rescues":
+        raise GleanerError("--activate-recent goes with a file of rescues. Leave it out.")
     settings = load_settings()
     zone = zone_named(timezone, settings.timezone)
     options = Options(zone, mapping or [], date_order, units, encoding, sheet, skip_bad_rows)
@@ -103,6 +109,18 @@ def import_file(
     with progress("Storing", len(reading.records)) as advance:
         stored = importing.commit(database, COMMAND_LINE, kind, reading, advance)
     print(f"{count}: {stored}.{skipped}")
+    lately = f"Drivers from the log's last {recent_drivers.RECENT_DAYS} days"
+    if activate_recent:
+        print(
+            f"{lately} who were made active: {recent_drivers.activate(database, COMMAND_LINE):,}."
+        )
+    elif kind == "rescues":
+        with database.read() as connection:
+            if waiting := len(recent_drivers.recent(connection)):
+                print(
+                    f"{lately} who are not on the roster: {waiting:,}. To let Gleaner pick them, "
+                    "run this again with --activate-recent."
+                )
 
 
 def export(

@@ -16,7 +16,7 @@ from app.settings import load_settings
 if TYPE_CHECKING:
     from ml.replay.log import Log
 
-_FILES = "VOLUNTEERS HISTORY STREAM, or VOLUNTEERS RESCUES to have them split by time."
+_FILES = "RESCUES alone, VOLUNTEERS RESCUES, or VOLUNTEERS HISTORY STREAM."
 _RESULTS = Path("gleaner-results")
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
@@ -26,26 +26,32 @@ def read_log(paths: list[Path], options: Options, weather: Path | None = None) -
     from app.files.columns import COLUMNS
     from app.reports.logs import to_log
 
-    if len(paths) not in (2, 3):
-        raise GleanerError(f"Give two or three files: {_FILES}")
-    # A --map goes to the roster if it names one of the roster's fields, and else to the rescues.
-    theirs = [
-        m for m in options.mapping if {*map(str.strip, m.split("="))} & COLUMNS["volunteers"].keys()
-    ]
-    roster = read_path("volunteers", paths[0], replace(options, mapping=theirs))
-    options = replace(options, mapping=[m for m in options.mapping if m not in theirs])
-    logs = [read_path("rescues", path, options) for path in paths[1:]]
-    volunteers = list(roster.records.values())
-    checks.warn_of_swaps(roster, None)
-    accept(paths[0], roster, options)
-    for path, reading in zip(paths[1:], logs, strict=True):
-        names.resolve(reading, volunteers)
-        checks.warn_of_swaps(reading, checks.centre(volunteers))
+    if len(paths) > 3:
+        raise GleanerError(f"Give one, two or three files: {_FILES}")
+    volunteers = None
+    if len(paths) > 1:
+        first, *paths = paths
+        # A --map goes to the roster if it names one of the roster's fields, and else to the log.
+        fields = COLUMNS["volunteers"].keys()
+        theirs = [m for m in options.mapping if {*map(str.strip, m.split("="))} & fields]
+        roster = read_path("volunteers", first, replace(options, mapping=theirs, sheet=None))
+        options = replace(options, mapping=[m for m in options.mapping if m not in theirs])
+        volunteers = list(roster.records.values())
+        checks.warn_of_swaps(roster, None)
+        accept(first, roster, options)
+    logs = [read_path("rescues", path, options) for path in paths]
+    for path, reading in zip(paths, logs, strict=True):
+        names.resolve(reading, volunteers or [])
+        if volunteers is None:  # the log is the roster, so nobody is missing from it
+            reading.warnings = [w for w in reading.warnings if "not on the roster" not in w]
+        checks.warn_of_swaps(reading, checks.centre(volunteers or []))
         accept(path, reading, options)
     days = []
     if weather:
         accept(
-            weather, rain := read_path("weather", weather, replace(options, mapping=[])), options
+            weather,
+            rain := read_path("weather", weather, replace(options, mapping=[], sheet=None)),
+            options,
         )
         days = list(rain.records.values())
     history, *stream = (list(reading.records.values()) for reading in logs)
@@ -64,32 +70,42 @@ def backtest(
     timezone: Zone = None,
     units: RainUnits = None,
     encoding: Encoding = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet of rescues.")] = None,
     skip_bad_rows: Skip = False,
 ) -> None:
     """Show what Gleaner would have done with a log, beside the alternatives."""
     from app.reports import backtest as report
+    from app.reports.findings import Findings
     from ml.replay.backtest import backtest as replay
 
     settings = load_settings()
     zone = zone_named(timezone, settings.timezone)
-    options = Options(zone, mapping or [], date_order, units, encoding, None, skip_bad_rows)
+    options = Options(zone, mapping or [], date_order, units, encoding, sheet, skip_bad_rows)
     log = read_log(files, options, weather)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Training and replaying", len(log.stream)) as advance:
-        result = replay(log, max_per_day or settings.max_per_day, advance)
-    (out / "backtest.html").write_text(report.page(result), encoding="utf-8")
+        findings = Findings(replay(log, max_per_day or settings.max_per_day, advance))
+    (out / "backtest.html").write_text(report.page(findings), encoding="utf-8")
     print(f"Learned from {len(log.history):,} rescues, then replayed {len(log.stream):,}.\n")
+    print(textwrap.fill(f"{findings.headline} {findings.verdict}", 80), end="\n\n")
     print_table(
         ("Who is notified", "Hit rate", "95% interval", "Notifications a rescue"),
         (
             (name, f"{hit.value:.1%}", f"{hit.low:.1%} to {hit.high:.1%}", f"{sent.value:.1f}")
-            for name, hit, sent in ((x.name, x.hit_rate, x.notified) for x in report.lines(result))
+            for name, hit, sent in ((x.name, x.hit_rate, x.notified) for x in findings.lines)
         ),
     )
-    print(f"\nGleaner expected a hit rate of {result.promised.mean():.1%}.\n")
-    if result.cap:
-        print(f"Gleaner, and no other rule, kept to {result.cap} a volunteer a day.\n")
-    print(textwrap.fill(report.CAVEAT, 80))
+    print(f"\nGleaner expected a hit rate of {findings.promised:.1%}.\n")
+    print_table(
+        ("Hit rate, asking up to", *map(str, findings.by_size)),
+        (
+            (row[0].name, *(f"{r.value:.0%} ({r.low:.0%} to {r.high:.0%})" for r in rates))
+            for row in zip(*findings.by_size.values(), strict=True)
+            for rates in [[line.hit_rate for line in row]]
+        ),
+    )
+    for limit in findings.limits():
+        print(f"\n{textwrap.fill(limit, 80)}")
     print(f"\nThe report, with charts and fairness: {out / 'backtest.html'}")
 
 

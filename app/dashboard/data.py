@@ -2,35 +2,38 @@
 
 import io
 import tempfile
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 from fastapi import Form, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 from starlette.background import BackgroundTask
 
+from app.dashboard.backtest import next_steps
 from app.dashboard.forms import Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page
+from app.dashboard.upload import Upload
+from app.dashboard.wording import for_the_page
 from app.errors import GleanerError
-from app.files import importing
+from app.files import importing, layouts
 from app.files.export import HEADERS, Exported, export
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
-from app.files.reader import read
 from app.http.guard import Calling, Serving
 from app.limits import LARGEST_FILE
 from app.storage import audit
 
 router = pages(largest=LARGEST_FILE + 2**16)
-_EMPTY: dict[str, Any] = {"kinds": list(HEADERS), "reading": None, "stored": None, "refusal": None}
 
 
 @router.get("/data")
-def data_page(request: Request) -> Response:
-    return page(request, "data.html", 200, **_EMPTY)
+def data_page(request: Request, service: Serving) -> Response:
+    steps = next_steps(service.database, service.settings.timezone)
+    return page(request, "data.html", kinds=list(HEADERS), upload=None, steps=steps)
 
 
 @router.post("/data")
-def upload(
+def receive(
     request: Request,
     service: Serving,
     caller: Calling,
@@ -42,24 +45,45 @@ def upload(
     units: Annotated[Units | None, Form()] = None,
     timezone: Annotated[Words, Form()] = "",
     encoding: Annotated[Words, Form()] = "",
-    sheet: Annotated[Words, Form()] = "",
+    sheet: Annotated[str, Form(max_length=200)] = "",
     skip_bad_rows: Annotated[bool, Form()] = False,
+    column: Annotated[list[str] | None, Form(max_length=100)] = None,
+    recall: Annotated[bool, Form()] = False,
+    settled: Annotated[bool, Form()] = False,
 ) -> Response:
-    shown = _EMPTY | {"kind": kind}
+    """The page sends `recall` with a new file, and then `settled` with its menus.
+
+    A script sends neither, so its result never depends on an earlier upload.
+    """
+    database, usual = service.database, service.settings.timezone
+    pairs = [pair for pair in (*mapping.splitlines(), *(column or ())) if pair.strip()]
+    options = Options(usual, pairs, date_order, units, encoding or None, sheet or None)
+    upload, refusal, status = Upload(kind, options), None, 200
     try:
-        pairs = [line for line in mapping.splitlines() if line.strip()]
-        zone = zone_named(timezone, service.settings.timezone)
-        options = Options(zone, pairs, date_order, units, encoding or None, sheet or None)
-        reading = shown["reading"] = read(kind, file.file, options)
-        with service.database.read() as connection:
-            importing.relate(kind, reading, connection)
+        upload.options = replace(options, zone=zone_named(timezone, usual))
+        reading = upload.read(database, file.file, recall)
         if reading.faults and not skip_bad_rows:
             raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
         if not preview:
-            shown["stored"] = importing.commit(service.database, caller.label, kind, reading)
+            upload.stored = importing.commit(database, caller.label, kind, reading)
+            if settled:
+                layouts.remember(database, kind, upload.headings, upload.options, usual)
     except GleanerError as error:
-        return page(request, "data.html", error.status, **shown | {"refusal": str(error)})
-    return page(request, "data.html", 200, **shown)
+        asking = preview and (recall or settled)  # a question on the way is no failure
+        refusal, status = str(error), 200 if asking else error.status
+    return page(
+        request,
+        "data.html",
+        status,
+        kinds=list(HEADERS),
+        upload=upload,
+        sheets=[(name, name) for name in upload.sheets],
+        refusal=refusal,
+        preview=preview,
+        skip_bad_rows=skip_bad_rows,
+        plain=for_the_page,
+        steps=next_steps(database, usual) if upload.stored else None,
+    )
 
 
 @router.get("/data/{kind}.csv")

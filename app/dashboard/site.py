@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
 from app.dashboard import (
+    backtest,
     data,
     fairness,
     login,
@@ -22,7 +23,19 @@ from app.dashboard.render import page
 from app.display.formats import STYLE
 from app.errors import NotFound
 
-_PAGES = (login, overview, rescues, rescue, volunteers, fairness, regret, models, preview, data)
+_PAGES = (
+    login,
+    overview,
+    rescues,
+    rescue,
+    volunteers,
+    fairness,
+    regret,
+    models,
+    preview,
+    data,
+    backtest,
+)
 
 
 def _packaged(package: str, inside: str) -> Path:

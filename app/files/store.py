@@ -1,7 +1,7 @@
 """Stores what a file holds. A column that the file lacks leaves the stored values alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from sqlalchemy import select
@@ -16,6 +16,7 @@ from app.volunteers.schemas import Entry
 from app.volunteers.upsert import upsert
 
 Advance = Callable[[int], object]
+_EXPORTED = {"name", "lat", "registered_at", "opted_out"}
 
 
 @dataclass
@@ -46,12 +47,20 @@ def store(write: Write, kind: str, records: list[Record], advance: Advance = int
 
 def _volunteers(write: Write, records: list[Record]) -> Stored:
     ids = {record["volunteer_id"] for record in records}
-    gone = erased.among(write.connection, ids - volunteers.find(write.connection, ids).keys())
+    listed = volunteers.find(write.connection, ids)
+    gone = erased.among(write.connection, ids - listed.keys())
     entries = [cast(Entry, record) for record in records if record["volunteer_id"] not in gone]
+    strangers = {name for name, v in listed.items() if v.stranger}
     counts = upsert(write, entries, from_a_file=True)
+    # An export lists a stranger as former. In any other file, someone has said that they left.
+    left = [r["volunteer_id"] for r in records if r.get("former") and not r.keys() >= _EXPORTED]
+    marked = volunteers.find(write.connection, left).values()
+    volunteers.update(write, *(replace(v, stranger=False) for v in marked if v.stranger))
     known_as = {alias: r["volunteer_id"] for r in records for alias in r.get("aliases") or ()}
     aliased = add_aliases(write, known_as)
-    updated = max(counts.updated, min(aliased, counts.unchanged))
+    updated = max(
+        counts.updated, min(aliased + len(strangers.intersection(left)), counts.unchanged)
+    )
     return Stored(counts.created, updated, len(entries) - counts.created - updated)
 
 

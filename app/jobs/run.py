@@ -1,6 +1,7 @@
 """Runs one job to its end. Running it again after a crash is safe: it commits once."""
 
 import logging
+from collections.abc import Callable
 
 from app.errors import Unavailable
 from app.learning.replan import replan
@@ -10,8 +11,20 @@ from app.settings import Settings
 from app.storage.database import OUTAGES, Database
 from ml.claims.fitting import TrainingError
 
-_TASKS = {"retrain": retrain, "plan": replan}
 _log = logging.getLogger("gleaner")
+
+
+def _backtest(settings: Settings, database: Database, job_id: str) -> None:
+    from app.reports.stored import run_backtest  # matplotlib is slow to load, and seldom needed
+
+    run_backtest(settings, database, job_id)
+
+
+TASKS: dict[str, Callable[[Settings, Database, str], object]] = {
+    "retrain": retrain,
+    "plan": replan,
+    "backtest": _backtest,
+}
 
 
 def run(settings: Settings, database: Database, job_id: str) -> None:
@@ -22,7 +35,7 @@ def run(settings: Settings, database: Database, job_id: str) -> None:
         kind = jobs.require(connection, job_id).kind
     _log.info("job started", extra={"job_id": job_id, "kind": kind})
     try:
-        _TASKS[kind](settings, database, job_id)
+        TASKS[kind](settings, database, job_id)
     except (*OUTAGES, Unavailable):
         raise
     except Exception as error:

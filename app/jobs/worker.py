@@ -15,7 +15,7 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
 from app import clock
-from app.jobs.run import run
+from app.jobs.run import TASKS, run
 from app.jobs.triggers import queue_due_jobs
 from app.record import jobs
 from app.settings import Settings
@@ -101,7 +101,7 @@ class Worker:
             kind: DBOS.register_queue(
                 kind, global_concurrency=1, polling_interval_sec=_POLL_SECONDS
             )
-            for kind in ("retrain", "plan")
+            for kind in TASKS
         }
         if settings.retrain_schedule == "off":
             DBOS.delete_schedule(_SCHEDULE)

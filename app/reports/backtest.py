@@ -2,7 +2,6 @@
 
 import base64
 import io
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +10,11 @@ from matplotlib.ticker import PercentFormatter
 
 from app import clock
 from app.display.formats import BLUE, GREEN, GREY, ORANGE, PINK, STYLE, templates
-from ml import fairness, intervals
-from ml.fairness import Evenness
-from ml.intervals import Estimate
+from app.reports.findings import Findings, Line
+from ml import fairness
 from ml.records import UNCLAIMED
-from ml.replay.backtest import GLEANER, Backtest
+from ml.replay.backtest import GLEANER, Tally
 
-CAVEAT = (
-    "A replay cannot show how people would have reacted to other notifications. It takes the same "
-    "person to claim, whoever is notified, and it sees no complaints and nobody leaving. Shadow "
-    "mode is the next check, and only a live trial shows reactions."
-)
 _TEMPLATES = templates(Path(__file__).parent / "templates")
 _LINES = (
     (BLUE, "-"),
@@ -33,86 +26,64 @@ _LINES = (
 )
 
 
-@dataclass(frozen=True)
-class Line:
-    name: str
-    hit_rate: Estimate
-    notified: Estimate
-    lead: Estimate  # Gleaner's hit rate less this one's
-    evenness: Evenness | None
+def page(findings: Findings) -> str:
+    style = STYLE.read_text(encoding="utf-8")
+    return _TEMPLATES.get_template("backtest.html").render(style=style, body=body(findings))
 
 
-def lines(result: Backtest) -> list[Line]:
-    days = np.array([outcome.rescue.day for outcome in result.log.stream])
-    pool = result.log.eligible(result.log.stream[-1].rescue)
-    ours = result.tallies[GLEANER].hits.astype(float)
-    return [
-        Line(
-            name,
-            intervals.share(tally.hits.sum(), len(days)),
-            intervals.mean(tally.sizes.astype(float), days),
-            intervals.difference(ours, tally.hits.astype(float), days),
-            fairness.evenness(tally.notices[pool]),
-        )
-        for name, tally in result.tallies.items()
-    ]
-
-
-def page(result: Backtest) -> str:
-    stream, table = result.log.stream, lines(result)
+def body(findings: Findings) -> str:
+    """The report without a page round it, as the dashboard shows it."""
+    result = findings.result
+    stream, tallies = result.log.stream, result.tallies[findings.size]
     claimed = np.array([outcome.claimer != UNCLAIMED for outcome in stream])
     lat, lon = np.array([(o.rescue.donor.lat, o.rescue.donor.lon) for o in stream], float).T
-    return _TEMPLATES.get_template("backtest.html").render(
-        style=STYLE.read_text(encoding="utf-8"),
-        lines=table,
+    located = not np.isnan(lat).all()
+    return _TEMPLATES.get_template("findings.html").render(
+        findings=findings,
+        lines=findings.lines,
         history=len(result.log.history),
         rescues=len(stream),
-        volunteers=int(result.log.roster.active.sum()),
         claimed=claimed.mean(),
-        areas=fairness.by_area(lat, lon, claimed, result.tallies[GLEANER].hits),
-        cap=result.cap,
+        areas=fairness.by_area(lat, lon, claimed, tallies[GLEANER].hits) if located else None,
         first=clock.day_of(stream[0].rescue.day),
         last=clock.day_of(stream[-1].rescue.day),
-        promised=result.promised.mean(),
-        bars=_embedded(_bars(table)),
-        course=_embedded(_course(result)),
-        caveat=CAVEAT,
+        bars=_embedded(_bars(findings.equals)),
+        course=_embedded(_course(tallies)),
     )
 
 
 def _bars(table: list[Line]) -> Figure:
-    figure = Figure(figsize=(10, 3), layout="constrained")
-    left, right = figure.subplots(1, 2, sharey=True)
-    names, colours = [line.name for line in table], [BLUE, *["#a9b0ab"] * (len(table) - 1)]
-    for axes, title, figures in (
-        (left, "Hit rate (more is better)", [line.hit_rate for line in table]),
-        (right, "Notifications a rescue (fewer is better)", [line.notified for line in table]),
-    ):
-        errors = np.abs([[e.value - e.low, e.high - e.value] for e in figures]).T
-        axes.barh(names, [e.value for e in figures], xerr=errors, color=colours, capsize=3)
-        axes.set_title(title, loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-    left.invert_yaxis()
-    left.set_xlim(0, 1)
-    left.xaxis.set_major_formatter(PercentFormatter(1))
+    figure = Figure(figsize=(5.5, 2.6), layout="constrained")
+    axes, rates = figure.subplots(), [line.hit_rate for line in table]
+    axes.barh(
+        [line.name for line in table],
+        [rate.value for rate in rates],
+        xerr=np.abs([[rate.value - rate.low, rate.high - rate.value] for rate in rates]).T,
+        color=[BLUE, *["#a9b0ab"] * (len(table) - 1)],
+        capsize=3,
+    )
+    axes.set(xlim=(0, 1), xlabel="Hit rate (more is better)")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 
-def _course(result: Backtest) -> Figure:
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
-    axes, count = figure.subplots(), len(result.log.stream)
+def _course(tallies: dict[str, Tally]) -> Figure:
+    figure = Figure(figsize=(5.5, 3.4), layout="constrained")
+    axes, count = figure.subplots(), len(tallies[GLEANER].hits)
     window = max(1, count // 5)
-    for (name, tally), (colour, dash) in zip(result.tallies.items(), _LINES, strict=False):
+    for (name, tally), (colour, dash) in zip(tallies.items(), _LINES, strict=False):
         rate = np.convolve(tally.hits, np.full(window, 1 / window), "valid")
         axes.plot(np.arange(window, count + 1), rate, color=colour, linestyle=dash, label=name)
     axes.set(ylim=(0, 1.02), xlabel="Rescues replayed", ylabel=f"Hit rate of the last {window}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside right center", frameon=False)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
 def _embedded(figure: Figure) -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=170)
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

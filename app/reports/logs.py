@@ -1,5 +1,6 @@
 """Turns the records of a charity's files into a log to replay."""
 
+import math
 from collections import Counter
 from zoneinfo import ZoneInfo
 
@@ -16,23 +17,29 @@ from ml.roster import Roster
 from ml.weather import Weather
 
 _DETAILS = ("published_at", "precipitation_mm", "pickup_start", "pickup_end")
-_MOST_REPLAYED = 2_000  # when the split is Gleaner's to choose
+# When the split is Gleaner's to choose. 300 rescues tell a hit rate to about 5 points either way.
+_ENOUGH_REPLAYED, _MOST_REPLAYED = 300, 2_000
+_LEAST_RESCUES = 10
+_TOO_LITTLE = (
+    f"There is too little to replay. A backtest needs at least {_LEAST_RESCUES} rescues, with a "
+    "column that says who claimed them."
+)
 
 
 def to_log(
-    volunteers: list[Record],
+    volunteers: list[Record] | None,
     history: list[Record],
     stream: list[Record] | None,
     days: list[Record],
     zone: ZoneInfo,
 ) -> Log:
-    """With no `stream`, the newest fifth of `history` is replayed."""
+    """With no `stream`, `history` is split by time. With no `volunteers`, the claimers serve."""
     weather = Weather(
         (clock.day_number(day["date"]), day.get("lat"), day.get("lon"), day["precipitation_mm"])
         for day in days
     )
     roster, numbers = Roster(), dict[str, int]()
-    for record in volunteers:
+    for record in volunteers or ():
         joined = record.get("registered_at")
         reachable = record.get("active") is not False and not record.get("opted_out")
         numbers[record["volunteer_id"]] = len(roster)
@@ -77,8 +84,7 @@ def to_log(
 
     past = outcomes(history, 0)
     if stream is None:
-        split = len(past) - min(_MOST_REPLAYED, len(past) // 5)
-        past, replayed = past[:split], past[split:]
+        past, replayed = split_by_time(past)
     else:
         if repeated := {r["rescue_id"] for r in history} & {r["rescue_id"] for r in stream}:
             raise GleanerError(
@@ -91,12 +97,33 @@ def to_log(
                 "The history runs past the start of the stream, so the model would learn from the "
                 "future. Give the earlier file first, or give a single file of rescues."
             )
-    if len(replayed) < 2 or not volunteers:
-        raise GleanerError(
-            "There is too little to replay. A backtest needs volunteers, and at least 10 rescues "
-            "with a claimed_by column."
-        )
+    if len(replayed) < 2:
+        raise GleanerError(_TOO_LITTLE)
+    if volunteers is None:
+        for claimer, known in first_known([*past, *replayed]).items():
+            roster.put(claimer, joined=known)
+    elif not volunteers:
+        raise GleanerError("The roster has nobody on it. Leave it out, and give the log alone.")
     return Log(roster, past, replayed)
+
+
+def split_by_time(outcomes: list[Outcome]) -> tuple[list[Outcome], list[Outcome]]:
+    """The newest fifth is replayed, or up to half of a short log."""
+    count = len(outcomes)
+    if count < _LEAST_RESCUES or all(outcome.claimer == UNCLAIMED for outcome in outcomes):
+        raise GleanerError(_TOO_LITTLE)
+    replayed = min(_MOST_REPLAYED, max(count // 5, min(count // 2, _ENOUGH_REPLAYED)))
+    return outcomes[:-replayed], outcomes[-replayed:]
+
+
+def first_known(outcomes: list[Outcome]) -> dict[int, float]:
+    """When each claimer could first be picked: just after their first claim was known."""
+    latest_first = sorted(outcomes, key=lambda outcome: -outcome.known_at)
+    return {
+        outcome.claimer: math.nextafter(outcome.known_at, math.inf)
+        for outcome in latest_first
+        if outcome.claimer != UNCLAIMED
+    }
 
 
 def _claimers(record: Record) -> list[str]:

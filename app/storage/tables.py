@@ -294,6 +294,20 @@ jobs = Table(
     Column("error", Text),
 )
 
+# Only the newest is kept.
+backtests = Table(
+    "backtests",
+    metadata,
+    Column("job_id", Text, primary_key=True),
+    _required("share", Double),  # of the replay that is done
+    Column("report", Text),
+)
+
+# How files with the same headings were last read. app.files.layouts keeps names out of it.
+layouts = Table(
+    "layouts", metadata, Column("digest", Text, primary_key=True), _required("choices", Json)
+)
+
 workers = Table(
     "workers",
     metadata,

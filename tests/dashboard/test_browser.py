@@ -1,6 +1,8 @@
 """In headless Chromium. Any console error, or request to another host, fails the test."""
 
 import shutil
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -35,7 +37,12 @@ def site(browser, tmp_path_factory, small_log):
 
 @pytest.fixture
 def page(browser, site):
-    key, client = site
+    with logged_in(browser, *site) as page:
+        yield page
+
+
+@contextmanager
+def logged_in(browser, key, client):
     base, faults = str(client.base_url), []
     page = browser.new_page(base_url=base)
     expect.set_options(timeout=30_000)
@@ -111,10 +118,33 @@ def test_the_api_reference_loads(page):
 def test_a_file_is_previewed_and_then_imported(page, site):
     page.goto("/dashboard/data")
     file = {"name": "people.csv", "mimeType": "text/csv", "buffer": b"Name;Phone\nNew Person;555\n"}
+    page.get_by_label("What it holds").select_option("volunteers")
     page.get_by_label("File", exact=True).set_input_files(file)
-    page.get_by_role("button", name="Preview").click()
     expect(page.locator("#result")).to_contain_text("Ignored, and never stored: Phone")
     assert site[1].get("/volunteers/New Person").status_code == 404
     page.get_by_role("button", name="Import").click()
     expect(page.locator("#result")).to_contain_text("1 added")
     assert site[1].get("/volunteers/New Person").is_success
+
+
+def test_one_messy_sheet_leads_to_a_backtest_and_a_live_answer(browser, tmp_path):
+    lines = (Path(__file__).parents[2] / "docs/examples/sign-ups.csv").read_bytes().splitlines()
+    file = {"name": "log.csv", "mimeType": "text/csv", "buffer": b"\n".join(lines[:84])}
+    with (
+        Installation(tmp_path, "", retrain_after=0) as gleaner,
+        logged_in(browser, gleaner.key, gleaner.serve()) as page,
+    ):
+        page.goto("/dashboard/data")
+        page.get_by_label("File", exact=True).set_input_files(file)
+        page.get_by_label("Who claimed it").select_option(label="Covered")
+        expect(page.get_by_role("row", name="Mon 2 Mar 2026").first).to_contain_text("Driver")
+        expect(page.get_by_role("row", name="TBD")).to_be_visible()
+        page.get_by_label("Skip bad rows").check()
+        page.get_by_role("button", name="Import").click()
+        expect(page.locator("#result")).to_contain_text("80 added")
+        page.get_by_role("button", name="recent drivers active").click()
+        page.get_by_role("button", name="Run the backtest").click()
+        expect(page.get_by_role("progressbar")).to_be_visible()
+        expect(page.locator(".lead")).to_contain_text("of 40 rescues", timeout=120_000)
+        page.get_by_role("link", name="Try it for").first.click()
+        expect(page.get_by_role("rowheader").first).to_contain_text("Driver")

@@ -36,7 +36,7 @@ def test_the_getting_started_commands(gleaner):
         )
     gleaner.processes.append(shell)
     assert shell.wait(600) == 0, gleaner.log.read_text()
-    for words in ("400 added", "The 5-mile rule", '"model_version":1', '"outcome":"claimed"'):
+    for words in ("400 added", "first-timers", '"model_version":1', '"outcome":"claimed"'):
         assert words in gleaner.log.read_text()
 
 

@@ -46,7 +46,7 @@ def test_a_backtest_splits_one_file_by_time_and_refuses_a_leak(small_log):
     volunteers, history, stream = (
         small_log / f"{n}.csv" for n in ("volunteers", "history", "stream")
     )
-    assert "from 120 rescues, then replayed 30" in run("backtest", volunteers, history)
+    assert "from 75 rescues, then replayed 75" in run("backtest", volunteers, history)
     with pytest.raises(GleanerError, match="future"):
         run("backtest", volunteers, stream, history)
     with pytest.raises(GleanerError, match="both files"):

@@ -1,0 +1,51 @@
+"""Makes a roster of the people who have lately claimed, for a charity that has only a log."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from sqlalchemy import Connection, func, select
+
+from app import clock
+from app.record import stories, volunteers
+from app.record.appending import Folded
+from app.record.volunteers import Volunteer
+from app.storage import audit, tables
+from app.storage.database import Database
+from app.storage.tables import rescues
+
+RECENT_DAYS = 90
+
+
+def recent(connection: Connection) -> list[Volunteer]:
+    """Recent claimers whom only a log has named. Whatever was said of anyone else stands."""
+    unlisted = select(tables.volunteers.c.number).where(tables.volunteers.c.stranger)
+    if connection.scalar(unlisted.limit(1)) is None:
+        return []
+    # A shift booked ahead, or a mistyped year, must not make everyone else look long gone.
+    latest = select(func.max(rescues.c.published_at))
+    newest = connection.scalar(latest.where(rescues.c.published_at <= clock.now())) or clock.now()
+    lately = select(rescues.c.number).where(
+        rescues.c.published_at >= newest - timedelta(days=RECENT_DAYS)
+    )
+    claimers = {
+        claimer
+        for story in stories.by_number(connection, connection.scalars(lately).all())
+        for claimer in Folded.of(story).standing.claimers
+    }
+    found = volunteers.by_number(connection, claimers).values()
+    return [v for v in found if v.stranger and v.volunteer_id and not v.opted_out]
+
+
+def activate(database: Database, actor: str) -> int:
+    """How many were made active."""
+    with database.write() as write:
+        drivers = [
+            replace(driver, active=True, former=False, stranger=False)
+            for driver in recent(write.connection)
+        ]
+        if drivers:
+            volunteers.update(write, *drivers)
+            audit.note(write, actor, "activate recent drivers", count=len(drivers))
+        else:
+            write.connection.rollback()
+    return len(drivers)

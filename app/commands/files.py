@@ -29,7 +29,7 @@ Order = Annotated[DateOrder | None, typer.Option(help="Whether the day or the mo
 Zone = Annotated[str | None, typer.Option(help="Of times with none. Default: GLEANER_TIMEZONE.")]
 RainUnits = Annotated[Units | None, typer.Option(help="Of a weather file's precipitation.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a text file, such as cp1250.")]
-SheetName = Annotated[str | None, typer.Option(help="The sheet of an xlsx file.")]
+SheetName = Annotated[str | None, typer.Option(help="The one sheet of a workbook to read.")]
 Skip = Annotated[bool, typer.Option("--skip-bad-rows", help="Go on without the bad rows.")]
 
 
@@ -66,7 +66,7 @@ def accept(path: Path, reading: Reading, options: Options) -> None:
 
 def import_file(
     kind: Kind,
-    file: Annotated[Path, typer.Argument(help="CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, xls or ods.")],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show how it reads; store nothing.")
     ] = False,

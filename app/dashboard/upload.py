@@ -1,11 +1,13 @@
 """One upload: how the file reads with the choices so far. The file itself is never kept."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
 from itertools import islice
 from typing import IO
 
 from app.dashboard.wording import MAIN_FIELDS, label
+from app.errors import GleanerError
 from app.fields import printable
 from app.files import importing, layouts
 from app.files.columns import COLUMNS
@@ -40,7 +42,8 @@ class Upload:
     stored: Stored | None = None
 
     def read(self, database: Database, file: IO[bytes], recall: bool) -> Reading:
-        self.headings = layouts.headings_of(self.kind, file, self.options)
+        with suppress(GleanerError):  # the reader says what is wrong
+            self.headings, self.sheets = layouts.outline(self.kind, file, self.options)
         if recall:
             with database.read() as connection:
                 earlier = layouts.recalled(connection, self.kind, self.headings, self.options)

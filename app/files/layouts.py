@@ -18,10 +18,13 @@ from app.storage.database import Database
 from app.storage.tables import layouts, ledger
 
 
-def headings_of(kind: Kind, file: IO[bytes], options: Options) -> list[str]:
-    """They can be had even from a file whose columns are not understood."""
-    sheet = open_sheet(file, options, Layout(kind, options.mapping).rate)
-    return [heading for cell in sheet.header[1] if (heading := " ".join(cell.split()))]
+def outline(kind: Kind, file: IO[bytes], options: Options) -> tuple[list[str], list[str]]:
+    """The headings and the visible sheets, even of a file whose columns are not understood.
+
+    The choice of columns plays no part, so the headings are the same before and after it.
+    """
+    sheet = open_sheet(file, replace(options, mapping=[]), Layout(kind, []).rate, kind)
+    return [" ".join(cell.split()) for cell in sheet.header[1] if cell.strip()], sheet.sheets
 
 
 def remember(

@@ -1,8 +1,11 @@
 """From a log alone: the page's questions, remembered choices, recent drivers and the job."""
 
 import html
+import io
 import re
 from datetime import date, timedelta
+
+import openpyxl
 
 from app.jobs.run import run
 from app.reports.stored import stored_log
@@ -36,6 +39,17 @@ def test_the_page_asks_in_its_own_words_and_never_dead_ends(make_api):
     _, page = send(api, ODD, preview=True, settled=True, column=COLUMNS, date_order="dmy")
     assert "Thu 3 Apr 2025" in page and ">Import<" in page
     assert api.dump()["rescues"] == api.dump()["layouts"] == []
+
+
+@sqlite_only
+def test_a_sheet_can_be_chosen_before_any_column_is_understood(make_api):
+    api, book, content = make_api(), openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Aa", "Bb"])
+    book.create_sheet("Pickups").append(["Qq", "Zz"])
+    book.save(content)
+    assert '<option value="Pickups"' in send(api, content.getvalue(), preview=True, recall=True)[1]
+    _, page = send(api, content.getvalue(), preview=True, settled=True, sheet="Pickups")
+    assert "donor_id=Zz" in page and "donor_id=Bb" not in page
 
 
 def test_the_next_file_with_those_headings_is_read_the_same_way(make_api):

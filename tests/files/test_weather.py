@@ -38,6 +38,15 @@ def test_the_long_form_keeps_only_sound_precipitation(read, header):
     assert rain(read("weather", content)) == {date(2020, 1, 1): 5.6}
 
 
+def test_only_precipitation_and_its_own_flags_are_read(read):
+    long = "date,variable,value\n20200101,TMAX,80\n20200102,PRCP,56\n"
+    wide = (
+        "STATION,DATE,TMAX,Quality Flag,PRCP,Quality Flag\nA,20200101,1,,70,X\nA,20200102,1,X,56,\n"
+    )
+    for content in (long, wide):
+        assert rain(read("weather", content)) == {date(2020, 1, 2): 5.6}
+
+
 def test_units_are_worked_out_or_asked_for(read):
     assert rain(read("weather", "STATION,DATE,PRCP\nA,2020-01-02,5.6\n")) == {date(2020, 1, 2): 5.6}
     assert rain(read("weather", "date,Rain (in)\n2020-01-02,1\n")) == {date(2020, 1, 2): 25.4}

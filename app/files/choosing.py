@@ -90,6 +90,8 @@ class Choice:
 
     def _only_times(self, name: str, place: int) -> bool:
         """A bad time is a bad row, but a column of minutes worked is no time of day."""
+        if len(self.sample.filled(place)) >= 5 and not self.sample.share(place, clocks.span):
+            return False
         return name == "published_time" and self.sample.share(place, float) < 1
 
     def _among_twins(self, name: str, places: list[int]) -> int:

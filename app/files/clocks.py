@@ -23,6 +23,7 @@ _DAY_THEN_REST = re.compile(
     r"[ ,]+(?:[-@|] ?)?(\S.*)"
 )
 _RANGE_OR_OFFSET = re.compile(r"(?:^| )(\d\d:\d\d)(:\d\d(?:\.\d+)?)? ?-(\d\d(?::?\d\d)?)$")
+_NO_RANGE = re.compile(r"[\d/.-]+([ T]\d\d?:\d\d[\d:.]*Z?)?")
 _SOME_DAY = datetime.fromisoformat("2000-01-01")
 _ADVICE = "give a time of day, such as 14:05, or a range, such as 2-4pm"
 
@@ -123,6 +124,8 @@ def has_offsets(column: Iterable[str]) -> bool:
 
 def when(cell: str, offsets: bool = False) -> datetime | dates.Unordered | Timed | None:
     """A day, with or without a time or a range."""
+    if _NO_RANGE.fullmatch(cell):  # most cells, so they take the short way
+        return dates.parse(cell)
     words = " ".join(re.sub("[–—−]", "-", cell[:200]).split())
     parts = _DAY_THEN_REST.fullmatch(words)
     ranged = parts and _RANGE.search(parts[2].casefold())

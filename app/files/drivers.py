@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from app.files.reading import Reading
 
@@ -28,6 +29,7 @@ _BETWEEN = re.compile(r"\s*(?:[;|&+/:]|\b(?:and|with|w/)\s)\s*", re.IGNORECASE)
 _SUFFIX = re.compile(r"(jr|sr|ii|iii|iv|md|phd|inc|llc)\.?", re.IGNORECASE)
 
 
+@lru_cache(2**14)
 def _plain(cell: str) -> str:
     words = " ".join(re.findall(r"[^\W_]+", cell.casefold()))
     return "open" if _WANTED.fullmatch(words) else words

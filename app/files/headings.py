@@ -34,6 +34,7 @@ _CLERICAL = (
     "created|updated|modified|submitted|submission|entered|entry|timestamp|sign(ed)? ?up|claimed"
     "|claim|accepted|cancell?ed|deleted|expir\\w*|birth|best|today\\w*|posted|published|zone|added"
     "|spent|total|duration|long|travel|drive|driving|last|next|completion|assigned|joined"
+    "|confirmed|approved|reminder|notified|called|took|take|minutes|first|prep|volunteered"
 )
 _NOT_START = f"{_CLERICAL}|end|ends|finish\\w*|{_DELIVER}|completed|latest|until|deadline|out|close"
 _TOPIC = (
@@ -127,8 +128,7 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         "postcode": [_has(_ZIP, but=_NOT_HOME)],
         "address": [_has("address", but=f"{_NOT_HOME}|line|city|state|country|type")],
         "registered_at": [
-            "(date )?(joined|registered|added|created|enrolled|start(ed)?)( date| on| time)?"
-            f"|({_WHO}|member) since"
+            f"(date )?(joined|registered|enrolled)( date| on| time)?|({_WHO}|member) since"
         ],
         "opted_out": [
             _has(f"(do not|don t|dont|never) {_CHANNEL}|no contact|dnc", but=_TOPIC),

@@ -29,7 +29,7 @@ def add(reading: Reading) -> None:
 def _place(record: Record, role: str) -> str:
     if name := record.get(f"{role}_id"):
         return key_of(name)
-    parts = (record.get(f"{role}_{part}") for part in ("lat", "lon", "postcode"))
+    parts = (record.get(f"{role}_{part}") for part in ("lat", "lon", "postcode", "address"))
     return " ".join(str(part) for part in parts if part is not None)
 
 

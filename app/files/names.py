@@ -35,10 +35,11 @@ class _Roster:
                 for form in (known, f"{first} {last}".strip()):
                     self._by_key[key_of(form)].add(volunteer_id)
 
-    def matches(self, written: str) -> Collection[str]:
+    def matches(self, written: str, closely: bool = False) -> Collection[str]:
         if written in self.ids:
             return [written]
-        return self._by_name.get(written.casefold()) or self._by_key.get(key_of(written), ())
+        found: Collection[str] = self._by_name.get(written.casefold(), ())
+        return found if found or closely else self._by_key.get(key_of(written), ())
 
     def has(self, written: str) -> bool:
         return written in self.formers or bool(self.matches(written))
@@ -47,10 +48,8 @@ class _Roster:
 def resolve(reading: Reading, roster: Iterable[Record], erased: Collection[str] = ()) -> None:
     """Whoever is not found keeps what the file calls them. `erased` people get no warning here."""
     people = _Roster(roster, erased)
-    exported = [reading.headings.get(n) for n in ("claimed_by", "outcome")] == [
-        "claimed_by",
-        "outcome",
-    ]
+    # Gleaner's own files name each person exactly.
+    exported = all(reading.headings.get(name) == name for name in ("claimed_by", "outcome"))
     _separate(reading, people, split=not exported)
     unknown = (name for name in named_in(reading.records.values()) if not people.has(name))
     spelling = {} if exported else usual(unknown) | usual(people.formers)
@@ -58,7 +57,7 @@ def resolve(reading: Reading, roster: Iterable[Record], erased: Collection[str] 
 
     @cache
     def identified(written: str) -> str:
-        if len(found := people.matches(written)) > 1:
+        if len(found := people.matches(written, exported and written in people.formers)) > 1:
             raise ValueError(written)
         if found or written in people.formers:
             return next(iter(found), written)

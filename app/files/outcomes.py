@@ -17,6 +17,8 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
     """Gleaner's own `outcome` column is taken at its word. Other programs' statuses are looser."""
     exact = reading.headings.get("outcome", "").casefold() == "outcome"
     today = clock.now().astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    unclear = [row for row, r in reading.records.items() if r.get("outcome") == "unclear"]
+    reading.warn(unclear, "the status is not understood, so the driver's cell decides.")
     for row, record in list(reading.records.items()):
         said = "cancelled" if record.pop("cancelled", None) else record.get("outcome")
         listed = [*filter(None, [record.get("claimed_by")]), *(record.get("claimers") or ())]
@@ -26,7 +28,7 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
             if claimer:
                 record["dropped_by"] = [*(record.get("dropped_by") or ()), *dict.fromkeys(listed)]
                 record["no_show"], claimer = True, None
-        elif said == "planned" or (said == "open" and not exact):
+        elif said in ("planned", "unclear") or (said == "open" and not exact):
             said = None if record.keys() & {"claimed_by", "claimers"} else "open"
         partly_staffed = said == "open" and (record.get("drivers_needed") or 1) > 1
         if claimer and said in ("unclaimed", "open") and not partly_staffed:

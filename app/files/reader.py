@@ -18,6 +18,7 @@ from app.files import (
     outcomes,
     schedule,
     spellings,
+    statuses,
     weather,
 )
 from app.files.choosing import Choice
@@ -86,6 +87,8 @@ def read(
 def _row_parser(choice: Choice, reading: Reading) -> Callable[[int, list[str]], None]:
     def parser(name: str, place: int) -> Callable[[str], object]:
         parse = choice.parsers[name]
+        if name == "outcome" and choice.names[place] != name:
+            parse = statuses.loose_outcome
         if parse in (clocks.when, clocks.when_or_hours):
             offsets = clocks.has_offsets(choice.sample.filled(place))
             parse = partial(cast(Callable[..., object], parse), offsets=offsets)

@@ -14,7 +14,11 @@ def settle(reading: Reading) -> None:
     """Each of `DATED` may come with its hours, under `NAME hours`. Times are still as written."""
     vague, small_hours = [], []
     posting = is_posting(reading.headings.get("published_at", ""))
-    for row, record in list(reading.records.items()):
+    if reading.headings.keys().isdisjoint({*DATED[1:], "published_time"}):
+        rows = [row for row in reading.records.items() if "published_at hours" in row[1]]
+    else:
+        rows = list(reading.records.items())
+    for row, record in rows:
         hours = {name: record.pop(f"{name} hours", None) for name in DATED}
         if (clock := record.pop("published_time", None)) and _is_day(record.get("published_at")):
             hours["published_at"] = hours["published_at"] or clock

@@ -1,6 +1,7 @@
 """Words for how a rescue ended, and for whether a volunteer may be asked."""
 
 import re
+import unicodedata
 
 from app.files import cells, dates
 from app.files.reading import Reading
@@ -45,7 +46,7 @@ _STANDINGS = _table(
 
 
 def _letters(cell: str) -> str:
-    return re.sub(r"[\W\d_]", "", cell[:200].casefold())
+    return re.sub(r"[\W\d_]", "", unicodedata.normalize("NFKC", cell[:200]).casefold())
 
 
 def outcome(cell: str) -> str | None:
@@ -67,6 +68,14 @@ def outcome(cell: str) -> str | None:
         "give claimed, unclaimed, cancelled, no-show or open, or ignore the column with "
         "--map outcome="
     )
+
+
+def loose_outcome(cell: str) -> str | None:
+    """Another program's status may be any word, and that does not spoil the row."""
+    try:
+        return outcome(cell)
+    except ValueError:
+        return "unclear"
 
 
 def standing(cell: str) -> str | None:

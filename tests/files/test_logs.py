@@ -136,6 +136,7 @@ def test_a_status_and_the_date_decide_the_outcome(log):
         "2025-05-22,v2,No-show": "unclaimed",
         "2025-05-23,v1,Pending": "claimed",
         "2025-05-24,,Scheduled": "unclaimed",
+        "2025-05-25,v1,Ask the office": "claimed",
         f"{soon},,": None,
         f"{soon},OPEN,Open": None,
     }

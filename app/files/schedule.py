@@ -5,6 +5,7 @@ from datetime import datetime, time, timedelta
 from app.files.clocks import Span
 from app.files.headings import is_posting
 from app.files.reading import Reading, Record
+from app.limits import LAST_YEAR
 
 DATED = ("published_at", "pickup_date", "pickup_start", "pickup_end")
 _NO_HOURS = Span(None)
@@ -60,7 +61,7 @@ def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
         dated, end = end, _on(end or day, closing)
         opening = start or _on(posted, first.start) or day
         if end and not dated and end.replace(tzinfo=None) < opening.replace(tzinfo=None):
-            end += _until_later(opening, end)
+            end += _until_later(opening, end) * (end.year <= LAST_YEAR)  # else it could overflow
     if end and not start and closing:
         start = _on(posted, first.start) or (None if _is_day(posted) else posted)
     if start and _is_day(end) and not closing and end and end.date() == start.date():

@@ -33,9 +33,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--towns", nargs="+", choices=every_town, default=list(every_town))
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=list(POLICIES))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1], help="0 was used for tuning")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[2], help="0 and 1 were for tuning")
     parser.add_argument("--days", type=int, default=90)
-    parser.add_argument("--retrain-after", type=int, default=250)
+    parser.add_argument("--retrain-after", type=int, default=400)
     given = parser.parse_args()
     print(f"{'Town':16}{'Policy':14}", *(f"{name:>10}" for name in Result.__annotations__))
     for name in given.towns:

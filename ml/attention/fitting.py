@@ -20,7 +20,7 @@ from ml.attention.notices import LOAD_DAYS
 from ml.attention.reach import Reach
 from ml.records import DAY, UNCLAIMED, Outcome
 
-_CLEAR = 4.0  # nats of likelihood that an effect must gain
+_CLEAR = 5.0  # nats of likelihood that an effect must gain
 _LEAST_UNCLAIMED = 3  # with fewer, asking has nothing to add
 _PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
     "log most": (0.0, 3.0, -8, 12),
@@ -176,7 +176,7 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
     rested, loss = table.best(steady, slopes)
     tired, tired_loss = table.best(rested, [])
     p = steady
-    if tired_loss < loss - 2 * _CLEAR:  # a price where nobody tires would lose food
+    if tired_loss < loss - _CLEAR:
         tired[_USUAL] = 0
         p = table.best(tired, [_USUAL])[0]
         p[_FAITH] = 0

@@ -1,4 +1,4 @@
-"""Routers for pages: a session cookie with a CSRF token, or a bearer admin key."""
+"""Routers for pages: a session cookie with a CSRF token, or a bearer key."""
 
 import hmac
 
@@ -7,6 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from app.access import sessions
+from app.access.keys import Role
 from app.dashboard.render import COOKIE, page, redirect
 from app.errors import Forbidden
 from app.http.body import limited
@@ -16,7 +17,9 @@ from app.http.problems import EXPECTED, describe
 _LARGEST_FORM = 2**16
 
 
-def pages(login: bool = True, largest: int = _LARGEST_FORM) -> APIRouter:
+def pages(login: bool = True, largest: int = _LARGEST_FORM, role: Role = "admin") -> APIRouter:
+    """An admin may open every page; `role="dispatcher"` lets dispatchers in too."""
+
     class Route(APIRoute):
         def get_route_handler(self) -> Handler:
             handle = super().get_route_handler()
@@ -26,7 +29,7 @@ def pages(login: bool = True, largest: int = _LARGEST_FORM) -> APIRouter:
                     request = limited(request, largest)
                     if request.method == "POST":
                         _refuse_other_sites(request)
-                    if login and not await _let_in(request):
+                    if login and not await _let_in(request, role):
                         return redirect("/login")
                     return await handle(request)
                 except EXPECTED as error:
@@ -46,9 +49,9 @@ def _refuse_other_sites(request: Request) -> None:
         raise Forbidden("That form came from another site. Open the dashboard, and try there.")
 
 
-async def _let_in(request: Request) -> bool:
+async def _let_in(request: Request, role: Role) -> bool:
     if request.headers.get("authorization", "").lower().startswith("bearer"):
-        admit(request, await key_holder(request, "admin"))
+        admit(request, await key_holder(request, role))
         return True
     service, token = request.app.state.service, request.cookies.get(COOKIE)
     if not token:
@@ -57,6 +60,8 @@ async def _let_in(request: Request) -> bool:
     if caller is None:
         return False
     admit(request, caller)
+    if role == "admin" and caller.role != "admin":
+        raise Forbidden("This needs an admin key, and you logged in with a dispatcher's.")
     if request.method == "POST":
         given = str((await request.form()).get("csrf", "")).encode(errors="replace")
         if not hmac.compare_digest(given, sessions.csrf_token(token).encode()):

@@ -39,6 +39,7 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "settings": request.app.state.service.settings,
         "demo": request.app.state.true_costs is not None,
         "signed_in": hasattr(request.state, "caller"),
+        "admin": hasattr(request.state, "caller") and request.state.caller.role == "admin",
         "csrf": sessions.csrf_token(token) if token else "",
         "path": request.url.path,
         "done": request.query_params.get("done"),

@@ -1,7 +1,7 @@
 """What /recommend answered for each wave: the picks with their reasons, and the solver's report."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, select
@@ -13,6 +13,7 @@ from app.storage.database import Write
 from ml.step.problem import Status
 
 _INSERT_WAVE, _INSERT_PICKS = tables.waves.insert(), tables.picks.insert()
+_INSERT_RANKINGS = tables.rankings.insert()
 _ROLES = ("pick", "runner_up", "phone")
 
 
@@ -60,6 +61,8 @@ def store(write: Write, rescue: int, answer: Answer) -> None:
         for name in set(tables.waves.c.keys()) - key.keys()
     }
     write.connection.execute(_INSERT_WAVE, row | key)
+    if wave.rankings is not None:
+        write.connection.execute(_INSERT_RANKINGS, asdict(wave.rankings) | key)
     lists = zip(_ROLES, (answer.picks, answer.runners_up, answer.phone), strict=True)
     listed = [pick._asdict() | {"role": role} for role, picks in lists for pick in picks]
     if listed:

@@ -66,7 +66,7 @@ def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Fo
 
 def withdraw(write: Write, story: Story) -> None:
     """The row stays, emptied, so that every process sees that the rescue has gone."""
-    for table in (tables.mentions, tables.events, tables.picks, tables.waves):
+    for table in (tables.mentions, tables.events, tables.picks, tables.rankings, tables.waves):
         write.connection.execute(table.delete().where(table.c.rescue == story.number))
     emptied: Columns = dict.fromkeys(tables.rescues.c.keys())
     kept = {"number": story.number, "which": story.number, "revision": write.revision}

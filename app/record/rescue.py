@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+from app.record.rankings import Rankings
+
 Outcome = Literal["claimed", "unclaimed", "cancelled"]
 ReactionKind = Literal["muted", "complained", "opted_out", "uninstalled"]
 Mode = Literal["live", "shadow"]
@@ -89,6 +91,7 @@ class Wave:
     rule_count: int | None  # how many the 5-mile rule would have notified
     ball_width: float
     added: tuple[float, ...] = ()  # by each pick, to the chance of a claim, where that is known
+    rankings: Rankings | None = None  # only with a first wave, from format 0005 on
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,9 +11,10 @@ from sqlalchemy import Connection, Executable, bindparam, select
 
 from app.errors import NotFound
 from app.fields import printable
+from app.record.rankings import Rankings
 from app.record.rescue import Call, Changes, Event, Reaction, ReactionKind, Story, Wave
 from app.storage.database import batches
-from app.storage.tables import events, mentions, picks, rescues, waves
+from app.storage.tables import events, mentions, picks, rankings, rescues, waves
 
 CHANGES = TypeAdapter(Changes)
 _HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
@@ -22,7 +23,8 @@ _CHANGED = _HEADS.where(rescues.c.revision > bindparam("seen"))
 _WAVES = select(
     *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode", "k"],
     *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
-)
+    *rankings.c["likeliest", "nearest", "cut"],
+).select_from(waves.outerjoin(rankings))
 _PICKS = select(*picks.c["rescue", "wave", "volunteer", "added"]).where(picks.c.role == "pick")
 _MENTIONS = select(*mentions.c["rescue", "event", "role", "volunteer", "at"])
 Head = tuple[int, str, bool]  # a rescue's number, id and rule_hit
@@ -105,7 +107,10 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
                 gains[rescue, wave].append(added)
         for rescue, wave, revision, created_at, published_at, sent_at, *rest in wave_rows:
             when, asked = (revision, created_at, published_at, sent_at), tuple(picked[rescue, wave])
-            sent[rescue].append(Wave(wave, *when, asked, *rest, *[tuple(gains[rescue, wave])]))
+            *rest, likeliest, nearest, cut = rest
+            ranked = None if cut is None else Rankings(likeliest, nearest, cut)
+            rest += [tuple(gains[rescue, wave]), ranked]
+            sent[rescue].append(Wave(wave, *when, asked, *rest))
 
     named: dict[tuple[int, int], list[Mention]] = defaultdict(list)
     for rescue, event, role, volunteer, at in connection.execute(all_mentions, wanted).all():

@@ -11,6 +11,7 @@ import numpy as np
 from app import clock
 from app.record import lessons
 from app.record.answers import Answer, SolverRun
+from app.record.rankings import Rankings
 from app.record.rescue import Wave
 from app.record.standing import union
 from app.rescues import details, explain
@@ -92,6 +93,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
     first, second = len(decision.chosen), len(explained) - len(phone)
     troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
     ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
+    km, asked_before = directory.roster.distances(rescue.donor.point), question.rescue.story.waves
     wave = Wave(
         number=question.wave,
         revision=state.revision + 1,
@@ -106,9 +108,10 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         else None,
         model_version=version,
         fallback=bool(troubles),
-        rule_count=_within_five_miles(state, rescue),
+        rule_count=_within_five_miles(state, rescue, km),
         ball_width=ball["width"],
         added=tuple(pick.added for pick in explained[:first] if pick.added is not None),
+        rankings=None if asked_before else Rankings.of(eligible, decision.chances, km),
     )
     return Answer(
         recommendation_id=str(uuid.uuid4()),
@@ -197,8 +200,7 @@ def _notices(settings: Settings, state: State) -> list[str]:
     return notices
 
 
-def _within_five_miles(state: State, rescue: Rescue) -> int | None:
-    km = state.directory.roster.distances(rescue.donor.point)
+def _within_five_miles(state: State, rescue: Rescue, km: Floats) -> int | None:
     if np.isnan(km).all():
         return None
     reachable = state.directory.roster.present(rescue.at) & ~state.directory.opted_out

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from app.record.rankings import DEPTH, unpack
 from app.record.rescue import Story
-from app.record.standing import Standing
+from app.record.standing import Standing, union
 from app.state.volunteer_lists import VolunteerLists
-from ml.arrays import Bools, grown
+from ml.arrays import Bools, Ints, grown
 from ml.records import DAY, Rescue
 
 # ABSENT: withdrawn, or not read yet. MISDATED: years ahead. Neither counts anywhere.
 ABSENT, OPEN, CLAIMED, UNCLAIMED, CANCELLED, MISDATED = range(6)
 OUTCOMES = {None: OPEN, "claimed": CLAIMED, "unclaimed": UNCLAIMED, "cancelled": CANCELLED}
+UNLISTED = DEPTH + 1  # the place of a claimer whom a ranking does not hold
+_RULE_SAMPLE = 16  # people a rescue, so that a long record stays small in memory
 _TYPES: dict[str, Any] = {
     "at": np.float64,
     "day": np.int32,
@@ -33,9 +36,19 @@ _TYPES: dict[str, Any] = {
     "sent_hit": np.bool_,
     "rule_count": np.int32,  # -1: no coordinates
     "rule_hit": np.bool_,
+    "likeliest_listed": np.int16,  # how many places of that ranking are on record
+    "likeliest_place": np.int16,  # of the best-placed claimer, from 1
+    "nearest_listed": np.int16,
+    "nearest_place": np.int16,
+    "predicted_hit": np.bool_,
+    "rule_sampled": np.int16,
     "model": np.int32,  # 0: none
     "width": np.float32,
 }
+
+
+def _place(claimers: Sequence[int], ranking: list[int]) -> int:
+    return min((ranking.index(v) + 1 for v in claimers if v in ranking), default=UNLISTED)
 
 
 class Summaries:
@@ -43,6 +56,8 @@ class Summaries:
         self._columns = {name: np.zeros(0, kind) for name, kind in _TYPES.items()}
         self._size = 0
         self.picked, self.sent, self.claimers = VolunteerLists(), VolunteerLists(), VolunteerLists()
+        # Whom predict-only would have asked, and an even sample of whom the 5-mile rule would.
+        self.predicted, self.rule_sample = VolunteerLists(), VolunteerLists()
         self.recommended = 0  # rescues
 
     def __len__(self) -> int:
@@ -59,6 +74,7 @@ class Summaries:
             return
         first = story.waves[0] if story.waves else None
         picks, sent, claimers = standing.picked, standing.notified, standing.claimers
+        k = max((wave.k or 0 for wave in story.waves), default=0)
         row = {
             "at": rescue.at,
             "day": rescue.day,
@@ -66,7 +82,7 @@ class Summaries:
             "lon": math.nan if rescue.donor.lon is None else rescue.donor.lon,
             "outcome": OUTCOMES[standing.outcome],
             "claimer": next((v for v in claimers if v in picks), claimers[0] if claimers else -1),
-            "k": max((wave.k or 0 for wave in story.waves), default=0),
+            "k": k,
             "recommended": first is not None,
             "shadow": first is not None and first.mode == "shadow",
             "fallback": any(wave.fallback for wave in story.waves),
@@ -79,10 +95,28 @@ class Summaries:
             "model": (first and first.model_version) or 0,
             "width": first.ball_width if first else math.nan,
         }
-        self._set(story.number, row, picks, sent or (), claimers)
+        likeliest: list[int] = []
+        nearest: list[int] = []
+        if first and first.rankings:
+            likeliest = unpack(first.rankings.likeliest)[:DEPTH].tolist()
+            nearest = unpack(first.rankings.nearest)[:DEPTH].tolist()
+        won = claimers if standing.outcome == "claimed" else ()
+        predicted = union([likeliest[: max(k, len(picks))]])
+        within = nearest[: (first and first.rule_count) or 0]
+        step = math.ceil(len(within) / _RULE_SAMPLE) or 1
+        sample = union([within[story.number % step :: step]])
+        row |= {
+            "likeliest_listed": len(likeliest),
+            "likeliest_place": _place(won, likeliest),
+            "nearest_listed": len(nearest),
+            "nearest_place": _place(won, nearest),
+            "predicted_hit": any(v in predicted for v in won),
+            "rule_sampled": len(sample),
+        }
+        self._set(story.number, row, picks, sent or (), claimers, predicted, sample)
 
     def withdraw(self, number: int) -> None:
-        self._set(number, dict.fromkeys(_TYPES, 0) | {"claimer": -1}, (), (), ())
+        self._set(number, dict.fromkeys(_TYPES, 0) | {"claimer": -1}, (), (), (), (), ())
 
     def _set(self, number: int, row: Mapping[str, object], *lists: Sequence[int]) -> None:
         self._size = max(self._size, number + 1)
@@ -91,7 +125,8 @@ class Summaries:
         self.recommended += bool(row["recommended"]) - int(self._columns["recommended"][number])
         for name, column in self._columns.items():
             column[number] = row[name]
-        for kept, volunteers in zip((self.picked, self.sent, self.claimers), lists, strict=True):
+        every = self.picked, self.sent, self.claimers, self.predicted, self.rule_sample
+        for kept, volunteers in zip(every, lists, strict=True):
             kept.put(number, volunteers)
 
     def counted(self) -> Bools:
@@ -114,3 +149,8 @@ class Summaries:
         """Recommended rescues with a claimed or unclaimed outcome."""
         outcome = self["outcome"]
         return self["recommended"] & ((outcome == CLAIMED) | (outcome == UNCLAIMED))
+
+    def ranked(self, rows: Ints) -> tuple[Ints, bool]:
+        """Those of `rows` on which rules can be compared, and whether rules of distance are too."""
+        placed = rows[self["nearest_listed"][rows] > 0]
+        return (placed, True) if len(placed) else (rows[self["likeliest_listed"][rows] > 0], False)

@@ -199,6 +199,18 @@ picks = _part_of_a_rescue(
     ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
 )
 
+# app.record.rankings says what these hold. In `waves` they would overflow SQLite's pages.
+rankings = Table(
+    "rankings",
+    metadata,
+    _key("rescue"),
+    _required("wave", Integer),
+    _required("likeliest", LargeBinary),
+    _required("nearest", LargeBinary),
+    _required("cut", Boolean),
+    ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
+)
+
 # app.record.rescue.Event says what the columns mean.
 events = _part_of_a_rescue(
     "events",

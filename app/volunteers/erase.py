@@ -4,7 +4,7 @@ import logging
 
 from sqlalchemy import or_, select
 
-from app.record import erased, volunteers
+from app.record import erased, rankings, volunteers
 from app.record.volunteers import Volunteer
 from app.storage import audit
 from app.storage.database import Database, Write
@@ -25,6 +25,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         volunteers.update(write, Volunteer.emptied(number))
         # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
         connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
+        rankings.forget(write, number)
         # The hash of a request that listed people could be used to test a guess at their id.
         listing = or_(
             waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash

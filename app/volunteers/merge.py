@@ -10,7 +10,7 @@ from sqlalchemy import select
 from app import clock
 from app.errors import GleanerError
 from app.fields import quiet_minutes
-from app.record import appending, erased, stories, volunteers
+from app.record import appending, erased, rankings, stories, volunteers
 from app.record.appending import Folded
 from app.record.volunteers import Volunteer
 from app.storage import audit
@@ -40,6 +40,7 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
     for table in (picks, mentions, aliases):
         theirs = table.update().where(table.c.volunteer == other.number)
         connection.execute(theirs.values(volunteer=kept.number))
+    rankings.rename(write, other.number, kept.number)
     connection.execute(aliases.insert().values(alias=other.volunteer_id, volunteer=kept.number))
     for batch in batches(sorted(touched)):
         refolded = map(Folded.of, stories.by_number(connection, batch))

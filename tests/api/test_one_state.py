@@ -39,6 +39,7 @@ def derived(api):
         size, summaries, belief = len(state.directory), state.summaries, api.belief()
         history = state.history.before(np.inf)
         lists = (summaries.picked, summaries.sent, summaries.claimers)
+        lists += (summaries.predicted, summaries.rule_sample)
         return {
             **{name: summaries[name].tolist() for name in _TYPES},
             **{f"history {n}": history[n].tolist() for n in history if n not in places.ROLES},

@@ -17,6 +17,8 @@ from app.dashboard import (
     regret,
     rescue,
     rescues,
+    roster,
+    volunteer,
     volunteers,
 )
 from app.dashboard.render import page
@@ -28,7 +30,9 @@ _PAGES = (
     overview,
     rescues,
     rescue,
-    volunteers,
+    roster,
+    volunteer,
+    volunteers,  # after those two, because its /volunteers/{action} matches their paths
     fairness,
     regret,
     models,

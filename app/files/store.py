@@ -1,5 +1,6 @@
 """Stores what a file holds. A column that the file lacks leaves the stored values alone."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
@@ -46,6 +47,11 @@ def store(write: Write, kind: str, records: list[Record], advance: Advance = int
 
 
 def _volunteers(write: Write, records: list[Record]) -> Stored:
+    earlier = _stored_by_name(write, records)
+    records = [
+        record | {"volunteer_id": earlier.get(record["volunteer_id"], record["volunteer_id"])}
+        for record in records
+    ]
     ids = {record["volunteer_id"] for record in records}
     listed = volunteers.find(write.connection, ids)
     gone = erased.among(write.connection, ids - listed.keys())
@@ -57,11 +63,32 @@ def _volunteers(write: Write, records: list[Record]) -> Stored:
     marked = volunteers.find(write.connection, left).values()
     volunteers.update(write, *(replace(v, stranger=False) for v in marked if v.stranger))
     known_as = {alias: r["volunteer_id"] for r in records for alias in r.get("aliases") or ()}
-    aliased = add_aliases(write, known_as)
+    aliased = add_aliases(write, known_as | earlier)
     updated = max(
         counts.updated, min(aliased + len(strangers.intersection(left)), counts.unchanged)
     )
     return Stored(counts.created, updated, len(entries) - counts.created - updated)
+
+
+def _stored_by_name(write: Write, records: list[Record]) -> dict[str, str]:
+    """New id → stored id, for people who were first imported with their names as ids.
+
+    Adding them a second time would undo their opt-outs.
+    """
+    connection = write.connection
+    names = {record["volunteer_id"]: record.get("name") for record in records}
+    rows = Counter(names.values())
+    alone = {i: name for i, name in names.items() if name and name != i and rows[name] == 1}
+    found = volunteers.find(connection, {*names, *alone.values()})
+    rows_of = Counter(found[i].number for i in names if i in found)
+    same = {}
+    for new_id, name in alone.items():
+        if (stored := found.get(name)) and stored.volunteer_id == name:
+            # From the second import on the new id is an alias, and its row must still count fully.
+            theirs = found.get(new_id, stored) == stored
+            if theirs and rows_of[stored.number] == (new_id in found):  # no other row is theirs
+                same[new_id] = name
+    return {i: same[i] for i in same.keys() - erased.among(connection, same.keys() - found)}
 
 
 def _weather(write: Write, records: list[Record]) -> Stored:

@@ -46,10 +46,23 @@ def upsert(write: Write, entries: Sequence[Entry], from_a_file: bool = False) ->
     return Upserted(created=len(new), updated=len(updated), unchanged=same)
 
 
+def amend(write: Write, volunteer_id: str, entry: Entry) -> Volunteer | None:
+    """Changes someone who is there, and leaves a former volunteer former unless `entry` says.
+
+    Returns them as they were, or None if nothing changed.
+    """
+    before = volunteers.require(write.connection, volunteer_id)
+    whole = Entry(volunteer_id=volunteer_id, former=before.former) | entry
+    return before if upsert(write, [whole]).updated else None
+
+
 def opt_in(write: Write, actor: str, volunteer_id: str) -> Volunteer:
-    volunteer = replace(volunteers.require(write.connection, volunteer_id), opted_out=False)
-    volunteers.update(write, volunteer)
-    audit.note(write, actor, "opt in", volunteer=volunteer.number)
+    """Doing it again changes nothing."""
+    volunteer = volunteers.require(write.connection, volunteer_id)
+    if volunteer.opted_out:
+        volunteer = replace(volunteer, opted_out=False)
+        volunteers.update(write, volunteer)
+        audit.note(write, actor, "opt in", volunteer=volunteer.number)
     return volunteer
 
 

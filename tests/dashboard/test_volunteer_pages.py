@@ -127,9 +127,9 @@ def test_the_page_bars_exactly_those_whom_a_wave_leaves_out(make_api, monkeypatc
     monkeypatch.setattr(State, "rested", lambda state, at: np.arange(14) == 12)
     assert [v for v in ("v11", "v12") if "Being rested" in view(api, v)] == ["v12"]
     free = {v for v, shown in pages.items() if "Can be asked now" in shown}
-    answer = api.recommend("now", 0.5)
-    assert free == set(list(causes)[8:])
-    assert free - {"v13"} == set(ids(answer)) - {"v13"}  # the bothered one may not be worth asking
+    answers = {v: api.recommend(f"only-{v}", 0.5, candidates=[v]) for v in causes}
+    eligible = {v for v, answer in answers.items() if "Nobody is eligible" not in str(answer)}
+    assert free == eligible == set(list(causes)[8:])
 
 
 def test_editing_stores_only_the_boxes_that_were_changed(make_api):

@@ -27,7 +27,7 @@ class Settings(BaseSettings):
     webhook_secret: SecretStr | None = None
     timezone: ZoneInfo = ZoneInfo("UTC")
     country: str = "US"
-    mode: Literal["live", "shadow"] = "live"
+    mode: Literal["live", "shadow", "trial"] = "live"
     max_k: int = Field(10, ge=1, le=MOST_K)
     max_per_day: int | None = Field(None, ge=1, le=10_000)
 

@@ -18,6 +18,7 @@ from app.dashboard import (
     rescue,
     rescues,
     roster,
+    trial,
     volunteer,
     volunteers,
 )
@@ -33,6 +34,7 @@ _PAGES = (
     roster,
     volunteer,
     volunteers,  # after those two, because its /volunteers/{action} matches their paths
+    trial,
     fairness,
     regret,
     models,

@@ -20,7 +20,7 @@ _RESCUE = {"rescue_id": "my-first", "donor": {"lat": 40.4406, "lon": -79.9959}}
 
 def run(port: int) -> None:
     log_as_json("warning")
-    print("Making up a city of 100 volunteers and ten weeks of rescues…", flush=True)
+    print("Making up a city of 100 volunteers and four months of rescues…", flush=True)
     with tempfile.TemporaryDirectory(prefix="gleaner-demo-") as folder:
         settings = Settings.model_construct(
             database_url=f"sqlite:///{folder}/demo.db",
@@ -31,8 +31,9 @@ def run(port: int) -> None:
         app = create_app(settings)
         database = app.state.service.database
         migrate(database)
-        town = Town(app.state.service)
+        town = Town(app.state.service, trial=True)
         town.live_through_the_past()
+        town.leave_some_open()
         app.state.true_costs = town.costs
         with database.write() as write:
             key_id, key = keys.create(write, "demo", "demo", "admin")

@@ -25,7 +25,8 @@ from ml.worlds import town as worlds
 
 ZONE = ZoneInfo("America/New_York")
 TEMPER = worlds.Temper("wear", 60, volunteers=100, rescues_a_day=10, fresh_unclaimed=0.01)
-_IMPORTED_DAYS, _LIVE_DAYS = 49, 21
+_IMPORTED_DAYS, _LIVE_DAYS, _TRIAL_DAYS = 49, 21, 70
+_LEFT_OPEN = ((50, 25, 1), (150, 10, 2), (300, 2, 1))  # minutes to go, minutes since, drivers
 _TURN_SECONDS, _TURNS_A_RESCUE = 5, 36
 _log = logging.getLogger("gleaner")
 
@@ -46,14 +47,17 @@ class _Open:
     posting: worlds.Posting
     body: dict[str, Any]
     waves: int = 0
+    notified: list[str] | None = None  # by the charity's own rule
     complaining: list[int] = field(default_factory=list)
 
 
 class Town:
-    def __init__(self, service: Service, seed: int = 7) -> None:
+    def __init__(self, service: Service, seed: int = 7, trial: bool = False) -> None:
         self._service, self._count = service, 0
+        self._trial_days = _TRIAL_DAYS if trial else 0
+        self._days = _TRIAL_DAYS + 3 if trial else _LIVE_DAYS  # in service
         zone = service.settings.timezone
-        first = clock.now().astimezone(zone).date() - timedelta(_IMPORTED_DAYS + _LIVE_DAYS)
+        first = clock.now().astimezone(zone).date() - timedelta(_IMPORTED_DAYS + self._days)
         start = datetime.combine(first, time(), zone).timestamp()
         self._world = worlds.Town(TEMPER, seed, start, clock.offset_seconds(start, zone))
         self.city, self.costs = self._world.city, self._world.costs
@@ -61,19 +65,28 @@ class Town:
         self._rng = np.random.default_rng(seed)
 
     def live_through_the_past(self) -> None:
-        """Seven imported weeks of the 5-mile rule, then three in service, up to this minute."""
+        """Seven imported weeks of the 5-mile rule, then the days in service, up to this minute."""
         service, now = self._service, clock.now().timestamp()
         log = [self._logged(r) for day in range(_IMPORTED_DAYS) for r in self.city.rescues(day)]
         with service.database.write() as write:
             store(write, "volunteers", self._roster())
             store(write, "rescues", log)
-        for day in range(_LIVE_DAYS + 1):
+        for day in range(self._days + 1):
+            service.settings.mode = "trial" if day < self._trial_days else "live"
             if day in (0, _LIVE_DAYS // 2):
                 retrain(service.settings, service.database, None)
             for rescue in self.city.rescues(_IMPORTED_DAYS + day):
                 if rescue.at < now:
                     self._post(rescue)
             self._advance(now)
+
+    def leave_some_open(self) -> None:
+        """A few rescues that have had one wave, and that the town leaves to the visitor."""
+        now = round(clock.now().timestamp())
+        for to_go, since, drivers in _LEFT_OPEN:
+            rescue = self.city.rescue(now - 60 * since, 0.0, self._rng)
+            body = self._request(rescue, now + 60 * to_go)
+            recommend(self._service, RescueRequest(**body, drivers_needed=drivers))
 
     def carry_on(self, stop: threading.Event) -> None:
         for turn in itertools.count():
@@ -123,10 +136,13 @@ class Town:
         outcome["notified"] = [volunteer_id(number) for number in notified]
         return self._basics(rescue) | place_columns(rescue) | outcome
 
+    def _request(self, rescue: Rescue, closes_at: float) -> dict[str, Any]:
+        places = {"donor": asdict(rescue.donor), "recipient": asdict(rescue.recipient)}
+        return self._basics(rescue) | places | {"pickup_end": _time(closes_at)}
+
     def _post(self, rescue: Rescue) -> None:
         posting = self._world.post(rescue)
-        places = {"donor": asdict(rescue.donor), "recipient": asdict(rescue.recipient)}
-        body = self._basics(rescue) | places | {"pickup_end": _time(posting.closes_at)}
+        body = self._request(rescue, posting.closes_at)
         heapq.heappush(self._waiting, (rescue.at, self._count, _Open(posting, body)))
 
     def _advance(self, now: float) -> None:
@@ -145,6 +161,11 @@ class Town:
         rescue.waves += 1
         request = RescueRequest(**rescue.body, wave=rescue.waves, sent_at=_time(at))
         answer = recommend(self._service, request)
+        if answer.mode == "shadow":  # the charity's turn: everyone within five miles, at once
+            nearby = self.city.within_five_miles(rescue.posting.rescue)
+            rescue.complaining += rescue.posting.notify(nearby, at).tolist()
+            rescue.notified = [volunteer_id(number) for number in nearby]
+            return rescue.posting.closes_at
         picked = [_NUMBERS[v.volunteer_id] for v in answer.volunteers if v.volunteer_id in _NUMBERS]
         rescue.complaining += rescue.posting.notify(np.array(picked, int), at).tolist()
         return answer.next_wave_at.timestamp() if answer.next_wave_at else rescue.posting.closes_at
@@ -157,4 +178,6 @@ class Town:
             {"volunteer_id": volunteer_id(number), "type": "complained"}
             for number in rescue.complaining
         ]
-        feedback.report(self._service, Feedback(**event, occurred_at=_time(at)))
+        feedback.report(
+            self._service, Feedback(**event, notified=rescue.notified, occurred_at=_time(at))
+        )

@@ -14,6 +14,7 @@ class Ledger(NamedTuple):
     model_version: int | None = None
     snapshot_id: int | None = None
     plan_id: int | None = None
+    salt: str = ""  # random, and kept by backups; it seeds a trial
 
 
 _READ = select(*tables.ledger.c[Ledger._fields])

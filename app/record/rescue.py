@@ -84,6 +84,7 @@ class Wave:
     sent_at: datetime  # the clock for wishes and caps
     picks: tuple[int, ...]
     mode: Mode
+    trial: bool  # a trial's coin chose the mode
     k: int | None  # format 0001 did not store it
     next_wave_at: datetime | None
     model_version: int | None

@@ -21,7 +21,8 @@ _HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
 _BY_ID = _HEADS.where(rescues.c.rescue_id == bindparam("wanted"))
 _CHANGED = _HEADS.where(rescues.c.revision > bindparam("seen"))
 _WAVES = select(
-    *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode", "k"],
+    *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode"],
+    *waves.c["trial", "k"],
     *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
     *rankings.c["likeliest", "nearest", "cut"],
 ).select_from(waves.outerjoin(rankings))

@@ -12,9 +12,10 @@ from app import clock
 from app.record import lessons
 from app.record.answers import Answer, SolverRun
 from app.record.rankings import Rankings
-from app.record.rescue import Wave
+from app.record.rescue import Mode, Wave
 from app.record.standing import union
 from app.rescues import details, explain
+from app.rescues.arms import mode_for
 from app.rescues.asking import Question
 from app.rescues.eligible import Eligibility, eligibility
 from app.rescues.timing import terms_for, time_to_phone
@@ -94,6 +95,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
     troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
     ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
     km, asked_before = directory.roster.distances(rescue.donor.point), question.rescue.story.waves
+    mode, in_trial = mode_for(settings, state, question)
     wave = Wave(
         number=question.wave,
         revision=state.revision + 1,
@@ -101,7 +103,8 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         published_at=question.published_at,
         sent_at=question.sent_at,
         picks=tuple(decision.chosen.tolist()),
-        mode=settings.mode,
+        mode=mode,
+        trial=in_trial,
         k=question.k,
         next_wave_at=datetime.fromtimestamp(math.ceil(terms.next_at), UTC)
         if terms.next_at
@@ -130,7 +133,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
             *troubles,
             *details.warnings_about(directory, question.request, settings.country),
             *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, phone])),
-            *_notices(settings, state),
+            *_notices(state, mode),
         ],
     )
 
@@ -188,14 +191,14 @@ def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str |
     return fallback, None, fault and f"{fault} Rules of thumb were used instead."
 
 
-def _notices(settings: Settings, state: State) -> list[str]:
+def _notices(state: State, mode: Mode) -> list[str]:
     notices = []
     if state.ledger.model_version is None:
         notices.append(
             "No model has been trained yet, so these picks go by rules of thumb: nearby, recently "
             "joined, any past claims, and exploring. Import past rescues, or keep sending feedback."
         )
-    if settings.mode == "shadow":
+    if mode == "shadow":
         notices.append("Shadow mode: keep your own rule, and report `notified` in the feedback.")
     return notices
 

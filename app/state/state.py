@@ -18,6 +18,7 @@ from app.state.daily_counts import DailyCounts
 from app.state.directory import Directory
 from app.state.finder import Finder
 from app.state.summaries import Summaries
+from app.state.trial import TrialDays
 from app.storage import tables
 from app.storage.database import Database
 from ml.arrays import Bools
@@ -46,6 +47,7 @@ class State:
         self.history, self.weather = History(notices=Notices()), Weather()
         self.ball, self.summaries, self.finder = ConfidenceBall(), Summaries(), Finder()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
+        self.trial = TrialDays(settings.timezone)
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
         self.plan: Plan | None = None
@@ -110,6 +112,7 @@ class State:
                 self.ball.record(number * WAVE_KEYS + wave, found)
             self.daily_counts.put(number, standing.reach)
             self.bookings.put(number, standing)
+            self.trial.put(folded.story, standing)
             self.summaries.put(folded.story, standing, rescue)
             self.finder.put(number, folded.story.rescue_id, rescue)
             if self._for_a_job and not standing.misdated:
@@ -124,6 +127,7 @@ class State:
         self.history.notices.discard(number)
         self.daily_counts.put(number, ())
         self.bookings.put(number, None)
+        self.trial.withdraw(number)
         self.summaries.withdraw(number)
         self.finder.withdraw(number)
 

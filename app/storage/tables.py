@@ -25,6 +25,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
     text,
 )
 from sqlalchemy.engine import Dialect
@@ -74,7 +75,7 @@ ledger = Table(
     Column("model_version", Integer),
     Column("snapshot_id", Integer),
     Column("plan_id", Integer),
-    Column("salt", Text),  # of the hashes in `erased`
+    Column("salt", Text),  # of the hashes in `erased`, and the seed of a trial
 )
 
 volunteers = Table(
@@ -170,6 +171,7 @@ waves = _part_of_a_rescue(
     Column("request_hash", Text),  # erasure removes it where the request listed people
     Column("nameless_hash", Text),  # of the request without those lists
     _required("mode", Text),
+    Column("trial", Boolean, nullable=False, server_default=false()),
     _required("policy", Text),
     Column("model_version", Integer),
     _required("fallback", Boolean),

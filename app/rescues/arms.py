@@ -1,0 +1,19 @@
+"""Whether a wave is to be sent: by the setting, or in a trial by whose turn the day is."""
+
+from app import clock
+from app.record.rescue import Mode
+from app.rescues.asking import Question
+from app.settings import Settings
+from app.state.state import State
+from ml.trial import blocks
+
+
+def mode_for(settings: Settings, state: State, question: Question) -> tuple[Mode, bool]:
+    """The mode, and whether the rescue is in a trial. Starting or ending one splits no rescue."""
+    waves = question.rescue.story.waves
+    if waves and (waves[0].trial or settings.mode == "trial"):
+        return waves[0].mode, waves[0].trial
+    if settings.mode != "trial":
+        return settings.mode, False
+    day = clock.local_day(question.sent_at.timestamp(), settings.timezone)
+    return "live" if blocks.is_gleaners(state.ledger.salt, day) else "shadow", True

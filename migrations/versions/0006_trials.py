@@ -1,0 +1,12 @@
+"""Marks the waves that were part of a trial."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0006"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    trial = sa.Column("trial", sa.Boolean(), nullable=False, server_default=sa.false())
+    op.add_column("waves", trial)

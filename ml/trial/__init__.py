@@ -1,0 +1,1 @@
+"""A randomised trial of Gleaner against the charity's own rule."""

@@ -56,11 +56,10 @@ def simulate(seed: int, pace: float, gain: float, length: int) -> tuple[Ints, Fl
 
 def watch(days: Ints, moments: Floats) -> Result:
     verdict, when, any_finding, forecast = "", 0, False, np.nan
-    for count, day in enumerate(days.tolist(), 1):
-        # The intervals change only when a pair starts to count, so other days repeat the last look.
-        newest = day - analysis.SETTLING_DAYS - 1
-        if blocks.last_day_of(blocks.pair_of(newest)) != newest:
-            continue
+    # The intervals change only when a pair starts to count, so other days repeat the last look.
+    newest = days - analysis.SETTLING_DAYS - 1
+    for place in np.flatnonzero(blocks.last_days_of(blocks.pairs_of(newest)) == newest).tolist():
+        count, day = place + 1, int(days[place])
         found = analysis.analyse(days[:count], moments[:count], day)
         if count <= 56:
             forecast = found.weeks_needed or np.inf

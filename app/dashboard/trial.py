@@ -15,7 +15,7 @@ from app.display.formats import number
 from app.http.guard import Serving
 from app.state.summaries import CLAIMED, UNCLAIMED, Summaries
 from app.state.trial import COUNTS
-from ml.arrays import Floats, Ints
+from ml.arrays import Bools, Floats, Ints
 from ml.trial import analysis, blocks
 from ml.trial.sequential import Comparison
 
@@ -97,7 +97,7 @@ def trial_page(request: Request, service: Serving) -> Response:
         weeks_left=weeks and max(weeks - 2 * pairs // blocks.PAIRS_A_FORTNIGHT, 2),
         pace_known=expected is not None or bool(plain[:, 0, 0].any()),
         worthwhile=round(100 * analysis.WORTHWHILE),
-        lapses=_lapses(days, counts, ended.tolist()),
+        lapses=_lapses(days, counts, ended),
     )
 
 
@@ -134,11 +134,15 @@ def _row(measure: _Measure, comparison: Comparison | None, plain: Floats) -> Row
     )
 
 
-def _lapses(days: Ints, counts: Ints, ended: list[bool]) -> list[Lapse]:
+def _lapses(days: Ints, counts: Ints, ended: Bools) -> list[Lapse]:
     """The newest first. A missing report is a lapse only once it has had time to arrive."""
-    found = []
-    for day, arms, over in zip(days.tolist(), counts.tolist(), ended, strict=True):
-        for arm, (rescues, _, unreported, strayed) in enumerate(arms):
-            if (missing := unreported if over else 0) or strayed:
-                found.append(Lapse(clock.day_of(day), bool(arm), rescues, missing, strayed))
-    return found[::-1]
+    rescues, _, unreported, strayed = counts.transpose(2, 0, 1)
+    missing = unreported * ended[:, None]
+    return [
+        Lapse(
+            clock.day_of(int(days[row])),
+            bool(arm),
+            *(int(column[row, arm]) for column in (rescues, missing, strayed)),
+        )
+        for row, arm in np.argwhere(missing + strayed)[::-1]
+    ]

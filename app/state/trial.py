@@ -8,7 +8,7 @@ import numpy as np
 from app import clock
 from app.record.rescue import Story
 from app.record.standing import Standing, union
-from ml.arrays import Ints
+from ml.arrays import Ints, grown
 from ml.records import DAY
 from ml.trial.analysis import ALPHAS
 
@@ -28,8 +28,9 @@ class TrialDays:
     def __init__(self, zone: ZoneInfo) -> None:
         self._zone = zone
         self._entries: dict[int, _Entry] = {}  # by rescue
-        self._moments: dict[int, Ints] = {}  # by day
-        self._counts: dict[int, Ints] = {}
+        self._rows: dict[int, int] = {}  # by day
+        self._moments = np.zeros((0, 2, len(ALPHAS), 3), np.int64)
+        self._counts = np.zeros((0, 2, len(COUNTS)), np.int64)
 
     def put(self, story: Story, standing: Standing) -> None:
         self.withdraw(story.number)
@@ -43,22 +44,17 @@ class TrialDays:
 
     def totals(self) -> tuple[Ints, Ints, Ints]:
         """Sorted days, moments (days, 2, 4, 3) and counts (days, 2, 4). Gleaner is arm 1."""
-        days = sorted(self._counts)
-        moments = np.array([self._moments[day] for day in days], np.int64)
-        counts = np.array([self._counts[day] for day in days], np.int64)
-        shaped = moments.reshape(-1, 2, len(ALPHAS), 3), counts.reshape(-1, 2, len(COUNTS))
-        return np.array(days, np.int64), *shaped
+        days = np.fromiter(self._rows, np.int64)
+        rows = np.argsort(days)
+        rows = rows[self._counts[rows, :, 0].any(1)]
+        return days[rows], self._moments[rows], self._counts[rows]
 
     def _add(self, entry: _Entry, sign: int) -> None:
-        day, arm = entry.day, int(entry.gleaners)
-        if day not in self._counts:
-            self._moments[day] = np.zeros((2, len(ALPHAS), 3), np.int64)
-            self._counts[day] = np.zeros((2, len(COUNTS)), np.int64)
+        row, arm = self._rows.setdefault(entry.day, len(self._rows)), int(entry.gleaners)
+        self._moments, self._counts = grown(self._moments, row + 1), grown(self._counts, row + 1)
         moments = [(0, 0, 0) if x is None else (1, x, x * x) for x in entry.measures]
-        self._moments[day][arm] += sign * np.array(moments)
-        self._counts[day][arm] += sign * np.array(entry.counts, np.int64)
-        if not self._counts[day].any():
-            del self._moments[day], self._counts[day]
+        self._moments[row, arm] += sign * np.array(moments)
+        self._counts[row, arm] += sign * np.array(entry.counts, np.int64)
 
 
 def _entry(story: Story, standing: Standing, zone: ZoneInfo) -> _Entry:

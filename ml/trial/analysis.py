@@ -29,12 +29,10 @@ class Findings:
 
 def analyse(days: Ints, moments: Floats, today: int) -> Findings:
     """`moments` is (days, 2 arms, 4 measures, 3 moments), ordered as in `ALPHAS` and `compare`."""
-    pairs = np.array([blocks.pair_of(day) for day in days.tolist()], int)
-    numbers, places = np.unique(pairs, return_inverse=True)
+    numbers, places = np.unique(blocks.pairs_of(days), return_inverse=True)
     totals = np.zeros((len(numbers), *moments.shape[1:]))
     np.add.at(totals, places, moments)
-    over = [blocks.last_day_of(pair) + SETTLING_DAYS < today for pair in numbers.tolist()]
-    totals = totals[np.array(over, bool)]
+    totals = totals[blocks.last_days_of(numbers) + SETTLING_DAYS < today]
     found = {name: compare(totals[:, :, i], ALPHAS[name]) for i, name in enumerate(ALPHAS)}
     claimed = found["claimed"]
     if claimed and claimed.pairs >= _PAIRS_TO_MEASURE:

@@ -7,23 +7,28 @@ Gleaner. So every fortnight gives each arm every weekday once.
 
 import hmac
 
+import numpy as np
+
+from ml.arrays import Ints
+
 DAYS_A_FORTNIGHT, PAIRS_A_FORTNIGHT = 14, 3
 _A_MONDAY = 4
-_BLOCK_OF_WEEKDAY = (0, 0, 1, 1, 2, 2, 2)
-_LAST_WEEKDAY_OF_BLOCK = (1, 3, 6)
+_BLOCK_OF_WEEKDAY = np.array([0, 0, 1, 1, 2, 2, 2])
+_LAST_WEEKDAY_OF_BLOCK = np.array([1, 3, 6])
 
 
-def pair_of(day: int) -> int:
-    fortnight, within = divmod(day - _A_MONDAY, DAYS_A_FORTNIGHT)
+def pairs_of(days: Ints) -> Ints:
+    fortnight, within = np.divmod(days - _A_MONDAY, DAYS_A_FORTNIGHT)
     return PAIRS_A_FORTNIGHT * fortnight + _BLOCK_OF_WEEKDAY[within % 7]
 
 
-def last_day_of(pair: int) -> int:
-    fortnight, block = divmod(pair, PAIRS_A_FORTNIGHT)
+def last_days_of(pairs: Ints) -> Ints:
+    fortnight, block = np.divmod(pairs, PAIRS_A_FORTNIGHT)
     return _A_MONDAY + DAYS_A_FORTNIGHT * fortnight + 7 + _LAST_WEEKDAY_OF_BLOCK[block]
 
 
 def is_gleaners(seed: str, day: int) -> bool:
     """The coin is a hash, not a random generator, so that no library's upgrade can change it."""
-    coin = hmac.digest(seed.encode(), f"trial pair {pair_of(day)}".encode(), "sha256")[0] % 2
+    [pair] = pairs_of(np.array([day])).tolist()
+    coin = hmac.digest(seed.encode(), f"trial pair {pair}".encode(), "sha256")[0] % 2
     return (day - _A_MONDAY) // 7 % 2 == coin

@@ -64,10 +64,10 @@ def trial_page(request: Request, service: Serving) -> Response:
     now = clock.now().timestamp()
     today = clock.local_day(now, service.settings.timezone)
     with service.state.current() as (state, _):
-        days, moments, counts = state.trial.totals()
+        days, totals, counts = state.trial.totals()
         gleaners_today = blocks.is_gleaners(state.ledger.salt, today)
         begun = days <= today
-        days, moments, counts = days[begun], moments[begun].astype(float), counts[begun]
+        days, moments, counts = days[begun], totals[begun].astype(float), counts[begun]
         ended = days + analysis.SETTLING_DAYS < today
         expected = None if ended.any() else _weeks_at_the_recent_pace(state.summaries, now)
     if not len(days):

@@ -8,5 +8,6 @@ down_revision = "0005"
 
 
 def upgrade() -> None:
-    trial = sa.Column("trial", sa.Boolean(), nullable=False, server_default=sa.false())
-    op.add_column("waves", trial)
+    op.add_column(
+        "waves", sa.Column("trial", sa.Boolean(), nullable=False, server_default=sa.false())
+    )

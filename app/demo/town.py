@@ -25,7 +25,7 @@ from ml.worlds import town as worlds
 
 ZONE = ZoneInfo("America/New_York")
 TEMPER = worlds.Temper("wear", 60, volunteers=100, rescues_a_day=10, fresh_unclaimed=0.01)
-_IMPORTED_DAYS, _LIVE_DAYS, _TRIAL_DAYS = 49, 21, 84
+_IMPORTED_DAYS, _LIVE_DAYS, _TRIAL_DAYS = 49, 21, 70
 _LEFT_OPEN = ((50, 25, 1), (150, 10, 2), (300, 2, 1))  # minutes to go, minutes since, drivers
 _TURN_SECONDS, _TURNS_A_RESCUE = 5, 36
 _log = logging.getLogger("gleaner")

@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -21,6 +22,8 @@ PAGES = (
     "/rescues?q=donor-1",
     "/rescues?q=r123",
     "/rescues/view?id=r7",
+    "/rescues/new",
+    "/rescues/edit?id=r7",
     "/volunteers",
     "/fairness",
     "/models",
@@ -38,15 +41,23 @@ def milliseconds(client: httpx.Client, page: str) -> float:
     return 1000 * (time.perf_counter() - started)
 
 
+def post_todays(client: httpx.Client) -> None:
+    for n in range(20):
+        end = (datetime.now(UTC) + timedelta(hours=2 + n)).isoformat()
+        rescue = {"rescue_id": f"today-{n}", "donor": {"id": "donor-1"}, "pickup_end": end}
+        client.post("/recommend", json=rescue).raise_for_status()
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         clients = []
         for size in (10_000, 100_000):
             url = f"sqlite:///{name}/{size}.db"
             gleaner = stack.enter_context(Installation(Path(name), url))
-            fill(url, size)
+            fill(url, size, open_every=20)
             gleaner.run("train")
             clients.append(gleaner.serve("--no-jobs"))
+            post_todays(clients[-1])
         rows = []
         for page in PAGES:
             timings = [[milliseconds(client, page) for client in clients] for _ in range(21)]

@@ -22,8 +22,11 @@ from ml.records import Outcome
 from ml.worlds.city import City, Shape
 
 
-def fill(url: str, rescues: int) -> None:
-    """One real answer serves as the pattern for all, with picks drawn at random."""
+def fill(url: str, rescues: int, open_every: int = 0) -> None:
+    """One real answer serves as the pattern for all, with picks drawn at random.
+
+    With `open_every`, one rescue in that many never gets an outcome.
+    """
     service = Service(Settings.model_construct(database_url=url))
     migrate(service.database)
     city, rng = City(Shape(rescues_a_day=75), 0, START), np.random.default_rng(0)
@@ -36,6 +39,9 @@ def fill(url: str, rescues: int) -> None:
     for batch in batches(city.log(rescues)[1:]):
         with service.database.write() as write:
             made = [_story(outcome, pattern, write.revision, rng) for outcome in batch]
+            for place in range(0, len(made), open_every) if open_every else ():
+                story, answer = made[place]
+                made[place] = replace(story, events=story.events[:1]), answer
             appending.save(write, [(None, Folded.of(story)) for story, _ in made])
             for story, answer in made:
                 answers.store(write, story.number, answer)

@@ -1,7 +1,7 @@
 """What needs the coordinator, most urgent first."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -16,7 +16,6 @@ from app.state.summaries import MISDATED, OPEN, UNCLAIMED
 from app.storage.tables import workers
 from ml.records import DAY
 
-_OVERDUE_SECONDS = 3 * 3600
 _QUIET_AFTER = 5  # overdue rescues in a row with no outcome
 
 
@@ -26,10 +25,12 @@ class Item:
     action: str = ""
     href: str = ""
     fault: bool = False  # of Gleaner or of its connection, as opposed to a day's business
+    for_admin: bool = False  # a dispatcher can do nothing about it
 
 
 def attention(state: State, connection: Connection) -> list[Item]:
-    items = [*_rescues(state, connection), *_machinery(state, connection)]
+    machinery = (replace(item, for_admin=True) for item in _machinery(state, connection))
+    items = [*_rescues(state, connection), *machinery]
     return sorted(items, key=lambda item: not item.fault)
 
 
@@ -42,8 +43,10 @@ def _rescues(state: State, connection: Connection) -> Iterator[Item]:
     if len(week) and now - latest > 3 * DAY:
         period = "in the last 7 days on record"
         since = f"{datetime.fromtimestamp(latest, UTC):%d %B %Y}"
-        yield Item(f"Your app has sent no rescue since {since}. Is it still connected?", fault=True)
-    overdue = outcomes[summaries["at"][week] < now - _OVERDUE_SECONDS] == OPEN
+        text = f"There has been no rescue since {since}. If an app sends them, is it connected?"
+        yield Item(text, fault=True, for_admin=True)
+    _, ends = state.agenda.times(len(summaries))
+    overdue = outcomes[ends[week] < now] == OPEN
     waiting = link("/rescues", show="open")
     if len(overdue) >= _QUIET_AFTER and overdue[-_QUIET_AFTER:].all():
         text = "Feedback has gone quiet: with no outcomes coming in, Gleaner is not learning."
@@ -57,7 +60,7 @@ def _rescues(state: State, connection: Connection) -> Iterator[Item]:
         yield Item(text, "See which", link("/rescues", show="unclaimed"))
     if count := int(summaries["fallback"][week].sum()):
         text = f"{counted(count, 'rescue')} {period} got a fallback: the solver or model failed."
-        yield Item(text, "See which", link("/rescues", show="fallback"))
+        yield Item(text, "See which", link("/rescues", show="fallback"), for_admin=True)
     if count := int((summaries["outcome"] == MISDATED).sum()):
         text = f"Gleaner ignores {counted(count, 'rescue')} dated years ahead."
         yield Item(f"{text} Correct the date, or withdraw it.", "See which", link("/rescues"))

@@ -10,7 +10,7 @@ from app.dashboard.render import COOKIE, page, redirect
 from app.http.guard import Serving, address
 from app.storage import audit
 
-open_router, router = pages(login=False), pages()
+open_router, router = pages(login=False), pages(role="dispatcher")
 
 
 def _welcome(request: Request, token: str) -> Response:
@@ -36,9 +36,8 @@ def login_form(request: Request) -> Response:
 def log_in(request: Request, service: Serving, key: Annotated[str, Form()] = "") -> Response:
     request.app.state.logins.spend(address(request))
     caller = keys.identify(service.settings, service.database, key)
-    if caller is None or caller.role != "admin":
-        refusal = "That is a dispatcher's key." if caller else "That key is unknown or revoked."
-        return page(request, "login.html", 403 if caller else 401, refusal=refusal)
+    if caller is None:
+        return page(request, "login.html", 401, refusal="That key is unknown or revoked.")
     request.app.state.logins.refund(address(request))
     with service.database.write() as write:
         audit.note(write, caller.label, "log in")

@@ -4,12 +4,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
 
 from fastapi import Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import pass_context
 from jinja2.runtime import Context
 
+from app import clock
 from app.access import sessions
 from app.display.formats import templates
 
@@ -17,15 +19,35 @@ COOKIE = "gleaner_session"
 _TEMPLATES = templates(Path(__file__).parent / "templates")
 
 
-@pass_context
-def _when(context: Context, moment: datetime | None) -> str:
-    if moment is None:
-        return "–"
-    local = moment.astimezone(context["settings"].timezone)
+def local_time(moment: datetime, zone: ZoneInfo) -> str:
+    local = moment.astimezone(zone)
     return f"{local.day} {local:%b %Y, %H:%M}"
 
 
-_TEMPLATES.filters["when"] = _when
+@pass_context
+def _when(context: Context, moment: datetime | None) -> str:
+    return "–" if moment is None else local_time(moment, context["settings"].timezone)
+
+
+@pass_context
+def _soon(context: Context, moment: datetime) -> str:
+    """Today's times need no date."""
+    zone = context["settings"].timezone
+    local = moment.astimezone(zone)
+    today = local.date() == clock.now().astimezone(zone).date()
+    return f"{local:%H:%M}" if today else f"{local:%a} {local_time(moment, zone)}"
+
+
+def _from_now(moment: datetime) -> str:
+    seconds = (moment - clock.now()).total_seconds()
+    hours, minutes = divmod(max(1, round(abs(seconds) / 60)), 60)
+    parts = [f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count]
+    span = f"{hours // 24:,} days" if hours >= 48 else " ".join(parts)
+    return f"in {span}" if seconds > 0 else f"{span} ago"
+
+
+_TEMPLATES.filters |= {"when": _when, "soon": _soon, "from_now": _from_now}
+_TEMPLATES.filters["pairs"] = lambda names: [(name, name) for name in names]  # a menu's options
 
 
 def link(path: str, **query: Any) -> str:
@@ -43,6 +65,8 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "csrf": sessions.csrf_token(token) if token else "",
         "path": request.url.path,
         "done": request.query_params.get("done"),
+        "acted_on": request.query_params.get("id"),
+        "now": clock.now(),
         "link": link,
     }
     return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)

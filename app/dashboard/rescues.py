@@ -17,7 +17,7 @@ from app.state.state import State
 from app.state.summaries import ABSENT, CLAIMED, OPEN, UNCLAIMED
 from ml.arrays import Bools, largest
 
-router = pages()
+router = pages(role="dispatcher")
 Show = Literal["all", "open", "unclaimed", "missed", "fallback"]
 
 

@@ -7,12 +7,14 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
 from app.dashboard import (
+    actions,
     backtest,
     data,
     fairness,
     login,
     models,
     overview,
+    posting,
     preview,
     regret,
     rescue,
@@ -20,6 +22,7 @@ from app.dashboard import (
     roster,
     trial,
     volunteer,
+    today,
     volunteers,
 )
 from app.dashboard.render import page
@@ -28,6 +31,9 @@ from app.errors import NotFound
 
 _PAGES = (
     login,
+    today,
+    actions,
+    posting,
     overview,
     rescues,
     rescue,

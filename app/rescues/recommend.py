@@ -11,6 +11,7 @@ from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Event, Story
+from app.record.standing import Details
 from app.rescues import asking, details, views
 from app.rescues.asking import Question
 from app.rescues.choose import as_sent, choose
@@ -20,11 +21,13 @@ from app.rescues.responses import Recommendation
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
+from app.storage import audit
 from app.storage.database import Write
 from app.storage.tables import rescues
 
 
-def recommend(service: Service, request: RescueRequest) -> Recommendation:
+def recommend(service: Service, request: RescueRequest, actor: str | None = None) -> Recommendation:
+    """With an `actor`, a new wave goes on the audit trail too."""
     settings, hashes = service.settings, asking.hashes(service.settings, request)
     request = details.located(request, settings.country)
     with service.state.lock:
@@ -48,6 +51,8 @@ def recommend(service: Service, request: RescueRequest) -> Recommendation:
                     answer = choose(service, state, question)
             answer = replace(answer, request_hash=hashes[0], nameless_hash=hashes[1])
             rescue = _record(write, question, answer)
+            if actor:
+                audit.note(write, actor, "ask wave", rescue=request.rescue_id, wave=question.wave)
         service.state.follow(write.revision, rescue)
         return views.recommendation(answer, request.rescue_id, state.directory.ids)
 
@@ -72,7 +77,13 @@ def _repeat(
             "first request unchanged, or ask for the next wave.",
             "wave",
         )
-    directory, details = state.directory, fold(story).details
+    answer = without_barred(settings, state, fold(story).details, answer)
+    return views.recommendation(answer, story.rescue_id, state.directory.ids)
+
+
+def without_barred(settings: Settings, state: State, details: Details, answer: Answer) -> Answer:
+    """A stored answer, less anyone whose wishes now bar it."""
+    directory = state.directory
     rescue = lessons.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
     wishes = directory.unwilling(rescue, details.window)
     wishes.pop("too far away", None)  # the wave may have been for another donor
@@ -86,7 +97,7 @@ def _repeat(
             phone=[pick for pick in answer.phone if pick.volunteer not in gone],
             warnings=[*answer.warnings, note],
         )
-    return views.recommendation(answer, story.rescue_id, directory.ids)
+    return answer
 
 
 def _record(write: Write, question: Question, answer: Answer) -> Folded:

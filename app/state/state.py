@@ -13,6 +13,7 @@ from app.record import ledger, lessons, models, plans, stories, volunteers
 from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
+from app.state.agenda import Agenda
 from app.state.bookings import Bookings
 from app.state.daily_counts import DailyCounts
 from app.state.directory import Directory
@@ -47,6 +48,7 @@ class State:
         self.history, self.weather = History(notices=Notices()), Weather()
         self.ball, self.summaries, self.finder = ConfidenceBall(), Summaries(), Finder()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
+        self.agenda = Agenda()
         self.trial = TrialDays(settings.timezone)
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
@@ -112,6 +114,7 @@ class State:
                 self.ball.record(number * WAVE_KEYS + wave, found)
             self.daily_counts.put(number, standing.reach)
             self.bookings.put(number, standing)
+            self.agenda.put(number, standing.details)
             self.trial.put(folded.story, standing)
             self.summaries.put(folded.story, standing, rescue)
             self.finder.put(number, folded.story.rescue_id, rescue)

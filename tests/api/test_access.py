@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from standardwebhooks import Webhook
 
+from app import clock
 from app.access import keys
 from app.dashboard import login, site
 from app.errors import GleanerError
@@ -17,6 +18,7 @@ OLD, NEW, OTHER = (
 )
 OPEN = {"/healthz", "/readyz", "/dashboard/login", "/dashboard/enter"}
 DISPATCHERS = ("/volunteers", "/recommend", "/feedback", "/rescues")
+DESK = ("/dashboard/rescues", "/dashboard/volunteers", "/dashboard/logout")
 
 
 def new_key(api, role):
@@ -35,6 +37,10 @@ def signed(body, secret, event_id="msg_1", minutes_ago=0):
         "webhook-timestamp": str(int(when.timestamp())),
         "webhook-signature": Webhook(secret).sign(event_id, when, body),
     }
+
+
+def for_dispatchers(path):
+    return path == "/dashboard" or path.startswith(DISPATCHERS + DESK)
 
 
 def every_route(api):
@@ -61,14 +67,13 @@ def test_every_route_against_every_role(make_api):
     routes = [route for route in every_route(api) if route[1] not in OPEN]
     assert len(routes) > 30
     for method, path in routes:
-        allowed = {"admin"} | ({"dispatcher"} if path.startswith(DISPATCHERS) else set())
+        allowed = {"admin"} | ({"dispatcher"} if for_dispatchers(path) else set())
         allowed |= {"webhook"} if path == "/feedback" else set()
         for role, headers in callers.items():
             url = re.sub(r"\{.*?\}", "1", path)
             response = api.client.request(method, url, headers=headers, follow_redirects=False)
-            sent_away = response.headers.get("location") == "/dashboard/login" and (role, path) != (
-                "admin",
-                "/dashboard/logout",
+            sent_away = response.headers.get("location") == "/dashboard/login" and not (
+                role in allowed and path == "/dashboard/logout"
             )
             assert response.status_code < 500
             assert (response.status_code in (401, 403) or sent_away) == (role not in allowed), (
@@ -77,6 +82,29 @@ def test_every_route_against_every_role(make_api):
                 path,
             )
     assert ok(api.get("/healthz")) == ok(api.get("/readyz"))
+
+
+@sqlite_only
+def test_a_dispatchers_login_opens_the_desk_and_no_admin_page(api):
+    routes = [r for r in every_route(api) if r[1].startswith("/dashboard") and r[1] not in OPEN]
+    del api.client.headers["authorization"]
+    page = api.post("/dashboard/login", data={"key": new_key(api, "dispatcher")[1]})
+    form = {"csrf": re.search('name="csrf" value="(.*?)"', page.text)[1]}
+    assert {"/dashboard/try", "/dashboard/data", "/dashboard/models"} < {r[1] for r in routes}
+    for method, path in sorted(routes, key=lambda route: route[1] == "/dashboard/logout"):
+        response = api.client.request(method, re.sub(r"\{.*?\}", "1", path), data=form)
+        assert (response.status_code == 403) != for_dispatchers(path), (method, path)
+        assert (response.url.path == "/dashboard/login") == (path == "/dashboard/logout")
+
+
+@sqlite_only
+def test_a_login_expires_after_twelve_hours(api, monkeypatch):
+    del api.client.headers["authorization"]
+    api.post("/dashboard/login", data={"key": new_key(api, "dispatcher")[1]})
+    start = clock.now()
+    for hours, path in ((11.9, "/dashboard"), (12.1, "/dashboard/login")):
+        monkeypatch.setattr(clock, "now", lambda hours=hours: start + timedelta(hours=hours))
+        assert api.get("/dashboard").url.path == path
 
 
 def test_revoking_a_key_ends_it_and_its_sessions_on_every_replica(api, make_api):

@@ -1,7 +1,9 @@
 """In headless Chromium. Any console error, or request to another host, fails the test."""
 
+import re
 import shutil
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.harness import Installation, retrain
 from benchmarks.replay import load, replay, rows
-from tests.support import needs
+from tests.support import ids, needs
 
 NAME = "<b>Bold</b> & <a href=\"/x\">'link'</a><script>alert(1)</script>"
 pytestmark = pytest.mark.xdist_group("browser")
@@ -32,12 +34,13 @@ def site(browser, tmp_path_factory, small_log):
         client = gleaner.serve()
         retrain(client)
         replay(client, rows(small_log / "stream.csv"), every=1000)
-        yield gleaner.key, client
+        made = gleaner.run("keys", "create", "--role", "dispatcher")
+        yield gleaner.key, client, re.search(r"glk_[\w-]+", made)[0]
 
 
 @pytest.fixture
 def page(browser, site):
-    with logged_in(browser, *site) as page:
+    with logged_in(browser, *site[:2]) as page:
         yield page
 
 
@@ -148,3 +151,96 @@ def test_one_messy_sheet_leads_to_a_backtest_and_a_live_answer(browser, tmp_path
         expect(page.locator(".lead")).to_contain_text("of 40 rescues", timeout=120_000)
         page.get_by_role("link", name="Try it for").first.click()
         expect(page.get_by_role("rowheader").first).to_contain_text("Driver")
+
+
+def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
+    _, client, key = site
+
+    def reach(target):
+        for _ in range(80):
+            if target.evaluate("element => element === document.activeElement"):
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"Tab does not reach {target}")
+
+    def press(target):
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+        reach(target)
+        page.keyboard.press("Enter")
+
+    def record(form, who):
+        press(row.locator("summary", has_text=form))
+        page.keyboard.press("Tab")
+        page.keyboard.type(who)
+        press(row.locator("details[open] button"))
+        expect(row.get_by_role("status")).to_contain_text(re.compile(form.split()[-1], re.I))
+
+    def hours_ahead(hours):
+        return (datetime.now(UTC) + timedelta(hours=hours)).isoformat()
+
+    with logged_in(browser, key, client) as page:
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+        page.clock.install()
+        press(page.get_by_role("link", name="Post a rescue"))
+        expect(page.get_by_label("Donor", exact=True)).to_be_focused()
+        expect(page.locator("#donors [value=donor-1]")).to_have_count(1)
+        page.keyboard.type("donor-1\t" + NAME)
+        page.get_by_label("Pickup by").fill(hours_ahead(2)[:16])
+        press(page.get_by_role("button", name="Post the rescue"))
+        row = page.get_by_role("article").filter(has_text=NAME)
+        expect(row).to_contain_text("1 still needed")
+        rescue = f"/rescues/{row.locator('h3 .small').inner_text()}"
+
+        press(row.get_by_role("button", name="Ask for wave 1"))
+        expect(row).to_contain_text("that it is claimed")
+        press(row.get_by_role("button", name="Copy the list"))
+        expect(row.get_by_role("button", name="Copied")).to_be_visible()
+        copied = page.evaluate("() => navigator.clipboard.readText()")
+        picked = ids(client.get(rescue).json()["recommendations"][0])
+        assert picked and all(volunteer in copied for volunteer in picked)
+        first, second, third = (
+            v["volunteer_id"] for v in client.get("/volunteers").json()["items"][:3]
+        )
+        record("Said no", first)
+
+        # Half-way through a name, a more urgent rescue arrives and this one is edited.
+        press(row.locator("summary", has_text="Claim"))
+        page.keyboard.type("\t" + second[:1])
+        client.put("/rescues/urgent", json={"donor": {"id": "deli"}, "pickup_end": hours_ahead(1)})
+        client.put(rescue, json={"drivers_needed": 2})
+        page.clock.fast_forward(16_000)
+        expect(page.get_by_role("article").first).to_contain_text("urgent")
+        expect(row).to_contain_text("2 still needed")
+        client.put("/rescues/urgent", json={"pickup_end": hours_ahead(9)})
+        page.clock.fast_forward(16_000)
+        expect(page.get_by_role("article").first).to_contain_text(NAME)
+        page.keyboard.type(second[1:] + "\n")
+        expect(row).to_contain_text("1 still needed of 2")
+
+        record("Drop-out", "")
+        expect(row).to_contain_text("Due now")
+        row.get_by_role("button", name="Ask for wave 2").dblclick()
+        expect(row.get_by_role("button", name="Ask for wave 3")).to_be_visible()
+        press(row.get_by_role("link", name="Edit"))
+        expect(page.get_by_label("Donor", exact=True)).to_be_focused()
+        reach(page.get_by_label("Drivers needed"))
+        page.keyboard.type("1\n")
+        expect(row.get_by_role("status")).to_contain_text("saved")
+        record("Claim", third)
+        expect(page.get_by_role("heading", name="Covered (1)")).to_be_visible()
+        told = client.get(rescue).json()
+        assert (told["claimers"], told["dropped_by"]) == ([third], [second])
+        assert len(told["recommendations"]) == 2
+
+        page.goto("/dashboard")
+        urgent = page.get_by_role("article", name="urgent")
+        press(urgent.locator("summary", has_text="Cancel"))
+        press(urgent.get_by_role("button", name="Cancel the rescue"))
+        expect(page.get_by_text("The rescue is cancelled")).to_be_visible()
+        press(row.get_by_role("link", name=NAME))
+        expect(page.locator(".story li")).to_have_count(9)
+        press(page.locator("summary", has_text="Withdraw"))
+        press(page.get_by_role("button", name="Withdraw the rescue"))
+        expect(page.get_by_text("The rescue is withdrawn")).to_be_visible()
+        assert client.get(rescue).status_code == 404

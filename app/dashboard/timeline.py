@@ -1,0 +1,104 @@
+"""A rescue's story as sentences, in the order in which things happened."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from app.dashboard.naming import Names
+from app.dashboard.render import local_time
+from app.display.formats import counted, number
+from app.record.fold import changed, in_order
+from app.record.rescue import Event, Story, Wave
+from app.record.standing import Details, Site
+
+_MOST_NAMED = 50
+
+
+class Entry(NamedTuple):
+    at: datetime
+    text: str
+
+
+def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo) -> list[Entry]:
+    def when(moment: datetime | None) -> str:
+        return local_time(moment, zone) if moment else ""
+
+    first = story.events[0]
+    details = changed(Details(first.received_at), first.changes or {})
+    given = [f"{name} {value}" for name, value in _described(details, when).items() if value]
+    start = "Imported from a file" if first.source == "file" else "Posted"
+    posting = " ".join([f"{start}: {'; '.join(given)}.", *_facts(first, names, when)])
+
+    later = [(wave.sent_at, _wave(wave, names)) for wave in story.waves]
+    for event in story.events[1:]:
+        if event.source != "feedback":
+            before, details = details, changed(details, event.changes or {})
+            words = [*_edits(before, details, when), *_facts(event, names, when)]
+            source = "From a file: " if event.source == "file" else "Edited: "
+            if words:  # an edit that came with a wave goes before it
+                sent = (wave.sent_at for wave in story.waves if wave.revision == event.revision)
+                later.insert(0, (next(sent, event.received_at), source + " ".join(words)))
+    for event in in_order(event for event in story.events if event.source == "feedback"):
+        later.append((event.occurred_at or event.received_at, " ".join(_facts(event, names, when))))
+    later.sort(key=lambda entry: entry[0])
+    return [Entry(published_at, posting), *(Entry(*entry) for entry in later)]
+
+
+def _place(site: Site) -> str:
+    where = "" if site.lat is None else f"at {site.lat:.4f}, {site.lon:.4f}"
+    return f"{site.id or ''} {where}".strip()
+
+
+def _described(details: Details, when: Callable[[datetime | None], str]) -> dict[str, str]:
+    rain = details.precipitation_mm
+    return {
+        "donor": _place(details.donor),
+        "recipient": _place(details.recipient),
+        "pickup from": when(details.pickup_start),
+        "pickup by": when(details.pickup_end),
+        "drivers needed": str(details.drivers_needed),
+        "tags needed": ", ".join(details.required_tags),
+        "rain": "" if rain is None else f"{number(rain, 1)} mm",
+    }
+
+
+def _edits(before: Details, after: Details, when: Callable[[datetime | None], str]) -> list[str]:
+    old, new = (_described(d, when) | {"posted": when(d.published_at)} for d in (before, after))
+    found = [
+        f"{name} {value or 'none'} (was {old[name] or 'none'})"
+        for name, value in new.items()
+        if value != old[name]
+    ]
+    return ["; ".join(found) + "."] if found else []
+
+
+def _listed(people: tuple[int, ...], names: Names) -> str:
+    more = f" and {len(people) - _MOST_NAMED:,} more" if people[_MOST_NAMED:] else ""
+    return ", ".join(map(names.full, people[:_MOST_NAMED])) + more or "nobody"
+
+
+def _wave(wave: Wave, names: Names) -> str:
+    if wave.mode == "shadow":
+        return f"Wave {wave.number}, in shadow mode: Gleaner's list was not to be sent."
+    return f"Wave {wave.number} listed {_listed(wave.picks, names)}."
+
+
+def _facts(event: Event, names: Names, when: Callable[[datetime | None], str]) -> Iterator[str]:
+    wave = f" in wave {event.wave}" if event.wave else ""
+    if event.notified is not None:
+        count = counted(len(event.notified), "volunteer")
+        yield f"{count} notified{wave}: {_listed(event.notified, names)}."
+    yield from (f"{names.full(volunteer)} said no." for volunteer, _ in event.declined or ())
+    yield from (f"{names.full(volunteer)} dropped out." for volunteer in event.dropped_by)
+    if event.claimed_by:
+        yield f"Claimed by {_listed(event.claimed_by, names)}."
+    elif event.outcome:
+        yield f"{event.outcome.capitalize()}."
+    if event.claimed_at:
+        yield f"The claim came at {when(event.claimed_at)}."
+    if event.reactions == ():
+        yield "Earlier reactions taken back."
+    yield from (f"{names.full(v)} {kind.replace('_', ' ')}." for v, kind in event.reactions or ())
+    if event.cost is not None:
+        yield f"Cost {number(event.cost, 3)}{wave}."

@@ -34,7 +34,7 @@ def site(browser, tmp_path_factory, small_log):
         client = gleaner.serve()
         retrain(client)
         replay(client, rows(small_log / "stream.csv"), every=1000)
-        made = gleaner.run("keys", "create", "--role", "dispatcher")
+        made = gleaner.run("keys", "create", "--role", "dispatcher").stdout
         yield gleaner.key, client, re.search(r"glk_[\w-]+", made)[0]
 
 
@@ -185,7 +185,9 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
         press(page.get_by_role("link", name="Post a rescue"))
         expect(page.get_by_label("Donor", exact=True)).to_be_focused()
         expect(page.locator("#donors [value=donor-1]")).to_have_count(1)
-        page.keyboard.type("donor-1\t" + NAME)
+        page.keyboard.type("donor-1")
+        page.keyboard.press("Tab")
+        page.keyboard.type(NAME)
         page.get_by_label("Pickup by").fill(hours_ahead(2)[:16])
         press(page.get_by_role("button", name="Post the rescue"))
         row = page.get_by_role("article").filter(has_text=NAME)
@@ -206,7 +208,8 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
 
         # Half-way through a name, a more urgent rescue arrives and this one is edited.
         press(row.locator("summary", has_text="Claim"))
-        page.keyboard.type("\t" + second[:1])
+        page.keyboard.press("Tab")
+        page.keyboard.type(second[:1])
         client.put("/rescues/urgent", json={"donor": {"id": "deli"}, "pickup_end": hours_ahead(1)})
         client.put(rescue, json={"drivers_needed": 2})
         page.clock.fast_forward(16_000)

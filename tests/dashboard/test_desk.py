@@ -42,7 +42,8 @@ def dispatcher(api):
 
 
 def test_today_is_in_order_of_urgency_and_counts_the_stale(api):
-    for name, hours in dict(later=30, stale=-40, soon=1.51, missed=-2, taken=0.5, off=1).items():
+    ends = {"later": 30, "stale": -40, "soon": 1.51, "missed": -2, "taken": 0.5, "off": 1}
+    for name, hours in ends.items():
         api.edit(f"r-{name}", donor=DONOR, pickup_end=ahead(hours), drivers_needed=2)
     api.edit("r-untimed", donor=DONOR)
     api.feedback("r-off", outcome="cancelled")
@@ -56,13 +57,15 @@ def test_today_is_in_order_of_urgency_and_counts_the_stale(api):
 
 def test_a_row_gives_the_answer_less_anyone_who_may_no_longer_be_asked(make_api):
     api = make_api(at_risk_above=0.0001).with_roster()
-    answer = api.recommend(published_at=ahead(0), pickup_end=ahead(5), k=3)
+    answer = api.recommend(published_at=ahead(0), k=3)
     (gone, *rest), (no, *phone) = ids(answer), ids(answer, "phone")
     api.feedback(declined=[no], reactions=[{"volunteer_id": gone, "type": "opted_out"}])
     shown = words(api, "")
     assert f"Chance {1 - answer['unclaimed_probability']:.0%} that" in shown
-    assert f"Phone {', '.join(phone)} " in shown and "Next wave Due in" in shown
+    assert f"Phone {', '.join(phone)} " in shown
     assert rest and f"notify {', '.join(rest)} Copy" in shown
+    due = api.recommend("planned", published_at=ahead(0), pickup_end=ahead(5))["next_wave_at"]
+    assert re.search(f"Next wave Due in [^:]*{due[11:16]}", words(api, ""))
 
 
 def test_a_pickup_that_is_still_ahead_is_not_missing_an_outcome(api):

@@ -135,6 +135,9 @@ def _record(
         else:
             standing = fold(story)
             _check_still_true(action, standing, named)
+            posted = standing.details.published_at.replace(second=0, microsecond=0)
+            if event.occurred_at and clock.in_utc(event.occurred_at, zone) < posted:
+                raise GleanerError("That is before the rescue was posted. Check it.", "occurred_at")
             if event.occurred_at is None and _happens_now(action, standing):
                 event.occurred_at = clock.now()
         try:

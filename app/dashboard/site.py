@@ -20,9 +20,9 @@ from app.dashboard import (
     rescue,
     rescues,
     roster,
+    today,
     trial,
     volunteer,
-    today,
     volunteers,
 )
 from app.dashboard.render import page

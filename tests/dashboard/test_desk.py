@@ -123,8 +123,9 @@ def test_bad_input_is_answered_beside_its_field_and_kept(api):
         page = send(api, "record/claim", 422, who=MARKUP, **{"from": origin})
         assert beside(page, "who")[0] == MARKUP and "<b>" not in page
         assert ("<h1>Today" in page) == bool(origin)
-    page = send(api, "record/no", 422, who="v01", occurred_at=ahead(1))
-    assert "not come yet" in beside(page, "occurred_at")[1]
+    for hours, message in ((1, "not come yet"), (-1, "before the rescue")):
+        page = send(api, "record/no", 422, who="v01", occurred_at=ahead(hours))
+        assert message in beside(page, "occurred_at")[1]
     page = send(api, "outcome", 422, outcome="claimed", claimed_by="v1")
     assert beside(page, "claimed_by")[0] == "v1"
     assert api.dump() == before

@@ -8,6 +8,7 @@ from standardwebhooks import Webhook
 
 from app import clock
 from app.access import keys
+from app.access.throttle import Throttle
 from app.dashboard import login, site
 from app.errors import GleanerError
 from app.settings import load_settings
@@ -53,6 +54,7 @@ def every_route(api):
 def test_every_route_against_every_role(make_api):
     api = make_api(webhook_secret=NEW)
     del api.client.headers["authorization"]
+    api.client.app.state.bad_keys = Throttle(1, 10_000, "")  # two wrong keys go to every route
     revoked_id, revoked = new_key(api, "admin")
     with api.service.database.write() as write:
         keys.revoke(write, "test", revoked_id)

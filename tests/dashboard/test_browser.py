@@ -65,7 +65,8 @@ def logged_in(browser, key, client):
 def test_every_chart_draws_and_no_page_overflows(page, width):
     page.set_viewport_size({"width": width, "height": 800})
     for path, charts in [
-        ("", 2),
+        ("", 0),
+        ("/results", 2),
         ("/regret", 2),
         ("/rescues", 0),
         ("/rescues/view?id=r200", 1),

@@ -33,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--towns", nargs="+", choices=every_town, default=list(every_town))
     parser.add_argument("--policies", nargs="+", choices=POLICIES, default=list(POLICIES))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[2], help="0 and 1 were for tuning")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[3], help="0 to 2 were for tuning")
     parser.add_argument("--days", type=int, default=90)
     parser.add_argument("--retrain-after", type=int, default=400)
     given = parser.parse_args()

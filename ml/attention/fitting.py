@@ -1,7 +1,7 @@
 """Fits the effect of a notification, given each volunteer's willingness.
 
 The willingness comes from networks that did not train on the rescue. It allows for how much someone
-is usually asked, so the slopes compare a person with themselves. An effect is kept only where the
+is usually asked, so the slopes compare a person with themselves. Tiring is kept only where the
 likelihood clearly calls for it.
 """
 
@@ -20,10 +20,10 @@ from ml.attention.notices import LOAD_DAYS
 from ml.attention.reach import Reach
 from ml.records import DAY, UNCLAIMED, Outcome
 
-_CLEAR = 5.0  # nats of likelihood that an effect must gain
+_CLEAR = 5.0  # nats of likelihood that tiring must gain
 _LEAST_UNCLAIMED = 3  # with fewer, asking has nothing to add
 _PARAMETERS = {  # the prior's mean and standard deviation, and the bounds
-    "log most": (0.0, 3.0, -8, 12),
+    "log most": (2.0, 2.0, -8, 12),
     "level": (1.0, 1.5, -8, 8),
     "log sharpness": (0.3, 0.7, -2, 4),
     "shift": (0.0, 3.0, -12, 12),
@@ -158,7 +158,7 @@ class _Table:
 
 
 def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
-    """None without clear evidence that notifying matters. `delay` is where the search starts."""
+    """None unless a notification at least doubles a rate. `delay` is where the search starts."""
     unclaimed = sum(case.outcome.claimer == UNCLAIMED for case in cases)
     if unclaimed < _LEAST_UNCLAIMED or not any(len(case.reach.who) for case in cases):
         return None
@@ -166,13 +166,6 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
     start[_MEDIAN] = np.clip(math.log(delay.median), _LOWEST[_MEDIAN], _HIGHEST[_MEDIAN])
     table, slopes = _Table(cases), range(_HUSH, len(_PRIOR))
     steady, loss = table.best(start, [_USUAL, _FAITH, *slopes])
-    doubling = steady.copy()  # an effect this small can come from errors in the willingness
-    doubling[_MOST], doubling[_LEVEL] = math.log(2), 0.0
-    if (
-        _extra(steady) <= 1
-        or table.best(doubling, [_MOST, _LEVEL, _USUAL, _FAITH, *slopes])[1] < loss + _CLEAR
-    ):
-        return None
     rested, loss = table.best(steady, slopes)
     tired, tired_loss = table.best(rested, [])
     p = steady
@@ -181,6 +174,8 @@ def fit_attention(cases: Sequence[Case], delay: Delay) -> Attention | None:
         p = table.best(tired, [_USUAL])[0]
         p[_FAITH] = 0
         p = table.best(p, [_USUAL, _FAITH, _RECOVERY, *slopes])[0]
+    if _extra(p) <= 1:  # an effect this small can come from errors in the willingness
+        return None
     return Attention(
         most=math.exp(p[_MOST]),
         level=p[_LEVEL],

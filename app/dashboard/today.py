@@ -11,7 +11,7 @@ from app.dashboard.attention import attention
 from app.dashboard.forms import PageNumber, Pager
 from app.dashboard.guard import pages
 from app.dashboard.naming import Names
-from app.dashboard.render import page
+from app.dashboard.render import link, page
 from app.dashboard.submitted import Submitted
 from app.http.guard import Serving
 from app.record import stories
@@ -73,6 +73,7 @@ def show(request: Request, service: Service, number: int, form: Submitted) -> Re
             "suggested": names.suggested(v for row in listed for v in row.people),
             "welcome": None if state.summaries.recommended else _welcome(state),
             "older": older,
+            "path": link(""),  # for the menu, since a refused form comes back at its own address
             "pager": pager,
         }
         return page(request, "today.html", form.status, form=form, names=names, **shown)

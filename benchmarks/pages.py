@@ -15,6 +15,7 @@ from benchmarks.records import fill
 
 PAGES = (
     "",
+    "/results",
     "/regret",
     "/regret?start=1970-01-01",
     "/rescues",

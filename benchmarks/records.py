@@ -10,6 +10,7 @@ from app.record import answers, appending, stories
 from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.places import ROLES
+from app.record.rankings import Rankings, pack
 from app.record.rescue import Changes, Event, PlaceChange, Story
 from app.rescues.recommend import recommend
 from app.rescues.requests import RescueRequest
@@ -53,6 +54,8 @@ def _story(
 ) -> tuple[Story, Answer]:
     at, who = datetime.fromtimestamp(outcome.rescue.at, UTC), rng.choice(100, 10, False).tolist()
     wave = replace(pattern.wave, revision=revision, published_at=at, sent_at=at, picks=tuple(who))
+    likeliest, nearest = (pack(rng.permutation(100)) for _ in range(2))
+    wave = replace(wave, rankings=Rankings(likeliest, nearest, cut=True))
     changes = Changes(published_at=at)
     for role, place in zip(ROLES, (outcome.rescue.donor, outcome.rescue.recipient), strict=True):
         changes[role] = PlaceChange(id=place.id, lat=place.lat, lon=place.lon)

@@ -1,4 +1,4 @@
-"""Regret over time, in its two parts."""
+"""Regret over time, in its two parts and beside that of other rules."""
 
 from datetime import timedelta
 from typing import Any
@@ -11,11 +11,11 @@ from app.dashboard import charts
 from app.dashboard.forms import Day
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.display.formats import BLACK, BLUE, GREEN, GREY, PINK
+from app.display.formats import BLACK, BLUE, GREEN, GREY, ORANGE, PINK
 from app.errors import GleanerError
 from app.http.guard import Serving
 from app.state import regret
-from app.state.regret import Daily
+from app.state.regret import Daily, Rivals
 from app.state.state import State
 from ml.arrays import Floats, grown
 
@@ -24,9 +24,7 @@ _DAYS = 90
 _MOST_LABELS = 6
 
 
-def regret_figure(
-    days: Daily, parts: bool = True, average: bool = True, truth: Daily | None = None
-) -> charts.Figure:
+def _parts_figure(days: Daily, average: bool, truth: Daily | None) -> charts.Figure:
     kept = charts.thinned(len(days.days))
     dates = charts.dates(days.days[kept])
 
@@ -34,15 +32,31 @@ def regret_figure(
         return (np.cumsum(daily) / (np.cumsum(days.rescues) if average else 1))[kept]
 
     traces = [charts.line("Estimated regret", dates, curve(days.known + days.unknown), BLUE)]
-    if parts:
-        traces.append(charts.line("Missed claimers", dates, curve(days.known), GREEN, "dash"))
-        traces.append(charts.line("Hidden costs", dates, curve(days.unknown), PINK, "dot"))
+    traces.append(charts.line("Missed claimers", dates, curve(days.known), GREEN, "dash"))
+    traces.append(charts.line("Hidden costs", dates, curve(days.unknown), PINK, "dot"))
     if truth is not None:
         true = curve(truth.known + truth.unknown)
         traces.append(charts.line("True regret (demo only)", dates, true, BLACK, "dashdot"))
     return charts.figure(
         traces, *(("Regret a rescue", ".2f") if average else ("Regret in all", ",.1f"))
     )
+
+
+def _rivals_figure(rivals: Rivals) -> charts.Figure:
+    kept = charts.thinned(len(rivals.gleaner.days))
+    dates = charts.dates(rivals.gleaner.days[kept])
+
+    def line(name: str, days: Daily, colour: str, dash: str) -> charts.Figure:
+        average = np.cumsum(days.known + days.unknown) / np.cumsum(days.rescues)
+        return charts.line(name, dates, average[kept], colour, dash)
+
+    traces = [
+        line("Gleaner", rivals.gleaner, BLUE, "solid"),
+        line("Predict-only", rivals.predict_only.days, GREY, "dot"),
+    ]
+    if rivals.five_miles:
+        traces.append(line("5-mile rule", rivals.five_miles.days, ORANGE, "dash"))
+    return charts.figure(traces, "Regret a rescue")
 
 
 @router.get("/regret")
@@ -60,12 +74,13 @@ def regret_page(request: Request, service: Serving, start: Day = None, end: Day 
             truth = regret.daily(
                 state, k, start, end, grown(costs, len(state.directory))[: len(state.directory)]
             )
+        rivals = regret.rivals(state, k, start, end)
         marks = _model_changes(state, days)
         ever = bool(state.summaries.judged().any())
     count = int(days.rescues.sum())
     shown: dict[str, Any] = {"start": start, "end": end, "rescues": count, "ever": ever}
     if count:
-        figures = [regret_figure(days, average=average, truth=truth) for average in (True, False)]
+        figures = [_parts_figure(days, average, truth) for average in (True, False)]
         for figure in figures:
             figure["layout"] |= marks
         shown |= {
@@ -73,6 +88,8 @@ def regret_page(request: Request, service: Serving, start: Day = None, end: Day 
             "unknown": days.unknown.sum() / count,
             "truth": truth and (truth.known + truth.unknown).sum() / count,
             "figures": figures,
+            "rivals": rivals,
+            "rivals_figure": rivals and _rivals_figure(rivals),
         }
     return page(request, "regret.html", **shown)
 

@@ -8,8 +8,10 @@ from pydantic import BaseModel
 
 from app import clock
 from app.state.state import State
-from app.state.summaries import CLAIMED
+from app.state.summaries import CLAIMED, Summaries
+from ml import intervals
 from ml.arrays import Floats, Ints
+from ml.intervals import Estimate
 from ml.regret import regret
 
 DEFINITION = (
@@ -28,6 +30,21 @@ class Daily:
     hits: Floats
     known: Floats
     unknown: Floats
+
+
+@dataclass(frozen=True)
+class Rival:
+    days: Daily
+    gap: Estimate  # its regret a rescue, less Gleaner's
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """Three rules on the same rescues, against the same best sets in hindsight."""
+
+    gleaner: Daily
+    predict_only: Rival
+    five_miles: Rival | None  # needs coordinates
 
 
 class RegretDay(BaseModel):
@@ -60,28 +77,70 @@ def daily(
     costs: Floats | None = None,
 ) -> Daily:
     """`k` serves for rescues that have none on record. `costs` replaces μ̂ where μ is known."""
-    summaries, directory = state.summaries, state.directory
+    summaries, rows = state.summaries, _judged(state.summaries, start, end)
+    if not len(rows):
+        return Daily(rows, rows, *np.zeros((3, 0)))
+    if costs is None:
+        costs = state.ball.belief(len(state.directory)).mean
+    paid = summaries.picked.sums(costs, rows)
+    return _by_day(summaries, rows, "hit", *_parts(state, k, rows, costs, "hit", paid))
+
+
+def rivals(state: State, k: int, start: date | None, end: date | None) -> Rivals | None:
+    """Over the rescues in the range that have rankings."""
+    summaries = state.summaries
+    rows, placed = summaries.ranked(_judged(summaries, start, end))
+    if not len(rows):
+        return None
+    costs = state.ball.belief(len(state.directory)).mean
+    paid = {
+        "hit": summaries.picked.sums(costs, rows),
+        "predicted_hit": summaries.predicted.sums(costs, rows),
+    }
+    if placed:
+        each = summaries.rule_sample.sums(costs, rows) / summaries["rule_sampled"][rows].clip(1)
+        paid["rule_hit"] = each * summaries["rule_count"][rows]
+    parts = {hit: _parts(state, k, rows, costs, hit, paid[hit]) for hit in paid}
+    days, ours = summaries["day"][rows], np.add(*parts["hit"])
+
+    def rival(hit: str) -> Rival:
+        gap = intervals.mean(np.add(*parts[hit]) - ours, days)
+        least = 3 / len(rows)  # the rule of three: agreement on a few rescues proves little
+        gap = Estimate(gap.value, min(gap.low, gap.value - least), max(gap.high, gap.value + least))
+        return Rival(_by_day(summaries, rows, hit, *parts[hit]), gap)
+
+    gleaner = _by_day(summaries, rows, "hit", *parts["hit"])
+    return Rivals(gleaner, rival("predicted_hit"), rival("rule_hit") if placed else None)
+
+
+def _judged(summaries: Summaries, start: date | None, end: date | None) -> Ints:
     wanted = summaries.judged()
     if start:
         wanted &= summaries["day"] >= clock.day_number(start)
     if end:
         wanted &= summaries["day"] <= clock.day_number(end)
-    rows = np.flatnonzero(wanted)
-    if not len(rows):
-        return Daily(rows, rows, *np.zeros((3, 0)))
-    if costs is None:
-        costs = state.ball.belief(len(directory)).mean
-    claimers, hits = summaries["claimer"][rows], summaries["hit"][rows].astype(float)
+    return np.flatnonzero(wanted)
+
+
+def _parts(
+    state: State, k: int, rows: Ints, costs: Floats, hit: str, paid: Floats
+) -> tuple[Floats, Floats]:
+    """Each rescue's known and unknown parts. `hit` names a rule's column; `paid` is its μᵀw."""
+    summaries, directory = state.summaries, state.directory
+    claimers, hits = summaries["claimer"][rows], summaries[hit][rows].astype(float)
     # Whoever was ever picked stays in the comparison, so that leaving does not rewrite the past.
     pool = directory.roster.active | (summaries.picked.counts(len(directory)) > 0)
-    paid = summaries.picked.sums(costs, rows)
     sizes, (known, unknown) = summaries["k"][rows], np.zeros((2, len(rows)))
     for size in np.unique(sizes).tolist():
         these = sizes == size
         parts = regret(costs, pool, size or k, claimers[these], hits[these], paid[these])
         known[these], unknown[these] = parts
     known[(summaries["outcome"][rows] == CLAIMED) & (claimers < 0)] = 1  # by someone not named
-    days = summaries["day"][rows]
+    return known, unknown
+
+
+def _by_day(summaries: Summaries, rows: Ints, hit: str, known: Floats, unknown: Floats) -> Daily:
+    days, hits = summaries["day"][rows], summaries[hit][rows]
     offsets = (days - days.min()).astype(np.intp)
     counts = np.bincount(offsets)
     used = np.flatnonzero(counts)

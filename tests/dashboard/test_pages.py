@@ -31,14 +31,15 @@ def test_with_an_empty_database_each_page_says_what_to_do_next(make_api):
         assert "next" in words(api, page).lower(), page
 
 
-def test_the_overview_counts_what_happened_beside_the_five_mile_rule(api):
+def test_the_results_count_what_happened_beside_the_five_mile_rule(api):
     for n, claimer in enumerate(["v01", "v02", "v19", None]):
         api.recommend(f"r{n}", n, k=2, candidates=["v01", "v19"])
         api.feedback(f"r{n}", **({"claimed_by": claimer} if claimer else {"outcome": "unclaimed"}))
-    shown = words(api, "")
-    assert "Rescues claimed 75%" in shown and "Hit rate 50% 5-mile rule: 50%" in shown
-    assert "Notifications a rescue 2.0 5-mile rule: 9.0" in shown  # v00 to v08 are within 8.05 km
-    assert "1 rescue went unclaimed" in shown
+    shown = words(api, "/results")
+    assert "Rescues claimed 75%" in shown and "Hit rate 50%" in shown
+    assert "People picked a rescue 2.0" in shown
+    assert "5-mile rule would ask 9.0 to reach 50%" in shown  # v00 to v08 are within 8.05 km
+    assert "1 rescue went unclaimed" in words(api, "")
 
 
 def test_quiet_feedback_needs_attention(api):
@@ -54,7 +55,7 @@ def test_the_regret_chart_agrees_with_the_api_and_marks_a_new_model(api):
     api.retrain()
     api.recommend()
     api.feedback(claimed_by="v01")
-    report, (average, cumulative) = ok(api.get("/admin/regret")), figures(api, "/regret")
+    report, (_, average, cumulative) = ok(api.get("/admin/regret")), figures(api, "/regret")
     parts = [report[name] for name in ("average_regret", "known_part", "unknown_part")]
     assert [trace["y"][-1] for trace in average["data"]] == pytest.approx(parts, abs=1e-4)
     assert cumulative["data"][0]["y"][-1] == pytest.approx(31 * parts[0], abs=1e-3)

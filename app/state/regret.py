@@ -36,6 +36,7 @@ class Daily:
 class Rival:
     days: Daily
     gap: Estimate  # its regret a rescue, less Gleaner's
+    asked: float  # people a rescue
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Rivals:
     """Three rules on the same rescues, against the same best sets in hindsight."""
 
     gleaner: Daily
+    picked: float  # people a rescue
     predict_only: Rival
     five_miles: Rival | None  # needs coordinates
 
@@ -103,14 +105,18 @@ def rivals(state: State, k: int, start: date | None, end: date | None) -> Rivals
     parts = {hit: _parts(state, k, rows, costs, hit, paid[hit]) for hit in paid}
     days, ours = summaries["day"][rows], np.add(*parts["hit"])
 
-    def rival(hit: str) -> Rival:
+    def rival(hit: str, asked: Floats) -> Rival:
         gap = intervals.mean(np.add(*parts[hit]) - ours, days)
         least = 3 / len(rows)  # the rule of three: agreement on a few rescues proves little
         gap = Estimate(gap.value, min(gap.low, gap.value - least), max(gap.high, gap.value + least))
-        return Rival(_by_day(summaries, rows, hit, *parts[hit]), gap)
+        return Rival(_by_day(summaries, rows, hit, *parts[hit]), gap, float(asked.mean()))
 
-    gleaner = _by_day(summaries, rows, "hit", *parts["hit"])
-    return Rivals(gleaner, rival("predicted_hit"), rival("rule_hit") if placed else None)
+    return Rivals(
+        _by_day(summaries, rows, "hit", *parts["hit"]),
+        float(summaries["picked"][rows].mean()),
+        rival("predicted_hit", summaries.predicted.sums(np.ones(len(costs)), rows)),
+        rival("rule_hit", summaries["rule_count"][rows]) if placed else None,
+    )
 
 
 def _judged(summaries: Summaries, start: date | None, end: date | None) -> Ints:

@@ -81,6 +81,16 @@ def test_each_rules_regret_is_its_misses_and_the_cost_of_its_list(make_api):
 
 
 @sqlite_only
+def test_a_rule_that_wins_by_asking_more_is_said_to(api):
+    for n in range(5):
+        api.recommend(n, n, k=1, candidates=["v19"])
+        api.feedback(n, claimed_by="v01")
+    shown = words(api, "/regret")
+    assert "higher than the 5-mile rule's by 1.00 a rescue" in shown
+    assert "asks 9.0 people to Gleaner's 1.0. It stays ahead only if 8 more notifications" in shown
+
+
+@sqlite_only
 def test_rescues_without_rankings_or_coordinates_are_left_out_and_counted(make_api):
     api = make_api().with_roster()
     api.live(2)

@@ -146,6 +146,6 @@ def test_shadow_mode_learns_costs_only_from_real_notifications(make_api):
         api.feedback(n, claimed_by=claimer, notified=["v18", "v19"])
     variance = api.belief().variance
     assert variance[18:].max() < variance[:18].min()
-    page = " ".join(api.get("/dashboard").text.split())
+    page = " ".join(api.get("/dashboard/results").text.split())
     assert "Over 4 rescues, Gleaner's hit rate less your rule's is +50 points" in page
     assert make_api(mode="live").recommend("live")["mode"] == "live"

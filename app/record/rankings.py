@@ -1,9 +1,10 @@
 """The order in which two simple rules would have asked people, kept with a rescue's first wave."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import bindparam, select
+from sqlalchemy import Column, Connection, bindparam, select, update
 
 from app.storage.database import Write, batches
 from app.storage.tables import mentions, rankings, rescues
@@ -42,6 +43,13 @@ def unpack(packed: bytes) -> Ints:
     return np.frombuffer(packed, f"<u{packed[0]}", offset=1).astype(np.int32)
 
 
+def changed_since(connection: Connection, revision: int) -> Iterator[tuple[int, Rankings]]:
+    """By rescue. A regular is in most rankings, and folding all those stories again is slow."""
+    wanted = select(*rankings.c["rescue", "likeliest", "nearest", "cut"])
+    for rescue, *row in connection.execute(wanted.where(rankings.c.revision > revision)):
+        yield rescue, Rankings(*row)
+
+
 def rename(write: Write, old: int, new: int) -> None:
     """For a merge. Someone who had two entries then has two places, as they do among picks."""
     changes = {}
@@ -49,7 +57,7 @@ def rename(write: Write, old: int, new: int) -> None:
         if any(old in listed for listed in lists):
             changes[rescue] = [np.where(listed == old, new, listed) for listed in lists]
     _rewrite(write, changes)
-    _announce(write, set(changes))
+    _announce(write, rankings.c.rescue, set(changes))
 
 
 def forget(write: Write, volunteer: int) -> None:
@@ -60,9 +68,11 @@ def forget(write: Write, volunteer: int) -> None:
     """
     theirs = (mentions.c.volunteer == volunteer) & (mentions.c.role == "claimed")
     claimed = rankings.c.rescue.in_(select(mentions.c.rescue).where(theirs))
-    touched = set(write.connection.scalars(select(rankings.c.rescue).where(claimed)))
+    lost = set(write.connection.scalars(select(rankings.c.rescue).where(claimed)))
+    _announce(write, rescues.c.number, lost)
     write.connection.execute(rankings.delete().where(claimed))
     stored, changes = _stored(write), {}
+    touched = set()
     places = (int((one == volunteer).sum()) for _, lists in stored.values() for one in lists)
     if most := max(places, default=0):
         for rescue, (cut, lists) in stored.items():
@@ -71,7 +81,7 @@ def forget(write: Write, volunteer: int) -> None:
             if any(not np.array_equal(old[:DEPTH], new[:DEPTH]) for old, new in pairs):
                 touched.add(rescue)
     _rewrite(write, changes)
-    _announce(write, touched)
+    _announce(write, rankings.c.rescue, touched)
 
 
 def _left(listed: Ints, lost: int) -> int:
@@ -92,8 +102,8 @@ def _rewrite(write: Write, changes: dict[int, list[Ints]]) -> None:
         write.connection.execute(_UPDATE, rows)
 
 
-def _announce(write: Write, numbers: set[int]) -> None:
-    """Makes every process read these rescues again."""
+def _announce(write: Write, key: Column[int], numbers: set[int]) -> None:
+    """Makes every process read these rows of `key`'s table again."""
     for batch in batches(sorted(numbers)):
-        these = rescues.update().where(rescues.c.number.in_(batch))
+        these = update(key.table).where(key.in_(batch))
         write.connection.execute(these.values(revision=write.revision))

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from app import clock
 from app.errors import GleanerError
 from app.limits import MOST_WAVES
-from app.record import ledger, lessons, models, plans, stories, volunteers
+from app.record import ledger, lessons, models, plans, rankings, stories, volunteers
 from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
@@ -88,6 +88,9 @@ class State:
             for number in withdrawn:
                 self._withdraw(number)
             self.absorb(map(Folded.of, touched))
+        if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
+            for number, ranked in rankings.changed_since(connection, old.revision):
+                self.summaries.rank(number, ranked)
         if stored.model_version != old.model_version:
             self._load_model(connection, stored.model_version)
         if stored.snapshot_id not in (None, old.snapshot_id):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.record.rankings import DEPTH, unpack
+from app.record.rankings import DEPTH, Rankings, unpack
 from app.record.rescue import Story
 from app.record.standing import Standing, union
 from app.state.volunteer_lists import VolunteerLists
@@ -74,7 +74,6 @@ class Summaries:
             return
         first = story.waves[0] if story.waves else None
         picks, sent, claimers = standing.picked, standing.notified, standing.claimers
-        k = max((wave.k or 0 for wave in story.waves), default=0)
         row = {
             "at": rescue.at,
             "day": rescue.day,
@@ -82,7 +81,7 @@ class Summaries:
             "lon": math.nan if rescue.donor.lon is None else rescue.donor.lon,
             "outcome": OUTCOMES[standing.outcome],
             "claimer": next((v for v in claimers if v in picks), claimers[0] if claimers else -1),
-            "k": k,
+            "k": max((wave.k or 0 for wave in story.waves), default=0),
             "recommended": first is not None,
             "shadow": first is not None and first.mode == "shadow",
             "fallback": any(wave.fallback for wave in story.waves),
@@ -95,28 +94,32 @@ class Summaries:
             "model": (first and first.model_version) or 0,
             "width": first.ball_width if first else math.nan,
         }
-        likeliest: list[int] = []
-        nearest: list[int] = []
-        if first and first.rankings:
-            likeliest = unpack(first.rankings.likeliest)[:DEPTH].tolist()
-            nearest = unpack(first.rankings.nearest)[:DEPTH].tolist()
-        won = claimers if standing.outcome == "claimed" else ()
-        predicted = union([likeliest[: max(k, len(picks))]])
-        within = nearest[: (first and first.rule_count) or 0]
+        self._set(story.number, row, picks, sent or (), claimers)
+        if ranked := first and first.rankings:
+            self.rank(story.number, ranked)
+
+    def rank(self, number: int, rankings: Rankings) -> None:
+        """Scores the other rules on a rescue that has been put."""
+        columns = self._columns
+        if not columns["recommended"][number]:  # it is misdated
+            return
+        likeliest = unpack(rankings.likeliest)[:DEPTH].tolist()
+        nearest = unpack(rankings.nearest)[:DEPTH].tolist()
+        won = self.claimers.of(number) if columns["outcome"][number] == CLAIMED else []
+        predicted = union([likeliest[: max(columns["k"][number], columns["picked"][number])]])
+        within = nearest[: max(columns["rule_count"][number], 0)]
         step = math.ceil(len(within) / _RULE_SAMPLE) or 1
-        sample = union([within[story.number % step :: step]])
-        row |= {
-            "likeliest_listed": len(likeliest),
-            "likeliest_place": _place(won, likeliest),
-            "nearest_listed": len(nearest),
-            "nearest_place": _place(won, nearest),
-            "predicted_hit": any(v in predicted for v in won),
-            "rule_sampled": len(sample),
-        }
-        self._set(story.number, row, picks, sent or (), claimers, predicted, sample)
+        sample = union([within[number % step :: step]])
+        for name, ranking in (("likeliest", likeliest), ("nearest", nearest)):
+            columns[f"{name}_listed"][number] = len(ranking)
+            columns[f"{name}_place"][number] = _place(won, ranking)
+        columns["predicted_hit"][number] = any(v in predicted for v in won)
+        columns["rule_sampled"][number] = len(sample)
+        self.predicted.put(number, predicted)
+        self.rule_sample.put(number, sample)
 
     def withdraw(self, number: int) -> None:
-        self._set(number, dict.fromkeys(_TYPES, 0) | {"claimer": -1}, (), (), (), (), ())
+        self._set(number, {"recommended": False, "claimer": -1}, (), (), ())
 
     def _set(self, number: int, row: Mapping[str, object], *lists: Sequence[int]) -> None:
         self._size = max(self._size, number + 1)
@@ -124,10 +127,11 @@ class Summaries:
             self._columns = {name: grown(old, self._size) for name, old in self._columns.items()}
         self.recommended += bool(row["recommended"]) - int(self._columns["recommended"][number])
         for name, column in self._columns.items():
-            column[number] = row[name]
-        every = self.picked, self.sent, self.claimers, self.predicted, self.rule_sample
-        for kept, volunteers in zip(every, lists, strict=True):
+            column[number] = row.get(name, 0)
+        for kept, volunteers in zip((self.picked, self.sent, self.claimers), lists, strict=True):
             kept.put(number, volunteers)
+        for kept in (self.predicted, self.rule_sample):  # `rank` fills these
+            kept.put(number, ())
 
     def counted(self) -> Bools:
         return (self["outcome"] != ABSENT) & (self["outcome"] != MISDATED)

@@ -32,6 +32,11 @@ class VolunteerLists:
         self._rescues[start : self._size] = rescue
         self._spans[rescue] = start, self._size
 
+    def of(self, rescue: int) -> list[int]:
+        start, end = self._spans[rescue].tolist()
+        listed: list[int] = self._volunteers[start:end].tolist()
+        return listed
+
     def counts(self, volunteers: int) -> Ints:
         """How many lists each volunteer is in."""
         self._counts = grown(self._counts, volunteers)

@@ -210,6 +210,7 @@ rankings = Table(
     _required("likeliest", LargeBinary),
     _required("nearest", LargeBinary),
     _required("cut", Boolean),
+    Column("revision", BigInteger, index=True),  # of the last merge or erasure that changed them
     ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
 )
 

@@ -15,8 +15,10 @@ def upgrade() -> None:
         sa.Column("likeliest", sa.LargeBinary(), nullable=False),
         sa.Column("nearest", sa.LargeBinary(), nullable=False),
         sa.Column("cut", sa.Boolean(), nullable=False),
+        sa.Column("revision", sa.BigInteger()),
         sa.ForeignKeyConstraint(
             ["rescue", "wave"], ["waves.rescue", "waves.wave"], name="fk_rankings_rescue"
         ),
         sa.PrimaryKeyConstraint("rescue", name="pk_rankings"),
     )
+    op.create_index("ix_rankings_revision", "rankings", ["revision"])

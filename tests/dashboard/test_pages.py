@@ -6,7 +6,17 @@ import pytest
 
 from tests.support import ADMIN_KEY, ids, ok
 
-PAGES = ["", "/rescues", "/volunteers", "/regret", "/models", "/try", "/data", "/fairness"]
+PAGES = [
+    "",
+    "/rescues",
+    "/volunteers",
+    "/results",
+    "/regret",
+    "/models",
+    "/try",
+    "/data",
+    "/fairness",
+]
 
 
 def words(api, page, status=200):

@@ -43,7 +43,7 @@ def results(request: Request, service: Serving) -> Response:
                 "equal": equal,
                 "figure": equal and _figure(equal),
             }
-    return page(request, "overview.html", **shown)
+    return page(request, "results.html", **shown)
 
 
 def _figure(equal: EqualCost) -> charts.Figure:

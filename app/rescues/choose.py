@@ -18,7 +18,7 @@ from app.rescues import details, explain
 from app.rescues.arms import mode_for
 from app.rescues.asking import Question
 from app.rescues.eligible import Eligibility, eligibility
-from app.rescues.timing import terms_for, time_to_phone
+from app.rescues.timing import at_full_length, terms_for, time_to_phone
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
@@ -55,7 +55,10 @@ def choose(service: Service, state: State, question: Question) -> Answer:
 
     belief = state.ball.belief(len(directory))
     rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
+    mode, in_trial = mode_for(settings, state, question)
     terms = terms_for(settings, state, question, pool, forecast, belief, rng)
+    if mode == "shadow":
+        terms = at_full_length(terms, question, eligible, rng)
     forecast, prices = terms.forecast, _prices(state, rescue, terms, pool, eligible)
 
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
@@ -95,7 +98,6 @@ def choose(service: Service, state: State, question: Question) -> Answer:
     troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
     ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
     km, asked_before = directory.roster.distances(rescue.donor.point), question.rescue.story.waves
-    mode, in_trial = mode_for(settings, state, question)
     wave = Wave(
         number=question.wave,
         revision=state.revision + 1,

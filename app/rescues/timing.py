@@ -1,5 +1,7 @@
 """Sets the terms of one wave: alone, or as the first of a plan that runs to the pickup."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app import clock
@@ -71,6 +73,18 @@ def terms_for(
         np.flatnonzero(pool.allowed_later),
     )
     return asking.planned(forecast, eligible, later, question.k, timing, belief.mean, rng)
+
+
+def at_full_length(
+    terms: Terms, question: Question, eligible: Ints, rng: np.random.Generator
+) -> Terms:
+    """For a shadow wave. The charity's own rule usually ends the rescue before a second wave, so a
+    plan's short first list would be all that Gleaner was judged by.
+    """
+    if _deadline(question) is None:
+        return terms
+    whole = asking.one_wave(terms.forecast, eligible, question.k, rng)
+    return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
 
 
 def time_to_phone(question: Question, terms: Terms) -> bool:

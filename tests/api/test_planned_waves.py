@@ -77,3 +77,8 @@ def test_someone_who_is_being_rested_is_said_to_be(api):
     assert all(0 < pick.added < 1 for pick in api.dump()["picks"] if pick.rescue == 20)
     rested = api.get("/dashboard/volunteers?show=rested").text
     assert "v00" in rested and "v19" not in rested
+
+
+def test_a_shadow_wave_is_timed_but_not_shortened(make_api):
+    answer = make_api(mode="shadow").with_roster().recommend(pickup_end=at(3))
+    assert len(ids(answer)) == 10 and answer["next_wave_at"] is not None

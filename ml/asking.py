@@ -16,6 +16,7 @@ from ml.claims.forecast import Forecast
 from ml.waves import Timing
 
 _BOTHER = 0.003  # in claims: what asking costs in a plan, even where nobody tires
+_MOST_SHARED = 0.006  # and at most this much more, where people do
 _COMPLAINTS = 0.2  # the weight of the ball's costs in the order of asking
 _JITTER = 0.15  # the spread of the log of the noise on each gain
 _CONSIDERED = 120
@@ -82,7 +83,10 @@ def planned(
     spent = float(so_far(np.array([timing.now]))[0])
     doubt = 1 + spent / attention.sharpness
     rates = (_jittered(rates, rng) if attention.tires else rates) / doubt
-    prices = _prices(forecast) + _BOTHER
+    # Those not asked lately have no price of their own yet, but tire like the others.
+    prices = _prices(forecast)
+    usual = min(float(prices[largest(prices, 20)].mean()), _MOST_SHARED) if len(prices) else 0.0
+    prices = prices + _BOTHER + usual
     burdens = prices + _COMPLAINTS * np.maximum(costs, 0)
 
     def in_order(pool: Ints) -> Ints:

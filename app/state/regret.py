@@ -156,6 +156,7 @@ def _by_day(summaries: Summaries, rows: Ints, hit: str, known: Floats, unknown: 
 
 def report(days: Daily) -> Regret:
     seen, known, unknown = (np.cumsum(part) for part in (days.rescues, days.known, days.unknown))
+    unknown = unknown.round(10)  # its last digits depend on the order in which lists were packed
     series = [
         RegretDay(
             date=clock.day_of(int(day)),

@@ -68,7 +68,7 @@ def test_the_fold_ignores_the_order_of_dated_events(needed):
     rng = random.Random(needed)
     posted = Event("request", 1, START, changes={"published_at": START, "drivers_needed": needed})
     waves = tuple(
-        Wave(n, n, START, START, START + timedelta(minutes=n), (n, n + 2), "live", 2, *[None] * 5)
+        Wave(n, n, START, START, START + timedelta(minutes=n), (n, n + 2), "live", *[None] * 7)
         for n in (1, 2)
     )
     facts = [

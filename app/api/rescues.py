@@ -19,10 +19,10 @@ RescueId = Annotated[str, AfterValidator(identifier), Path(examples=["r-1042"])]
 
 
 @router.post("/recommend", response_model=Recommendation)
-def post_recommend(service: Serving, body: RescueRequest) -> Response:
+def post_recommend(request: Request, body: RescueRequest) -> Response:
     """Whom to notify. The same rescue and wave again gives the stored answer."""
     # Written out here, because FastAPI would take another trip to a thread to do it.
-    answer = recommend(service, body).model_dump_json(exclude_unset=True)
+    answer = recommend(request.app.state.service, body).model_dump_json(exclude_unset=True)
     return Response(answer, media_type="application/json")
 
 

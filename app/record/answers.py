@@ -1,7 +1,7 @@
 """What /recommend answered for each wave: the picks with their reasons, and the solver's report."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, select
@@ -10,10 +10,12 @@ from typing_extensions import TypedDict
 from app.record.rescue import Story, Wave
 from app.storage import tables
 from app.storage.database import Write
+from app.storage.prepared import Prepared
 from ml.step.problem import Status
 
-_INSERT_WAVE, _INSERT_PICKS = tables.waves.insert(), tables.picks.insert()
-_INSERT_RANKINGS = tables.rankings.insert()
+_INSERT_WAVE, _INSERT_PICKS = Prepared(tables.waves.insert()), Prepared(tables.picks.insert())
+_INSERT_RANKINGS = Prepared(tables.rankings.insert())
+_WAVE_COLUMNS = [column.name for column in tables.waves.c if not column.primary_key]
 _ROLES = ("pick", "runner_up", "phone")
 
 
@@ -56,18 +58,15 @@ class Answer:
 
 def store(write: Write, rescue: int, answer: Answer) -> None:
     wave, key = answer.wave, {"rescue": rescue, "wave": answer.wave.number}
-    row = {
-        name: getattr(wave if hasattr(wave, name) else answer, name)
-        for name in set(tables.waves.c.keys()) - key.keys()
-    }
-    write.connection.execute(_INSERT_WAVE, row | key)
-    if wave.rankings is not None:
-        write.connection.execute(_INSERT_RANKINGS, asdict(wave.rankings) | key)
+    row = {name: getattr(wave if hasattr(wave, name) else answer, name) for name in _WAVE_COLUMNS}
+    _INSERT_WAVE.each(write.connection, [row | key])
+    if (ranked := wave.rankings) is not None:
+        row = {"likeliest": ranked.likeliest, "nearest": ranked.nearest, "cut": ranked.cut}
+        _INSERT_RANKINGS.each(write.connection, [row | key])
     lists = zip(_ROLES, (answer.picks, answer.runners_up, answer.phone), strict=True)
-    listed = [pick._asdict() | {"role": role} for role, picks in lists for pick in picks]
-    if listed:
-        rows = [pick | key | {"position": position} for position, pick in enumerate(listed)]
-        write.connection.execute(_INSERT_PICKS, rows)
+    listed = enumerate((role, pick) for role, picks in lists for pick in picks)
+    rows = [dict(pick._asdict(), role=role, position=at, **key) for at, (role, pick) in listed]
+    _INSERT_PICKS.each(write.connection, rows)
 
 
 def of(connection: Connection, story: Story) -> list[Answer]:

@@ -13,11 +13,12 @@ from app.record.standing import Standing
 from app.record.stories import CHANGES, Mention
 from app.storage import tables
 from app.storage.database import Write
+from app.storage.prepared import Prepared
 from ml.geo import FIVE_MILES_KM, point
 
 Columns = dict[str, object]
-_UPDATE = tables.rescues.update().where(tables.rescues.c.number == bindparam("which"))
-_INSERTS = [table.insert() for table in (tables.rescues, tables.events, tables.mentions)]
+_UPDATE = Prepared(tables.rescues.update().where(tables.rescues.c.number == bindparam("which")))
+_INSERTS = [Prepared(table.insert()) for table in (tables.rescues, tables.events, tables.mentions)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +60,7 @@ def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Fo
                 for place, (role, volunteer, at) in enumerate(mentions_of(event))
             )
     for statement, rows in zip((_UPDATE, *_INSERTS), (changed, new, events, mentions), strict=True):
-        if rows:
-            write.connection.execute(statement, rows)
+        statement.each(write.connection, rows)
     return saved
 
 
@@ -70,7 +70,7 @@ def withdraw(write: Write, story: Story) -> None:
         write.connection.execute(table.delete().where(table.c.rescue == story.number))
     emptied: Columns = dict.fromkeys(tables.rescues.c.keys())
     kept = {"number": story.number, "which": story.number, "revision": write.revision}
-    write.connection.execute(_UPDATE, emptied | kept | {"rule_hit": False})
+    _UPDATE.each(write.connection, [emptied | kept | {"rule_hit": False}])
 
 
 def mentions_of(event: Event) -> Iterator[Mention]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from app.storage import tables
+from app.storage.prepared import Prepared
 
 
 class Ledger(NamedTuple):
@@ -17,8 +18,8 @@ class Ledger(NamedTuple):
     salt: str = ""  # random, and kept by backups; it seeds a trial
 
 
-_READ = select(*tables.ledger.c[Ledger._fields])
+_READ = Prepared(select(*tables.ledger.c[Ledger._fields]))
 
 
 def read(connection: Connection) -> Ledger:
-    return Ledger(*connection.execute(_READ).one())
+    return Ledger(*_READ.first(connection))

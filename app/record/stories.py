@@ -14,11 +14,12 @@ from app.fields import printable
 from app.record.rankings import Rankings
 from app.record.rescue import Call, Changes, Event, Reaction, ReactionKind, Story, Wave
 from app.storage.database import batches
+from app.storage.prepared import Prepared
 from app.storage.tables import events, mentions, picks, rankings, rescues, waves
 
 CHANGES = TypeAdapter(Changes)
 _HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
-_BY_ID = _HEADS.where(rescues.c.rescue_id == bindparam("wanted"))
+_BY_ID = Prepared(_HEADS.where(rescues.c.rescue_id == bindparam("wanted")))
 _CHANGED = _HEADS.where(rescues.c.revision > bindparam("seen"))
 _WAVES = select(
     *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode"],
@@ -33,8 +34,10 @@ Mention = tuple[str, int, datetime | None]  # role, volunteer, and the time of a
 
 
 def find(connection: Connection, rescue_id: str) -> Story | None:
-    heads = connection.execute(_BY_ID, {"wanted": rescue_id}).all()
-    return _stories(connection, heads)[0] if heads else None
+    if (head := _BY_ID.first(connection, wanted=rescue_id)) is None:
+        return None
+    number, stored_id, rule_hit = head
+    return _stories(connection, [(number, stored_id, bool(rule_hit))])[0]
 
 
 def require(connection: Connection, rescue_id: str) -> Story:

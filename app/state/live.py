@@ -55,5 +55,6 @@ class LiveState:
             try:
                 with suppress(*OUTAGES), self.current() as (state, _):
                     state.ball.belief(len(state.directory))
+                    state.history.notices.pack()
             finally:
                 self.lock.release()

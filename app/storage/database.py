@@ -19,7 +19,6 @@ from sqlalchemy import (
     Column,
     Connection,
     Engine,
-    Select,
     create_engine,
     event,
     exc,
@@ -29,18 +28,21 @@ from sqlalchemy import (
 )
 
 from app.errors import GleanerError, Unavailable
+from app.storage.prepared import Prepared
 from app.storage.tables import ledger, plans
 
 LOCK_SECONDS = 10
 _LEAST_FREE_BYTES = 2**20
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError)
-_NEXT_REVISION = ledger.update().values(revision=ledger.c.revision + 1).returning(ledger.c.revision)
+_NEXT_REVISION = Prepared(
+    ledger.update().values(revision=ledger.c.revision + 1).returning(ledger.c.revision)
+)
 _Item = TypeVar("_Item")
 
 
 @cache
-def _highest(column: Column[int]) -> Select[int]:
-    return select(func.max(column))
+def _highest(column: Column[int]) -> Prepared:
+    return Prepared(select(func.max(column)))
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Write:
     revision: int
 
     def next_number(self, column: Column[int], first: int = 0) -> int:
-        highest = self.connection.scalar(_highest(column))
+        (highest,) = _highest(column).first(self.connection)
         return first if highest is None else highest + 1
 
     def set_ledger(self, **pointers: int | None) -> None:
@@ -122,7 +124,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Write]:
         with self.transaction() as connection:
-            yield Write(connection, connection.execute(_NEXT_REVISION).scalar_one())
+            yield Write(connection, _NEXT_REVISION.first(connection)[0])
 
     def check(self) -> None:
         """Raises unless the database is usable. If the last write failed, it tries one."""

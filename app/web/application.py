@@ -51,7 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.requests = Throttle(rate, 5 * rate, f"Over {rate} requests a second. Slow down.")
     app.state.bad_keys = Throttle(1, 100, "Too many wrong keys. Wait, then send a valid one.")
     app.state.logins = Throttle(1 / 30, 5, "Too many failed logins. Wait half a minute.")
-    for router in (volunteers.router, rescues.router, rescues.signed_router, admin.router):
+    for router in (rescues.router, rescues.signed_router, volunteers.router, admin.router):
         app.include_router(router)
     app.include_router(health.router)
     site.install(app)

@@ -90,7 +90,7 @@ class Notices:
         facts = self._facts[rows].T
         age = (rescue.at - facts[_AT]) / DAY
         season, same = np.exp(-age / 120), facts[_DONOR] == self._donors.get(rescue.donor.key, -1)
-        km = np.nan_to_num(kilometres(facts[_X], facts[_Y], facts[_Z], rescue.donor.point), nan=99)
+        km = np.fmin(kilometres(facts[_X], facts[_Y], facts[_Z], rescue.donor.point), 99)
         apart = np.abs(facts[_HOUR] - rescue.pickup_hour)
         likeness = (
             np.exp(-age / 30),
@@ -101,18 +101,18 @@ class Notices:
             season * (facts[_WEEKDAY] == rescue.pickup_day % 7),
             season * facts[_UNCLAIMED],
         )
-        sums = self._sums(rows, np.stack(likeness, 1), volunteers)[short].T
+        sums = self._sums(rows, np.array(likeness).T, volunteers)[short].T
         since = np.full(volunteers, np.inf)
         since[short] = last_claims
         who = self._who[self._people(rows)]
-        unanswered = who[np.repeat(facts[_AT], self._sizes(rows)) > since[who]]
-        return np.vstack([sums, np.bincount(unanswered, minlength=volunteers)[short]])
+        unanswered = who[facts[_AT].repeat(self._sizes(rows)) > since.take(who)]
+        return np.concatenate([sums, np.bincount(unanswered, minlength=volunteers)[None, short]])
 
     def _row(self, place: tuple[float, int, int]) -> int:
         return bisect_left(self._waves, place, key=lambda wave: wave.place)
 
     def _window(self, start: float, end: float) -> slice:
-        self._pack()
+        self.pack()
         first, last = self._facts[: self._packed, _AT].searchsorted([start, end]).tolist()
         enough = int(self._starts[: last + 1].searchsorted(self._starts[last] - _MOST_READ))
         return slice(max(first, enough), last)
@@ -121,7 +121,7 @@ class Notices:
         return slice(self._starts[rows.start], self._starts[rows.stop])
 
     def _sizes(self, rows: slice) -> Ints:
-        return np.diff(self._starts[rows.start : rows.stop + 1])
+        return self._starts[rows.start + 1 : rows.stop + 1] - self._starts[rows]
 
     def _sums(self, rows: slice, weights: Floats, volunteers: int) -> Floats:
         """For each volunteer, the sums of `weights` (waves, c) over the waves that they were in."""
@@ -129,7 +129,8 @@ class Notices:
         parts = (np.ones(len(who)), who, (starts - starts[0]).astype(np.int32))
         return sparse.csc_array(parts, shape=(volunteers, len(weights))) @ weights
 
-    def _pack(self) -> None:
+    def pack(self) -> None:
+        """Brings the arrays up to date. Any reading does this first, if it is needed."""
         first, count = self._packed, len(self._waves)
         if first == count:
             return

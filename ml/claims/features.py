@@ -24,6 +24,9 @@ BLENDED = (0, *(FIRST_SHIFT + rule for rule in RULES))  # stored models hold a w
 _FAR_KM = 200.0
 _LONG_AGO_DAYS = 400.0
 _WET_MM = 1.0
+_DAYS_AGO = np.array([[0], [1], [2], [7]], np.int32)
+_WITHIN_DAYS = np.array([[0.25], [0.6], [4], [14]], np.float32)
+_SCALES_KM = {"donor": (0.05, 0.2, 0.45, 1, 1.5, 4), "recipient": (1, 4)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +58,7 @@ def features(history: History, roster: Roster, rescue: Rescue) -> Features:
     columns = [
         np.log(rough[short])[None],
         np.log(0.05 + np.array([lifetime, *sums.values()])),
-        np.log(0.02 + np.nan_to_num(np.minimum(gaps, _LONG_AGO_DAYS), nan=_LONG_AGO_DAYS)),
+        np.log(0.02 + np.fmin(gaps, _LONG_AGO_DAYS)),
         np.isnan(gaps[-3:]),
         np.log1p(asked),
         standing,
@@ -72,8 +75,10 @@ class _Site:
     """How the earlier rescues relate to this rescue's donor, or to its recipient."""
 
     def __init__(self, role: str, place: Place, history: History, rows: Columns) -> None:
+        scales_km = _SCALES_KM[role]
         x, y, z = (rows[f"{role}_{axis}"] for axis in "xyz")
-        self.same: Ints = np.flatnonzero(rows[role] == history.code(place))
+        self.is_same = rows[role] == history.code(place)
+        self.same: Ints = self.is_same.nonzero()[0]
         self.point: Point = place.point
         if place.lat is None and len(seen := self.same[~np.isnan(x[self.same])]):
             self.point = (float(x[seen[-1]]), float(y[seen[-1]]), float(z[seen[-1]]))
@@ -82,9 +87,7 @@ class _Site:
         if self.located:
             self.km = np.fmin(kilometres(x, y, z, self.point), self.km)
         self.km[self.same] = 0
-
-    def near(self, scale_km: float) -> Floats:
-        return _fade(self.km, scale_km)
+        self.near = dict(zip(scales_km, _fades(self.km, scales_km), strict=True))
 
 
 class _Past:
@@ -94,12 +97,12 @@ class _Past:
         self.rows = rows = history.before(rescue.at, WINDOW)
         self.claimer_bin: Ints = rows["claimer_bin"]
         self.age = ((rescue.at - rows["known_at"]) / DAY).astype(np.float32)
-        self.week, self.month, self.season = (_fade(self.age, days) for days in (7, 30, 120))
+        self.week, self.month, self.season = _fades(self.age, (7, 30, 120))
         self.days_ago = rescue.pickup_day - rows["day"]
         self.hours_later = rows["hour"] - np.float32(rescue.pickup_hour)
         apart = np.abs(self.hours_later)
-        self.hours_apart = np.minimum(apart, 24 - apart)
-        self.same_hour = _fade(self.hours_apart, 1.5)
+        apart = np.minimum(apart, 24 - apart)
+        self.same_minute, self.same_hour, self.same_part = _fades(apart, (0.4, 1.5, 4))
         self.same_weekday = rows["weekday"] == weekday(rescue.pickup_day)
         self.same_kind = (rows["weekday"] >= 5) == (weekday(rescue.pickup_day) >= 5)
         rain = rescue.precipitation_mm
@@ -121,11 +124,15 @@ class _Tally:
         place[short + 1] = np.arange(self.size)
         self.bin = place[past.claimer_bin]
 
-    def sum(self, weights: Floats | Bools | None = None, among: Ints | None = None) -> Floats:
-        bins = self.bin if among is None else self.bin[among]
-        if weights is not None and among is not None:
-            weights = weights[among]
-        return np.bincount(bins, weights, self.size + 1)[: self.size].astype(float, copy=False)
+    def sum(self, weights: Floats | Bools | None = None) -> Floats:
+        return np.bincount(self.bin, weights, self.size + 1)[: self.size].astype(float, copy=False)
+
+    def sums(self, weights: Floats, among: Ints | slice) -> Floats:
+        """(w, s), for `weights` (w, n) on the few rescues `among`."""
+        cells = len(weights) * (self.size + 1)
+        bins = np.arange(0, cells, self.size + 1)[:, None] + self.bin[among]
+        found = np.bincount(bins.ravel(), weights.ravel(), cells).astype(float, copy=False)
+        return found.reshape(len(weights), -1)[:, : self.size]
 
     def least(self, values: Floats, among: Ints | None = None) -> Floats:
         found = np.full(self.size + 1, np.inf, values.dtype)
@@ -134,14 +141,16 @@ class _Tally:
         return found[: self.size]
 
 
-def _fade(distance: Floats, scale: float) -> Floats:
-    # The floor keeps float32 products clear of denormals, which are slow.
-    return np.exp(np.maximum(distance * np.float32(-1 / scale), np.float32(-20)))
+def _fades(distance: Floats, scales: tuple[float, ...]) -> Floats:
+    """(scales, n). The floor keeps float32 products clear of denormals, which are slow."""
+    powers = np.array([[-1 / scale] for scale in scales], np.float32) * distance
+    floor = np.full(len(distance), -20, np.float32)  # NumPy is slower with a scalar here
+    return np.exp(np.maximum(powers, floor, out=powers), out=powers)
 
 
 def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats) -> Floats:
     """Been here before, active lately, lives nearby, just joined. Needs no training."""
-    nearness = 0.04 + 0.5 * past.donor.near(1.5) + 2 * past.donor.near(0.2)
+    nearness = 0.04 + 0.5 * past.donor.near[1.5] + 2 * past.donor.near[0.2]
     nearness[past.donor.same] += 3
     nearness[past.recipient.same] += 1
     likeness = nearness * (past.month + 0.1 * past.season + 0.001) * (0.3 + past.same_hour)
@@ -149,7 +158,7 @@ def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats)
     close = 1 / (1 + home_km / 3) ** 2
     unknown = np.isnan(close)
     close[unknown] = 1.0 if unknown.all() else close[~unknown].mean()
-    eager = np.where(np.isnan(tenure), 1, 1 + 3 * _fade(tenure, 14))
+    eager = np.where(np.isnan(tenure), 1, 1 + 3 * _fades(tenure, (14,))[0])
     untried = close * eager * present
     # In a large roster most people never claim, so their joint weight must not grow with it.
     weights = claims * np.sqrt(close / close.max(initial=1e-9)) + 2 * untried / (untried.sum() or 1)
@@ -159,21 +168,31 @@ def _rough_weights(past: _Past, present: Bools, home_km: Floats, tenure: Floats)
 def _habits(past: _Past, mine: _Tally) -> dict[str, Floats]:
     """How often and when each volunteer claims."""
     usual = past.season * past.same_kind
-    recent = np.arange(np.searchsorted(-past.age, -16), len(past.age))
+    recent = slice(len(past.age) - np.count_nonzero(past.age <= 16), None)
+    age, days_ago = past.age[recent], past.days_ago[recent]
+    names = (
+        "today",
+        "1_days_ago",
+        "2_days_ago",
+        "7_days_ago",
+        "within_0.25",
+        "within_0.6",
+        "within_4",
+        "within_14",
+        "day",
+    )
+    lately = (days_ago == _DAYS_AGO, age < _WITHIN_DAYS, _fades(age, (2,)))
     return {
-        "today": mine.sum(past.days_ago == 0, recent),
-        **{f"{n}_days_ago": mine.sum(past.days_ago == n, recent) for n in (1, 2, 7)},
-        **{f"within_{n}": mine.sum(past.age < n, recent) for n in (0.25, 0.6, 4, 14)},
-        "day": mine.sum(_fade(past.age, 2), recent),
+        **dict(zip(names, mine.sums(np.concatenate(lately), recent), strict=True)),
         "week": mine.sum(past.week),
         "month": mine.sum(past.month),
         "season": mine.sum(past.season),
         "kind": mine.sum(usual),
         "weekday": mine.sum(past.season * past.same_weekday),
-        "minute": mine.sum(usual * _fade(past.hours_apart, 0.4)),
+        "minute": mine.sum(usual * past.same_minute),
         "hour": mine.sum(usual * past.same_hour),
         "hour_lately": mine.sum(past.week * past.same_hour),
-        "part_of_day": mine.sum(past.season * _fade(past.hours_apart, 4)),
+        "part_of_day": mine.sum(past.season * past.same_part),
         "later": mine.sum(usual * (past.hours_later > -0.5)),
         "slot": mine.sum(past.season * past.same_hour * past.same_weekday),
         "weather": mine.sum(past.season * past.same_weather),
@@ -183,41 +202,44 @@ def _habits(past: _Past, mine: _Tally) -> dict[str, Floats]:
 def _places(past: _Past, mine: _Tally) -> dict[str, Floats]:
     """Where each volunteer claims."""
     donor, recipient = past.donor, past.recipient
-    street, district = donor.near(0.2), donor.near(1)
+    street, district = donor.near[0.2], donor.near[1]
     sums = {
-        "door": mine.sum(donor.near(0.05)),
+        "door": mine.sum(donor.near[0.05]),
         "street": mine.sum(street),
         "street_lately": mine.sum(street * past.week),
         "street_hour": mine.sum(street * past.same_hour * past.same_kind),
-        "quarter": mine.sum(donor.near(0.45) * past.month),
+        "quarter": mine.sum(donor.near[0.45] * past.month),
         "near": mine.sum(district),
         "near_lately": mine.sum(district * past.week),
         "near_hour": mine.sum(district * past.same_hour * past.same_kind),
-        "town": mine.sum(donor.near(4) * past.season),
-        "route": mine.sum(among=np.intersect1d(donor.same, recipient.same, assume_unique=True)),
+        "town": mine.sum(donor.near[4] * past.season),
+        "route": mine.sums(recipient.is_same[donor.same][None], donor.same)[0],
         "variety": _distinct_donors(past, mine),
         "company": _shared_days(past, mine),
     }
     for role, site in (("donor", donor), ("recipient", recipient)):
-        sums |= {
-            role: mine.sum(among=site.same),
-            f"{role}_week": mine.sum(past.week, site.same),
-            f"{role}_month": mine.sum(past.month, site.same),
-            f"{role}_hour": mine.sum(past.same_hour * past.same_kind, site.same),
-            f"{role}_weekday": mine.sum(past.month * past.same_weekday, site.same),
+        month, hour = past.month[same := site.same], past.same_hour[site.same]
+        weights = {
+            role: site.is_same[same],
+            f"{role}_week": past.week[same],
+            f"{role}_month": month,
+            f"{role}_hour": hour * past.same_kind[same],
+            f"{role}_weekday": month * past.same_weekday[same],
         }
+        sums.update(zip(weights, mine.sums(np.array([*weights.values()]), same), strict=True))
     for km in (1, 4):
         sums[f"onward_{km}"] = (
-            mine.sum(recipient.near(km) * past.season) if recipient.located else np.zeros(mine.size)
+            mine.sum(recipient.near[km] * past.season) if recipient.located else np.zeros(mine.size)
         )
     return sums
 
 
 def _distinct_donors(past: _Past, mine: _Tally) -> Floats:
     """Tells those who go anywhere from those who keep to one donor."""
-    pairs = np.sort((past.rows["donor"] + 1) * np.int32(mine.size + 1) + mine.bin.astype(np.int32))
-    first = pairs[np.diff(pairs, prepend=-1) != 0]
-    return np.bincount(first % (mine.size + 1), minlength=mine.size + 1)[: mine.size].astype(float)
+    pairs = past.rows["donor"] << 8 | mine.bin.astype(np.int32)  # SHORTLIST is under 2⁸
+    pairs.sort()
+    first = np.concatenate([pairs[:1], pairs[1:][pairs[1:] != pairs[:-1]]])
+    return np.bincount(first & 255, minlength=mine.size + 1)[: mine.size].astype(float)
 
 
 def _shared_days(past: _Past, mine: _Tally) -> Floats:
@@ -225,9 +247,15 @@ def _shared_days(past: _Past, mine: _Tally) -> Floats:
     lately = past.claimer_bin[past.donor.same[past.age[past.donor.same] < 0.15]]
     if not lately.any():
         return np.zeros(mine.size)
-    theirs = np.isin(past.claimer_bin, lately[lately > 0])
+    theirs = (past.claimer_bin == lately[lately > 0, None]).any(0)
     visits = past.rows["donor"].astype(np.int64) << 20 | past.rows["day"]
-    return mine.sum(np.isin(visits, visits[theirs]) & ~theirs)
+    # Few rescues are on one of their days, and only those few need to be searched for.
+    their_days = np.zeros(4096, bool)
+    their_days[past.rows["day"][theirs] & 4095] = True
+    others = (their_days.take(past.rows["day"] & 4095) & ~theirs).nonzero()[0]
+    known = np.sort(visits[theirs])
+    found = known.take(known.searchsorted(visits[others]), mode="clip") == visits[others]
+    return mine.sums(found[None], others)[0]
 
 
 def _shares(sums: dict[str, Floats], claims: Floats) -> dict[str, Floats]:
@@ -249,16 +277,17 @@ def _recency(past: _Past, mine: _Tally) -> list[Floats]:
 
 
 def _context(past: _Past, rescue: Rescue) -> Floats:
-    missed = past.claimer_bin == 0
-    overall = (past.month[missed].sum() + 0.3) / (past.month.sum() + 3)
+    missed = (past.claimer_bin == 0).astype(np.float32)
+    overall = (past.month @ missed + 0.3) / (past.month.sum() + 3)
 
     def odds_of_nobody(weights: Floats, among: Ints | slice = slice(None)) -> float:
-        share = (weights[among][missed[among]].sum() + 5 * overall) / (weights[among].sum() + 5)
+        share = (weights[among] @ missed[among] + 5 * overall) / (weights[among].sum() + 5)
         return math.log(share / (1 - share))
 
     turn = 2 * math.pi * rescue.pickup_hour / 24
     rain = rescue.precipitation_mm
-    around = past.season * past.donor.near(1)
+    trip_km = math.dist(past.donor.point, past.recipient.point)
+    around = past.season * past.donor.near[1]
     return np.array(
         [
             math.log(overall / (1 - overall)),
@@ -274,7 +303,7 @@ def _context(past: _Past, rescue: Rescue) -> Floats:
             math.log1p(len(past.recipient.same)),
             math.log1p(around.sum()),
             past.donor.located,
-            math.log1p(np.nan_to_num(math.dist(past.donor.point, past.recipient.point))),
+            0 if math.isnan(trip_km) else math.log1p(trip_km),
         ],
         np.float32,
     )

@@ -5,15 +5,18 @@ Each network learns a correction to the rough weights, so with little data it st
 
 import math
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from ml.arrays import Floats
 from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS
 from ml.attention.prices import lifts_and_prices
+from ml.claims import serving
 from ml.claims.features import BLENDED, Features, features
 from ml.claims.forecast import STRANGERS, Forecast
 from ml.history import History
@@ -23,6 +26,10 @@ from ml.roster import Roster
 MEMBERS = 5
 _HIDDEN = (32, 16)
 _PACE = 8.0  # scales single parameters, which would otherwise train more slowly than the layers
+# By model, and not in it, so that a copy of a model does not take the original's views along.
+_VIEWS: WeakKeyDictionary[nn.Module, tuple[list[int], dict[str, Floats], object]] = (
+    WeakKeyDictionary()
+)
 
 
 def outside_weight(seen: Features) -> float:
@@ -108,25 +115,24 @@ class SoftmaxEnsemble(nn.Module):
         lift, prices = lifts_and_prices(attention, history.notices, rescue.at, len(roster))
         return replace(forecast, lift=lift, prices=prices)
 
-    @torch.inference_mode()
     def read(self, seen: Features) -> Forecast:
         if not len(seen.volunteers):
             return Forecast(seen.rough, 1.0)
-        outside = outside_weight(seen)
-        scores, nobody, beyond = self(
-            torch.from_numpy(seen.values[None, :, : self.first.shape[1]]),
-            torch.from_numpy(seen.context[None, : self.setting.shape[1]]),
-            torch.zeros(1, len(seen.volunteers)),
-            torch.tensor([outside]),
-        )
-        scores = self.blended(scores, torch.from_numpy(seen.values))
-        shift, lift = (float(part.mean()) for part in self.notice())
-        attention = Attention.of(self.attention.tolist())
-        everyone = math.log1p(math.exp(float(beyond.mean())))  # the log of all weights together
-        odds = float(nobody.mean()) + shift - everyone
-        share = math.exp(float(beyond.mean())) / (outside + STRANGERS)
+        outside, arrays = outside_weight(seen), self._arrays()
+        scores, ends = serving.logits(arrays, seen.values, seen.context)
+        blend = arrays["blend"]
+        scores += blend[0] * np.maximum(scores, -20) + seen.values[:, BLENDED] @ blend[1:]
+        scores -= serving.log_total(scores)
+        levels = _PACE * arrays["levels"][:, 0]
+        levels[:, :2] += ends
+        nobody, beyond, shift, lift = (levels.sum(0) / len(levels)).tolist()
+        beyond += math.log((outside + STRANGERS) / max(1 - outside, 0.01))
+        attention = Attention.of(arrays["attention"].tolist())
+        everyone = math.log1p(math.exp(beyond))  # the log of all weights together
+        odds = nobody + float(seen.context[0]) + shift - everyone
+        share = math.exp(beyond) / (outside + STRANGERS)
         weights = seen.rough * share
-        weights[seen.volunteers] = np.exp(scores[:, 0].numpy().astype(float)).mean(0)
+        weights[seen.volunteers] = np.exp(scores, dtype=float).sum(0) / len(scores)
         return Forecast(
             weights,
             nobody=math.exp(attention.nobody_shift + attention.nobody_scale * odds + everyone),
@@ -136,3 +142,12 @@ class SoftmaxEnsemble(nn.Module):
             facts=seen.facts,
             attention=attention,
         )
+
+    def _arrays(self) -> dict[str, Floats]:
+        """NumPy's views of the tensors. They are kept until a tensor is replaced."""
+        tensors = self._parameters | self._buffers
+        identities = list(map(id, tensors.values()))
+        if (kept := _VIEWS.get(self)) is None or kept[0] != identities:
+            views = {name: t.detach().numpy() for name, t in tensors.items() if t is not None}
+            kept = _VIEWS[self] = identities, views, tensors  # holding them keeps their ids unique
+        return kept[1]

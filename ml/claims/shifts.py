@@ -4,6 +4,8 @@ Unlike the other features, these also read outcomes that share the rescue's time
 were reported before it. In a log known only to the day, that is all there is to know about today.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ml.arrays import Bools, Floats, Ints
@@ -51,10 +53,15 @@ def shifts(
     onward = rows["recipient"][at_donor] == history.code(rescue.recipient)
     turns = [who[-_TURNS:], who[at_donor], who[at_donor[on_time[at_donor]]], who[at_donor[onward]]]
     turns.append(who[weekly[here[weekly]]])
-    this_week = (days_ago <= weekday(rescue.pickup_day)) & (
-        days_ago > weekday(rescue.pickup_day) - 7
+    since_monday = weekday(rescue.pickup_day) - days_ago
+    this_week = (since_monday >= 0) & (since_monday < 7)
+    single = (
+        company,
+        _streak(turns[1], size),
+        _followers(who, size),
+        np.bincount(who[this_week], minlength=size + 1),
     )
-    sums = np.vstack(
+    sums = np.concatenate(
         [
             *(_shares_of_turns(each, size) for each in turns),
             still_due,
@@ -62,13 +69,10 @@ def shifts(
             rhythms.reshape(-1, size + 1),
             earlier[:2, :4].reshape(-1, size + 1),
             doubles,
-            company,
-            _streak(who[at_donor], size),
-            _followers(who, size),
-            np.bincount(who[this_week], minlength=size + 1),
+            np.array(single),
         ]
     )
-    context = np.log1p([*today.sum(1), *rhythms[::3, 0].sum(1), *still_due[::3].sum(1)])
+    context = np.log1p(np.concatenate([today, rhythms[::3, 0], still_due[::3]]).sum(1))
     return np.log(0.02 + sums[:, :size]), context.tolist()
 
 
@@ -82,6 +86,7 @@ _AGO = np.arange(1, _WEEKS + 1)
 _LATELY, _LONG, _FORTNIGHTLY = _fading(4), _fading(12), _fading(8, _AGO % 2 == 0)
 
 
+@lru_cache(maxsize=32)
 def _rhythms(day: int) -> Floats:
     """Weekly, fortnightly, and monthly as in "the second Tuesday"."""
     dates = (day - 7 * np.arange(_WEEKS + 1)).astype("datetime64[D]")
@@ -100,7 +105,7 @@ def _streak(who: Ints, size: int) -> Floats:
     """How many of these rescues in a row the last claimer has done."""
     streak = np.zeros(size + 1)
     if len(who):
-        streak[who[-1]] = np.argmax(np.append(who[::-1] != who[-1], True))
+        streak[who[-1]] = (who[::-1] != who[-1]).argmax() or len(who)
     return streak
 
 

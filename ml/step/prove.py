@@ -4,7 +4,7 @@ Most steps end here in under a millisecond. The effort is capped, and HiGHS take
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -73,9 +73,16 @@ def _subsets(size: int) -> Floats:
     return (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(float)
 
 
+@lru_cache(maxsize=256)
+def _too_many(left: int, right: int, slots: int) -> Floats:
+    """-∞ for each pair of subsets that would take more than `slots`, and 0 for the others."""
+    return np.where(_subsets(left).sum(1)[:, None] + _subsets(right).sum(1) > slots, -np.inf, 0)
+
+
 def _best_of_all(problem: Dense, node: Node) -> Ints:
     """Values every subset of `free` as one table: subsets of one half by subsets of the other."""
-    matrix, halves = problem.matrix, np.array_split(node.free, 2)
+    matrix, middle = problem.matrix, (len(node.free) + 1) // 2
+    halves = node.free[:middle], node.free[middle:]
     with_fixed = matrix[node.fixed].sum(0)
     left, right = (_subsets(len(half)) for half in halves)
     own = [
@@ -86,7 +93,7 @@ def _best_of_all(problem: Dense, node: Node) -> Ints:
     squares += (own[0] + with_fixed[node.fixed].sum())[:, None] + own[1]
     values = np.sqrt(np.maximum(squares, 0))
     values += (left @ problem.gain[halves[0]])[:, None] + right @ problem.gain[halves[1]]
-    values[left.sum(1)[:, None] + right.sum(1) > problem.k - len(node.fixed)] = -np.inf
+    values += _too_many(len(halves[0]), len(halves[1]), problem.k - len(node.fixed))
     if not len(node.fixed):
         values[0, 0] = -np.inf
     row, column = divmod(int(values.argmax()), len(right))

@@ -1,13 +1,16 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from ml.arrays import NO_ONE, largest
 from ml.claims.blending import fit_blend
 from ml.claims.features import BLENDED, SHORTLIST, features
 from ml.claims.fitting import Fitting, TrainingError
 from ml.claims.forecast import RulesOfThumb
+from ml.claims.network import outside_weight
 from ml.claims.shifts import RULES, shifts
 from ml.claims.storage import from_bytes, to_bytes
 from ml.claims.training import score, train
@@ -210,3 +213,26 @@ def test_regulars_are_this_donors_recent_claimers_and_then_the_active():
         for key, (day, donor, who) in enumerate(claims)
     )
     assert regulars(history, Rescue(100 * DAY, Place("a")), np.arange(5), 3).tolist() == [2, 1, 3]
+
+
+def test_serving_gives_what_the_networks_that_trained_give(city, log, trial):
+    model, seen = trial.model, features(History(log), city.roster, log[-1].rescue)
+    values, outside = torch.from_numpy(seen.values), outside_weight(seen)
+    with torch.no_grad():
+        scores, nobody, beyond = model(
+            values[None],
+            torch.from_numpy(seen.context[None]),
+            torch.zeros(1, len(values)),
+            torch.tensor([outside]),
+        )
+        shares = model.blended(scores, values).exp().mean(0)[0].numpy()
+        nobody = float(nobody.mean() + model.notice()[0].mean())
+    served = model.read(seen)
+    np.testing.assert_allclose(served.weights[seen.volunteers], shares, rtol=1e-4)
+    assert np.log(served.nobody) == pytest.approx(nobody, abs=1e-4)
+    outsiders = served.weights.sum() + served.strangers - served.weights[seen.volunteers].sum()
+    assert np.log(outsiders) == pytest.approx(float(beyond.mean()), abs=1e-4)
+    changed = copy.deepcopy(model)
+    changed.read(seen)
+    changed.blend = changed.blend + 0.1
+    assert not np.allclose(changed.read(seen).weights, served.weights)

@@ -26,6 +26,8 @@ PAGES = (
     "/rescues/new",
     "/rescues/edit?id=r7",
     "/volunteers",
+    "/volunteers/view?id=v0",
+    "/trial",
     "/fairness",
     "/models",
     "/data",

@@ -55,6 +55,6 @@ class LiveState:
             try:
                 with suppress(*OUTAGES), self.current() as (state, _):
                     state.ball.belief(len(state.directory))
-                    state.history.notices.pack()
+                    state.history.notices.prepare()
             finally:
                 self.lock.release()

@@ -92,3 +92,17 @@ def test_a_price_is_learned_only_where_people_tire(tiring):
     else:
         plain = twin.live(towns.on_a_ladder(towns.likeliest, towns.ONE_WAVE), 12)
         assert forecast.prices.max() > 0.01 and result.busiest < plain.busiest - 0.1
+
+
+def test_late_and_corrected_waves_give_the_loads_of_a_plain_sum():
+    rng, notices, standing = np.random.default_rng(0), Notices(), {}
+    for step in range(300):
+        key = int(rng.integers(25))
+        times = rng.integers(1, 40, rng.integers(3)) * DAY / 4
+        standing[key] = [Sending(at, rng.choice(8, rng.integers(4), False)) for at in times]
+        notices.put(key, Rescue(0, Place("d")), standing[key], False)
+        if step % 3 == 0:
+            expected = np.zeros(8)
+            for sending in (s for sent in standing.values() for s in sent if s.at < 8 * DAY):
+                expected[sending.volunteers] += np.exp((sending.at / DAY - 8) / 7)
+            np.testing.assert_allclose(notices.loads(8 * DAY, 8)[:, 3], expected)

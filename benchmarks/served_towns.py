@@ -37,8 +37,10 @@ class ServedRun(Run):
             answer = self._send("POST", "/recommend", body)
             self._recommended.add(rescue.key)
             who = [int(pick["volunteer_id"][1:]) for pick in answer["volunteers"]]
-            due = answer["next_wave_at"] and datetime.fromisoformat(answer["next_wave_at"])
-            return Sending(at, np.array(who, int)), due and due.timestamp()
+            due = answer["next_wave_at"]
+            return Sending(at, np.array(who, int)), datetime.fromisoformat(
+                due
+            ).timestamp() if due else None
 
         return ask
 

@@ -17,9 +17,10 @@ def grown(array: NDArray[_Scalar], size: int, fill: Any = 0) -> NDArray[_Scalar]
     """`array` with room for `size` rows. Doubling keeps a run of appends linear."""
     if size <= len(array):
         return array
-    larger = np.empty((max(size, 2 * len(array)), *array.shape[1:]), dtype=array.dtype)
+    larger = np.zeros((max(size, 2 * len(array)), *array.shape[1:]), dtype=array.dtype)
     larger[: len(array)] = array
-    larger[len(array) :] = fill
+    if fill:  # zeros take no memory until they are written to
+        larger[len(array) :] = fill
     return larger
 
 

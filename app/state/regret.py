@@ -105,7 +105,7 @@ def rivals(state: State, k: int, start: date | None, end: date | None) -> Rivals
     parts = {hit: _parts(state, k, rows, costs, hit, paid[hit]) for hit in paid}
     days, ours = summaries["day"][rows], np.add(*parts["hit"])
 
-    def rival(hit: str, asked: Floats) -> Rival:
+    def rival(hit: str, asked: Ints) -> Rival:
         gap = intervals.mean(np.add(*parts[hit]) - ours, days)
         least = 3 / len(rows)  # the rule of three: agreement on a few rescues proves little
         gap = Estimate(gap.value, min(gap.low, gap.value - least), max(gap.high, gap.value + least))
@@ -114,7 +114,7 @@ def rivals(state: State, k: int, start: date | None, end: date | None) -> Rivals
     return Rivals(
         _by_day(summaries, rows, "hit", *parts["hit"]),
         float(summaries["picked"][rows].mean()),
-        rival("predicted_hit", summaries.predicted.sums(np.ones(len(costs)), rows)),
+        rival("predicted_hit", summaries.predicted.sizes(rows)),
         rival("rule_hit", summaries["rule_count"][rows]) if placed else None,
     )
 
@@ -156,7 +156,7 @@ def _by_day(summaries: Summaries, rows: Ints, hit: str, known: Floats, unknown: 
 
 def report(days: Daily) -> Regret:
     seen, known, unknown = (np.cumsum(part) for part in (days.rescues, days.known, days.unknown))
-    unknown = unknown.round(10)  # its last digits depend on the order in which lists were packed
+    unknown = unknown.round(10)  # its last digits depend on the order in which evidence arrived
     series = [
         RegretDay(
             date=clock.day_of(int(day)),

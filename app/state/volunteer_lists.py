@@ -9,33 +9,34 @@ from ml.arrays import Floats, Ints, grown
 
 class VolunteerLists:
     def __init__(self) -> None:
-        self._volunteers, self._rescues = np.empty(0, np.int32), np.empty(0, np.int32)
-        self._spans = np.zeros((0, 2), np.int64)
-        self._size = 0
+        self._volunteers: Ints = np.empty(0, np.uint16)  # widened if a number does not fit
+        self._starts, self._sizes = np.zeros((2, 0), np.int32)  # by rescue
+        self._used = 0
         self._counts = np.zeros(0, np.int64)
 
     def put(self, rescue: int, listed: Sequence[int]) -> None:
-        volunteers = list(listed)
-        self._spans = grown(self._spans, rescue + 1)
-        start, end = self._spans[rescue].tolist()
-        old = self._volunteers[start:end]
-        if old.tolist() == volunteers:
+        if rescue >= len(self._starts):
+            self._starts, self._sizes = (
+                grown(self._starts, rescue + 1),
+                grown(self._sizes, rescue + 1),
+            )
+        if (old := self.of(rescue)) == (new := list(listed)):
             return
-        self._counts = grown(self._counts, max(volunteers, default=0) + 1)
-        self._counts[old] -= 1
-        self._counts[volunteers] += 1
-        self._rescues[start:end] = -1
-        start, self._size = self._size, self._size + len(volunteers)
-        self._volunteers = grown(self._volunteers, self._size)
-        self._rescues = grown(self._rescues, self._size)
-        self._volunteers[start : self._size] = volunteers
-        self._rescues[start : self._size] = rescue
-        self._spans[rescue] = start, self._size
+        self._make_room(len(new), max(new, default=0))
+        if old:
+            self._counts[old] -= 1
+        self._counts[new] += 1
+        if len(new) > len(old):
+            self._starts[rescue], self._used = self._used, self._used + len(new)
+        self._sizes[rescue], start = len(new), self._starts[rescue]
+        self._volunteers[start : start + len(new)] = new
 
     def of(self, rescue: int) -> list[int]:
-        start, end = self._spans[rescue].tolist()
-        listed: list[int] = self._volunteers[start:end].tolist()
-        return listed
+        start, size = self._starts.item(rescue), self._sizes.item(rescue)
+        return self._volunteers[start : start + size].tolist() if size else []
+
+    def sizes(self, rescues: Ints) -> Ints:
+        return self._sizes[rescues]
 
     def counts(self, volunteers: int) -> Ints:
         """How many lists each volunteer is in."""
@@ -43,22 +44,26 @@ class VolunteerLists:
         return self._counts[:volunteers]
 
     def counts_among(self, rescues: Ints, volunteers: int) -> Ints:
-        wanted = np.zeros(len(self._spans) + 1, bool)  # the spare place is for replaced lists
-        wanted[rescues] = True
-        part = self._stretch(rescues)
-        return np.bincount(
-            self._volunteers[part][wanted[self._rescues[part]]], minlength=volunteers
-        )
+        return np.bincount(self._joined(rescues), minlength=volunteers)
 
     def sums(self, values: Floats, rescues: Ints) -> Floats:
         """For each of `rescues`, the sum of `values` over its volunteers."""
-        part = self._stretch(rescues)
-        running = np.zeros(part.stop - part.start + 1)
-        np.cumsum(values.take(self._volunteers[part]), out=running[1:])
-        ends = running.take(self._spans[rescues] - part.start, mode="clip")
-        return ends[:, 1] - ends[:, 0]
+        sizes, sums = self._sizes[rescues], np.zeros(len(rescues))
+        if sizes.any():
+            firsts = (sizes.cumsum() - sizes)[sizes > 0]
+            sums[sizes > 0] = np.add.reduceat(values.take(self._joined(rescues)), firsts)
+        return sums
 
-    def _stretch(self, rescues: Ints) -> slice:
-        spans = self._spans[rescues]
-        spans = spans[spans[:, 1] > spans[:, 0]]
-        return slice(spans[:, 0].min(), spans[:, 1].max()) if len(spans) else slice(0, 0)
+    def _joined(self, rescues: Ints) -> Ints:
+        """Their lists, end to end."""
+        sizes = self._sizes[rescues]
+        shifts = self._starts[rescues] - (sizes.cumsum() - sizes)
+        places = shifts.repeat(sizes)
+        places += np.arange(len(places))
+        return self._volunteers.take(places)
+
+    def _make_room(self, entries: int, highest: int) -> None:
+        if highest >= 2**16:
+            self._volunteers = self._volunteers.astype(np.int32, copy=False)
+        self._volunteers = grown(self._volunteers, self._used + entries)
+        self._counts = grown(self._counts, highest + 1)

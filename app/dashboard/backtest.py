@@ -50,7 +50,7 @@ def next_steps(database: Database, zone: ZoneInfo) -> Steps | None:
 
 
 def _when_to_try(donor: str, posted: list[tuple[str | None, datetime]]) -> str | None:
-    """Long after a log ends, everyone seems to have left. So an old log is tried at its end.
+    """An old log is tried at its end, where a coordinator can judge the picks from memory.
 
     `posted` is newest first. The answer is the donor's last slot, in the week after the log.
     """

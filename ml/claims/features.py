@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ml.arrays import Bools, Floats, Ints, largest
+from ml.claims.breaks import without_breaks
 from ml.claims.shifts import RULES, shifts
 from ml.geo import Point, kilometres
 from ml.history import Columns, History, weekday
@@ -94,7 +95,7 @@ class _Past:
     """One weight for each earlier rescue, by each kind of likeness."""
 
     def __init__(self, history: History, rescue: Rescue) -> None:
-        self.rows = rows = history.before(rescue.at, WINDOW)
+        self.rows = rows = without_breaks(history.before(rescue.at, WINDOW), rescue.at)
         self.claimer_bin: Ints = rows["claimer_bin"]
         self.age = ((rescue.at - rows["known_at"]) / DAY).astype(np.float32)
         self.week, self.month, self.season = _fades(self.age, (7, 30, 120))

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ml.arrays import Bools, Floats, Ints
+from ml.claims.breaks import without_breaks
 from ml.history import History, weekday
 from ml.records import Rescue
 
@@ -26,7 +27,7 @@ def shifts(
     history: History, rescue: Rescue, short: Ints, volunteers: int
 ) -> tuple[Floats, list[float]]:
     """Columns (F, s) for the shortlist, and entries for the context. Append, never reorder."""
-    rows, size = history.known_to(rescue, _WINDOW), len(short)
+    rows, size = without_breaks(history.known_to(rescue, _WINDOW), rescue.at), len(short)
     place = np.full(volunteers + 1, size)  # everyone else shares one spare bin
     place[short + 1] = np.arange(size)
     who, days_ago = place[rows["claimer_bin"]], rescue.pickup_day - rows["day"]

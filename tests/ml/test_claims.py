@@ -164,6 +164,22 @@ def test_training_sees_of_the_same_instant_just_what_a_request_would():
         assert set(taken) == {outcome.claimer for outcome in log[40:count]}
 
 
+def test_a_long_break_fades_nothing():
+    roster, log = rota(6)
+
+    def later(outcome, weeks):
+        at = outcome.rescue.at + weeks * 7 * DAY
+        return replace(outcome, rescue=replace(outcome.rescue, at=at))
+
+    for resumed in (0, 9):  # the log has ended; it has been taken up again
+        kept, asked = log[: 100 + resumed], log[100 + resumed]
+        broken = kept[:100] + [later(outcome, 150) for outcome in kept[100:]]
+        seen = features(History(broken), roster, later(asked, 150).rescue)
+        unbroken = features(History(kept), roster, asked.rescue)
+        np.testing.assert_allclose(seen.rough, unbroken.rough)
+        np.testing.assert_allclose(seen.values[:, BLENDED], unbroken.values[:, BLENDED])
+
+
 def test_the_blend_reads_the_columns_of_the_rules(city, log):
     history, rescue = History(log), log[600].rescue
     seen = features(history, city.roster, rescue)

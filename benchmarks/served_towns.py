@@ -9,6 +9,7 @@ import numpy as np
 from app import clock
 from benchmarks.harness import retrain
 from benchmarks.logs import roster_records
+from ml.claims.training import outcomes_until_retraining
 from ml.records import UNCLAIMED, Sending
 from ml.replay.towns import Open, Policy, Run
 from ml.worlds.town import Town
@@ -21,17 +22,16 @@ def _time(at: float) -> str:
 class ServedRun(Run):
     def __init__(self, town: Town, every: int, client: httpx.Client) -> None:
         super().__init__(town)
-        self._client, self._every, self._ended = client, every, 0
+        self._client, self._every = client, every
+        self._ended = self._trained_on = 0
         self._recommended: set[int] = set()
         for record in roster_records(town.city):
             record["registered_at"] = clock.iso(record["registered_at"])
             self._send("PUT", f"/volunteers/{record.pop('volunteer_id')}", record)
 
     def policy(self, planned: bool) -> Policy:
-        retrain(self._client)
-        self._ended = 0
-
         def ask(_: Run, rescue: Open, at: float) -> tuple[Sending, float | None]:
+            self._retrain_if_due()
             body = self._details(rescue, planned) | {"rescue_id": f"r{rescue.key}"}
             body |= {"wave": len(rescue.sent) + 1, "sent_at": _time(at)}
             answer = self._send("POST", "/recommend", body)
@@ -58,8 +58,14 @@ class ServedRun(Run):
             ]
         self._send("POST", "/feedback", event)
         self._ended += 1
-        if self._ended % self._every == 0:  # a town's days go by faster than the job would run
+
+    def _retrain_if_due(self) -> None:
+        """As the worker would, but waited for: a town's days go by faster than the job runs."""
+        if self._ended - self._trained_on >= outcomes_until_retraining(
+            self._trained_on, self._every
+        ):
             retrain(self._client)
+            self._trained_on = self._ended
 
     def _details(self, rescue_open: Open, deadline: bool) -> dict[str, Any]:
         posting = rescue_open.posting

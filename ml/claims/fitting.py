@@ -30,12 +30,14 @@ _ABSENT = -1e4  # the logit of a padding column
 _BATCH = 32  # twice this on a long log
 _LONG_LOG = 1_000
 _RATE = 8e-3
-_DECAY = (0.4, 4.0)  # on a long log, and on a short one
+_DECAY = (0.2, 4.0)  # on a long log, and on a short one
+_SHORT_LOG = 500  # beyond this the decay falls
 _SHIFT_GAIN = 0.25  # shift features start quiet: they are many, and noise where nobody keeps shifts
 _MOST_EPOCHS = 30
 _PATIENCE = 2
 DIVERGED = "Training diverged, so no model was stored. Retrain to try again."
 _CATCH_UP_PASSES = 2
+_LAST_PASSES = 2  # on a long log, with no fold left out
 _MOST_BLENDED = 1_000  # the newest rescues, from which the blend is fitted
 _MOST_CASES = 4_000  # the newest rescues, from which attention is fitted
 
@@ -73,14 +75,22 @@ class Fitting:
         _learn_attention(self.model, data, self._held, outcomes[: self._count], delay)
 
     def caught_up(self) -> SoftmaxEnsemble:
-        """Short passes over the newest, among enough older ones that those are not forgotten."""
+        """Short passes over the newest, among enough older ones that those are not forgotten.
+
+        On a long log each member then learns its own fold too, which the blend no longer needs.
+        """
         model, total = copy.deepcopy(self.model), len(self._data.label)
         average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE / 4, total)
         newest = np.arange(self._count, total)
         for _ in range(_CATCH_UP_PASSES):
             older = self._rng.permutation(self._count)[: 3 * len(newest)]
-            self._pass(model, average, optimiser, np.append(newest, older))
+            self._pass(model, average, optimiser, np.append(newest, older), ~self._held)
         average.blend = _fit_blend(average, self._data, self._held, total)
+        if total >= _LONG_LOG:
+            model = copy.deepcopy(average)
+            optimiser, everything = _optimiser(model, _RATE / 2, total), torch.ones_like(self._held)
+            for _ in range(_LAST_PASSES):
+                self._pass(model, average, optimiser, np.arange(total), everything)
         if not all(torch.isfinite(tensor).all() for tensor in average.state_dict().values()):
             raise TrainingError(DIVERGED)
         return average
@@ -92,7 +102,7 @@ class Fitting:
         average, optimiser = copy.deepcopy(model), _optimiser(model, _RATE, count)
         best, least, stale = copy.deepcopy(model), _held_out_loss(model, data, self._held, count), 0
         for _ in range(_MOST_EPOCHS * (3 if count < _LONG_LOG else 1)):
-            self._pass(model, average, optimiser, np.arange(count))
+            self._pass(model, average, optimiser, np.arange(count), ~self._held)
             now = _held_out_loss(average, data, self._held, count)
             if not math.isfinite(now):
                 raise TrainingError(DIVERGED)
@@ -104,16 +114,19 @@ class Fitting:
         return best
 
     def _pass(
-        self, model: SoftmaxEnsemble, average: SoftmaxEnsemble, optimiser: AdamW, among: Ints
+        self, model: SoftmaxEnsemble, average: SoftmaxEnsemble, optimiser: AdamW, among: Ints, taught: Tensor,
     ) -> None:
-        """A running average of the weights, over about a pass, stands in for a rate schedule."""
+        """A running average of the weights, over about a pass, stands in for a rate schedule.
+
+        `taught` (E, N) says which members learn from each rescue.
+        """
         size = _BATCH * (1 if len(among) < _LONG_LOG else 2)
         batches = torch.from_numpy(self._rng.permutation(among)).split(size)
         pairs = list(zip(average.parameters(), model.parameters(), strict=True))
         for rows in batches:
             optimiser.zero_grad()
             losses = _losses(model, self._data, rows, self._noise)
-            ((losses * ~self._held[:, rows]).sum() / size).backward()
+            ((losses * taught[:, rows]).sum() / size).backward()
             optimiser.step()
             with torch.no_grad():
                 model.tiring.clamp_(min=0)
@@ -122,7 +135,7 @@ class Fitting:
 
 
 def _optimiser(model: SoftmaxEnsemble, rate: float, count: int) -> AdamW:
-    decay = float(np.clip(2_000 / count, *_DECAY))
+    decay = float(np.clip(_DECAY[1] * (_SHORT_LOG / count) ** 1.5, *_DECAY))
     layers = [p for p in model.parameters() if p is not model.levels and p is not model.tiring]
     optimiser = AdamW(layers, lr=rate, weight_decay=decay, fused=True)
     optimiser.add_param_group({"params": [model.levels, model.tiring], "weight_decay": 0.0})

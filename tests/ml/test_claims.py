@@ -196,6 +196,15 @@ def test_the_held_out_rescues_are_learned_only_after_the_contest(city, log):
     assert before[0] == before[1] and after[1] > 1.2 * after[0]
 
 
+def test_the_last_passes_teach_each_member_the_fold_that_it_left_out(city, log, monkeypatch):
+    monkeypatch.setattr("ml.claims.fitting._LONG_LOG", 100)
+    history = History(log[:120])
+    fitting = Fitting(log[:120], 12, history, city.roster, np.random.default_rng(0))
+    fitting._held[0] = True  # so the first member can learn only in the last passes
+    before, after = fitting.model.levels[0], fitting.caught_up().levels[0]  # these never decay
+    assert (after - before).abs().max() > 1e-4
+
+
 def test_there_is_no_contest_on_rescues_that_the_live_model_has_seen(city, log, trial):
     assert trial.trained_until == log[499].rescue.at
     rng = np.random.default_rng(0)

@@ -114,7 +114,12 @@ class Fitting:
         return best
 
     def _pass(
-        self, model: SoftmaxEnsemble, average: SoftmaxEnsemble, optimiser: AdamW, among: Ints, taught: Tensor,
+        self,
+        model: SoftmaxEnsemble,
+        average: SoftmaxEnsemble,
+        optimiser: AdamW,
+        among: Ints,
+        taught: Tensor,
     ) -> None:
         """A running average of the weights, over about a pass, stands in for a rate schedule.
 

@@ -91,8 +91,9 @@ def _seat_prices(demand: list[Demand], caps: Floats, k: int) -> Floats:
 def _serve(pipe: Connection) -> None:
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from ml.step.highs import close_gap
+    from ml.step.highs import close_gap, warm_up
 
+    warm_up()
     with suppress(EOFError, OSError):
         pipe.send(True)
         while True:

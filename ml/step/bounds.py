@@ -66,6 +66,15 @@ def better_twins(problem: Dense) -> Bools:
     return twins & (rank[:, None] > rank)
 
 
+def shares_of_pairs(matrix: Floats, worth: Floats, slots: int) -> Floats:
+    """M plus an antisymmetric matrix, which leaves every wᵀMw as it is but tightens row bounds.
+
+    The weaker of a pair, by `worth`, gets the larger share of their term. A row's largest entries
+    then tend to be partners who could be chosen. 0.6 gave the fewest nodes on simulated cities.
+    """
+    return matrix + 0.6 * (worth - worth[:, None]) / max(slots, 1)
+
+
 def probe_node(problem: Dense, needs: Bools, node: Node, at: float) -> Probe:
     slots = problem.k - len(node.fixed)
     with_fixed = problem.matrix[node.fixed].sum(0)

@@ -1,6 +1,7 @@
 """Proves the search's answer best, or improves on it: rule candidates out, then try all sets left.
 
-Most steps end here in under a millisecond. The effort is capped, and HiGHS takes what remains.
+Most steps end within a few nodes, in under a millisecond. The others start again in ml.step.sweep,
+which is slower to set up and far quicker for each node. HiGHS takes what remains after that.
 """
 
 from dataclasses import dataclass
@@ -11,8 +12,12 @@ import numpy as np
 from ml.arrays import NO_ONE, Bools, Floats, Ints
 from ml.step.bounds import Node, better_twins, probe_node
 from ml.step.problem import TOLERANCE, Dense
+from ml.step.sweep import sweep
 
 _MOST_LISTED = 13  # free candidates: 8,192 sets
+_SINGLE_NODES = 10
+_USUAL_FREE = 100  # candidates; a node with more counts as more, since it takes longer
+_LARGEST_TABLE = 8_000_000  # numbers, or 64 MB, in the sweep's table of bounds
 
 
 @dataclass
@@ -32,7 +37,7 @@ def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
     proof = Proof(problem, incumbent, problem.value(incumbent))
     at, needs = problem.bonus(incumbent), better_twins(problem)
     stack = [(Node(NO_ONE, np.arange(len(problem.gain))), np.inf)]
-    for _ in range(most_nodes):
+    for _ in range(min(most_nodes, _SINGLE_NODES)):
         if not stack:
             break
         narrowed = _narrow(proof, needs, stack.pop()[0], at)
@@ -44,7 +49,18 @@ def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
         stack.append((Node(node.fixed, rest[~needs[rest, node.free[pivot]]]), bound))
         stack.append((Node(np.append(node.fixed, node.free[pivot]), rest), bound))
     proof.bound = max([proof.value, *(bound for _, bound in stack)])
+    if proof.root and proof.bound > proof.value + TOLERANCE and most_nodes > _SINGLE_NODES:
+        _sweep(proof, needs, proof.root, most_nodes - _SINGLE_NODES)
     return proof
+
+
+def _sweep(proof: Proof, needs: Bools, root: Node, most_nodes: int) -> None:
+    problem, free = proof.problem, len(root.free)
+    if problem.k * (free + problem.k) ** 2 <= _LARGEST_TABLE:
+        most_nodes = most_nodes * _USUAL_FREE // max(free, _USUAL_FREE)
+        best, bound = sweep(problem, needs, root, proof.best, most_nodes)
+        proof.offer(best)
+        proof.bound = max(min(proof.bound, bound), proof.value)
 
 
 def _narrow(proof: Proof, needs: Bools, node: Node, at: float) -> tuple[Node, float, int] | None:

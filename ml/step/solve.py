@@ -8,7 +8,7 @@ from ml.step.problem import TOLERANCE, GapCloser, Problem, Solution, Status
 from ml.step.prove import prove
 from ml.step.search import search
 
-MOST_NODES = 150  # about as long as Pyomo takes to hand a model to HiGHS
+MOST_NODES = 200_000  # about a third of a second; a count, so that replays repeat exactly
 
 
 def solve(

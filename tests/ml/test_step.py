@@ -3,9 +3,13 @@ import math
 
 import numpy as np
 import pytest
+from pyomo.contrib.solver.common.results import TerminationCondition
 
-from ml.step.highs import close_gap
-from ml.step.problem import Problem, Solution
+from ml.arrays import NO_ONE
+from ml.step import formulation, highs, sweep
+from ml.step.bounds import Node, better_twins
+from ml.step.highs import close_gap, run_highs
+from ml.step.problem import Dense, Problem, Solution
 from ml.step.solve import solve
 
 
@@ -112,3 +116,83 @@ def test_people_who_were_only_notified_together_are_solved_exactly():
             brute_force(gain, matrix, 5), abs=1e-8
         )
         assert found.gap == 0
+
+
+def tangled(seed, size):
+    """Twins, ties, entries of both signs, and gains low enough that seats often stay empty."""
+    rng = np.random.default_rng(seed)
+    group = rng.integers(0, rng.choice([4, 9, 100]), size)
+    sets = (rng.random((rng.integers(1, 12), 100)) < 0.4)[:, group].astype(float)
+    matrix = np.linalg.inv(np.eye(size) + 25 * sets.T @ sets)
+    if seed % 4 == 0:  # singular, with large entries
+        factors = rng.normal(0, 0.5, (3, 100))[:, group]
+        matrix = factors.T @ factors
+    gain = rng.normal(rng.choice([0.1, -0.2, -0.35, -2]), 0.1, size).round(rng.choice([1, 6]))
+    k, scale = int(rng.integers(1, 7)), 10 ** rng.uniform(-2, 0)
+    fixed = rng.permutation(size)[: rng.integers(0, min(k, 3))]
+    return Dense(scale * gain, scale**2 * matrix, k), fixed
+
+
+def best_holding(dense, fixed):
+    sets = (np.arange(1, 2 ** len(dense.gain))[:, None] >> np.arange(len(dense.gain))) & 1
+    sets = sets[(sets.sum(1) <= dense.k) & sets[:, fixed].all(1)]
+    return (sets @ dense.gain + np.sqrt((sets @ dense.matrix * sets).sum(1).clip(0))).max()
+
+
+def poor_start(dense, fixed):
+    return fixed if len(fixed) else np.array([dense.gain.argmin()])
+
+
+def test_the_sweep_finds_the_best_set_and_bounds_it_truly_when_cut_short(monkeypatch):
+    monkeypatch.setattr(sweep, "search", lambda _, start: start)  # it would hide a lost branch
+    monkeypatch.setattr(sweep, "_BATCH", 3)
+    short = unfilled = 0
+    for seed in range(400):
+        dense, fixed = tangled(seed, 13)
+        best, root = best_holding(dense, fixed), Node(fixed, np.setdiff1d(np.arange(13), fixed))
+        given = dense, better_twins(dense), root, poor_start(dense, fixed)
+        chosen, bound = sweep.sweep(*given, 10**6)
+        assert set(fixed) <= set(chosen) and 1 <= len(set(chosen)) == len(chosen) <= dense.k
+        assert dense.value(chosen) == bound == pytest.approx(best, abs=1e-8)
+        unfilled += len(chosen) < dense.k
+        chosen, bound = sweep.sweep(*given, 1 + seed % 20)
+        assert bound >= best - 1e-8
+        short += dense.value(chosen) < best - 1e-8
+    assert short >= 30 and unfilled >= 30
+
+
+@pytest.mark.parametrize("most_terms", [0, 20_000])
+def test_highs_is_exact_with_twins_fixed_candidates_and_rows_added_late(monkeypatch, most_terms):
+    monkeypatch.setattr(formulation, "_MOST_TERMS", most_terms)
+    for seed in range(25):
+        dense, fixed = tangled(seed, 8)
+        found = close_gap(dense, fixed, poor_start(dense, fixed), 60)
+        assert found.status == "optimal" and set(fixed) <= set(found.chosen)
+        assert dense.value(found.chosen) == pytest.approx(best_holding(dense, fixed), abs=2e-6)
+
+
+def test_highs_bounds_the_best_set_truly_when_cut_short(monkeypatch):
+    def first_run_is_late(*given, **options):
+        result = run_highs(*given, **options)
+        result.termination_condition = TerminationCondition.maxTimeLimit
+        return result
+
+    monkeypatch.setattr(highs, "run_highs", first_run_is_late)
+    for seed in (1, 2, 3):
+        gain, matrix, _ = instance(seed, 10)
+        found = close_gap(Dense(gain + 0.3, matrix, 4), NO_ONE, np.array([0]), 60)
+        assert found.status == "time_limit"
+        assert brute_force(gain + 0.3, matrix, 4) - 1e-6 <= found.bound < math.inf
+
+
+def test_a_step_that_plain_branching_cannot_prove_is_proved_without_highs():
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        sets = (rng.random((12, 28)) < 0.3).astype(float)
+        gain, matrix = rng.normal(0, 0.02, 28), np.linalg.inv(np.eye(28) + 25 * sets.T @ sets)
+        problem = Problem.of(gain, matrix, 5)
+        assert solve(problem, most_nodes=10).gap > 0
+        found = solve(problem)
+        assert (found.method, found.status, found.gap) == ("search", "optimal", 0)
+        assert found.value == pytest.approx(brute_force(gain, matrix, 5), abs=1e-8)
+        assert solve(problem, most_nodes=11).bound > found.value

@@ -14,5 +14,6 @@ class Service:
         self.solver = SolverProcess()
 
     def close(self) -> None:
+        self.state.stop_following()
         self.solver.stop()
         self.database.close()

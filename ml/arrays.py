@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Arrays = dict[str, NDArray[Any]]
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 NO_ONE: Ints = np.empty(0, dtype=np.int32)

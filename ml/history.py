@@ -4,7 +4,7 @@ Features read a slice that ends before the rescue, so they cannot see the future
 corrected outcome is one insertion.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -53,15 +53,18 @@ class History:
     def __len__(self) -> int:
         return self._size
 
+    def __contains__(self, key: int) -> bool:
+        return key in self._known_at
+
     def extend(self, outcomes: Iterable[Outcome]) -> None:
         """Add outcomes, in any order. One with a known key replaces the earlier one."""
         fresh = {outcome.key: outcome for outcome in outcomes}
         if not fresh:
             return
-        for key in fresh:
-            self.discard(key)
-            if self._keeps_notices:
-                self.notices.add(fresh[key])
+        self.discard([key for key in fresh if key in self])
+        if self._keeps_notices:
+            for outcome in fresh.values():
+                self.notices.add(outcome)
         for key, outcome in fresh.items():
             self._rescues[key], identity = outcome.rescue, id(outcome.rescue)
             self._first_keys[identity] = min(key, self._first_keys.get(identity, key))
@@ -81,21 +84,26 @@ class History:
             for column in tail.values():
                 column[:] = column[order]
 
-    def discard(self, key: int) -> bool:
-        """Returns whether it was there."""
-        if key not in self._known_at:
-            return False
-        if self._keeps_notices:
-            self.notices.discard(key)
-        if self._first_keys.get(identity := id(self._rescues.pop(key))) == key:
-            del self._first_keys[identity]
-        tail = self._slice(self._end(self._known_at.pop(key)), self._size)
-        row = int(np.argmax(tail["key"] == key))
-        self._claim_counts[tail["claimer_bin"][row]] -= 1
+    def discard(self, keys: Collection[int]) -> None:
+        """Each of `keys` must be here."""
+        if not keys:
+            return
+        for key in keys:
+            if self._keeps_notices:
+                self.notices.discard(key)
+            if self._first_keys.get(identity := id(self._rescues.pop(key))) == key:
+                del self._first_keys[identity]
+        tail = self._slice(self._end(min(map(self._known_at.pop, keys))), self._size)
+        kept = ~np.isin(tail["key"], list(keys))
+        np.subtract.at(self._claim_counts, tail["claimer_bin"][~kept], 1)
         for column in tail.values():
-            column[row:-1] = column[row + 1 :]
-        self._size -= 1
-        return True
+            column[: -len(keys)] = column[kept]
+        self._size -= len(keys)
+
+    def set_lifetime_claims(self, claims: Ints) -> None:
+        """Each volunteer's claims in all, where the oldest outcomes are not held here."""
+        self._claim_counts = grown(self._claim_counts, len(claims) + 1)
+        self._claim_counts[1 : len(claims) + 1] = claims
 
     def before(self, at: float, most: int | None = None) -> Columns:
         """Views of the newest `most` outcomes known strictly before `at`, oldest first."""

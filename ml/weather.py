@@ -9,16 +9,22 @@ from functools import cache
 from ml.geo import Point, point
 from ml.records import Rescue
 
+Reading = tuple[int, float | None, float | None, float]  # local day, the station's lat and lon, mm
 _FARTHEST_KM = 150  # a station beyond this says nothing of the donor's weather
 
 
 class Weather:
-    def __init__(self, readings: Iterable[tuple[int, float | None, float | None, float]] = ()):
-        """Each reading is (local day, station's latitude, its longitude, millimetres)."""
-        self._days: dict[int, list[tuple[Point, float]]] = defaultdict(list)
-        station = cache(point)
+    def __init__(self, readings: Iterable[Reading] = ()):
+        self._days: dict[int, list[tuple[Point, float]]] = {}
+        self.replace_days(readings)
+
+    def replace_days(self, readings: Iterable[Reading]) -> list[int]:
+        """These become the only readings on their days, which are returned."""
+        days, station = defaultdict(list), cache(point)
         for day, lat, lon, millimetres in readings:
-            self._days[day].append((station(lat, lon), millimetres))
+            days[day].append((station(lat, lon), millimetres))
+        self._days |= days
+        return list(days)
 
     def fill(self, rescue: Rescue) -> Rescue:
         """Gives a rescue its precipitation, if it has none and a station reported that day."""

@@ -41,7 +41,7 @@ def list_rescues(
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> RescuePage:
     """Newest first. `open` has no outcome yet; `due` is open, and past its `next_wave_at`."""
-    with service.state.current() as (state, connection):
+    with service.state.for_deciding() as (state, connection):
         found, total = listing.newest_first(connection, status, limit, offset)
         items = [views.summary(state, service.settings.timezone, rescue) for rescue in found]
     return RescuePage(items=items, total=total, limit=limit, offset=offset)
@@ -50,7 +50,7 @@ def list_rescues(
 @router.get("/rescues/{rescue_id:path}", response_model_exclude_unset=True)
 def get_rescue(service: Serving, rescue_id: RescueId) -> RescueRecord:
     """A rescue with its recommendations and feedback."""
-    with service.state.current() as (state, connection):
+    with service.state.for_deciding() as (state, connection):
         story = stories.require(connection, rescue_id)
         return views.record(state, connection, service.settings.timezone, story)
 
@@ -62,7 +62,7 @@ def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> Re
     body = details.located(body, country)
     with service.database.write() as write:
         editing.put(write, rescue_id, body, zone)
-    with service.state.current() as (state, connection):
+    with service.state.for_deciding() as (state, connection):
         record = views.record(state, connection, zone, stories.require(connection, rescue_id))
         record.warnings = details.warnings_about(state.directory, body, country)
     return record

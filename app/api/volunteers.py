@@ -44,7 +44,7 @@ def _doubts(service: Service, entries: Sequence[Entry]) -> list[str]:
     warnings = unplaced(entries, service.settings.country)
     if not homes:
         return warnings
-    with service.state.current() as (state, _):
+    with service.state.for_deciding() as (state, _):
         return warnings + doubts.about_coordinates(state.directory, homes)
 
 

@@ -27,6 +27,8 @@ def serve(
     no_jobs: Annotated[bool, typer.Option("--no-jobs", help="Leave them to a worker.")] = False,
 ) -> None:
     """Migrate, then serve the API and the dashboard and run the jobs."""
+    from app.state import archive
+
     log_as_json(load_settings().log_level)
     server.require_free_port(host, port)
     settings, database = opened()
@@ -34,6 +36,7 @@ def serve(
         print(f"Your admin key, shown this once: {key}", flush=True)
     if settings.admin_key and len(settings.admin_key) < 20:
         logging.getLogger("gleaner").warning("GLEANER_ADMIN_KEY is short enough to be guessed")
+    archive.refresh(settings, database)
     _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():

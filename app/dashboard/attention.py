@@ -11,7 +11,8 @@ from app import clock
 from app.dashboard.render import link
 from app.display.formats import counted
 from app.record import jobs, stories
-from app.state.state import WAVE_KEYS, State
+from app.state.recent import WAVE_KEYS
+from app.state.state import State
 from app.state.summaries import MISDATED, OPEN, UNCLAIMED
 from app.storage.tables import workers
 from ml.records import DAY

@@ -99,12 +99,14 @@ def _weather(write: Write, records: list[Record]) -> Stored:
         row |= {"day": record["date"], "station": record.get("station") or ""}
         before = existing.get((row["day"], row["station"]))
         if before is None:
-            new.append(row)
-        elif before == row:
+            new.append(row | {"revision": write.revision})
+        elif row.items() <= before.items():
             stored.unchanged += 1
         else:
             this = (weather.c.day == row["day"]) & (weather.c.station == row["station"])
-            write.connection.execute(weather.update().where(this).values(**row))
+            write.connection.execute(
+                weather.update().where(this).values(**row, revision=write.revision)
+            )
             stored.updated += 1
     for batch in batches(new):
         write.connection.execute(weather.insert(), batch)

@@ -41,7 +41,7 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.
             rng,
             settings.claim_model,
             *rival,
-            state.history.notices,
+            state.history,
         )
     live = trial.model if trial and trial.promoted else state.model
     plan = _plan_if_possible(settings, state, live)

@@ -16,6 +16,9 @@ class Ledger(NamedTuple):
     snapshot_id: int | None = None
     plan_id: int | None = None
     salt: str = ""  # random, and kept by backups; it seeds a trial
+    restored_revision: int | None = None
+    archive_revision: int | None = None
+    horizon: float | None = None
 
 
 _READ = Prepared(select(*tables.ledger.c[Ledger._fields]))

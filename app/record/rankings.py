@@ -43,10 +43,15 @@ def unpack(packed: bytes) -> Ints:
     return np.frombuffer(packed, f"<u{packed[0]}", offset=1).astype(np.int32)
 
 
-def changed_since(connection: Connection, revision: int) -> Iterator[tuple[int, Rankings]]:
+def changed_since(connection: Connection, revision: int) -> list[int]:
+    """The rescues whose rankings a later merge or erasure rewrote."""
+    return list(connection.scalars(select(rankings.c.rescue).where(rankings.c.revision > revision)))
+
+
+def of(connection: Connection, numbers: list[int]) -> Iterator[tuple[int, Rankings]]:
     """By rescue. A regular is in most rankings, and folding all those stories again is slow."""
     wanted = select(*rankings.c["rescue", "likeliest", "nearest", "cut"])
-    for rescue, *row in connection.execute(wanted.where(rankings.c.revision > revision)):
+    for rescue, *row in connection.execute(wanted.where(rankings.c.rescue.in_(numbers))):
         yield rescue, Rankings(*row)
 
 

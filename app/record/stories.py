@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cache
-from typing import cast
+from typing import NamedTuple, cast
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Executable, bindparam, select
+from sqlalchemy import Connection, Executable, bindparam, func, select
 
 from app.errors import NotFound
 from app.fields import printable
@@ -20,7 +20,9 @@ from app.storage.tables import events, mentions, picks, rankings, rescues, waves
 CHANGES = TypeAdapter(Changes)
 _HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
 _BY_ID = Prepared(_HEADS.where(rescues.c.rescue_id == bindparam("wanted")))
-_CHANGED = _HEADS.where(rescues.c.revision > bindparam("seen"))
+_CHANGED = select(
+    *rescues.c["number", "revision"], rescues.c.published_at > bindparam("since")
+).where(rescues.c.revision > bindparam("seen"))
 _WAVES = select(
     *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode"],
     *waves.c["trial", "k"],
@@ -31,6 +33,14 @@ _PICKS = select(*picks.c["rescue", "wave", "volunteer", "added"]).where(picks.c.
 _MENTIONS = select(*mentions.c["rescue", "event", "role", "volunteer", "at"])
 Head = tuple[int, str, bool]  # a rescue's number, id and rule_hit
 Mention = tuple[str, int, datetime | None]  # role, volunteer, and the time of a phone call
+
+EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+class Change(NamedTuple):
+    number: int
+    revision: int
+    is_current: bool | None  # it was published after the time that was given
 
 
 def find(connection: Connection, rescue_id: str) -> Story | None:
@@ -73,12 +83,16 @@ def every(connection: Connection) -> Iterator[Story]:
         last = heads[-1].number
 
 
-def changed_since(connection: Connection, revision: int) -> Iterator[tuple[list[Story], list[int]]]:
-    """Batches of the stories that a later write touched, and the numbers of those it withdrew."""
-    for heads in connection.execute(_CHANGED, {"seen": revision}).partitions(2_000):
-        present = [head for head in heads if head.rescue_id is not None]
-        withdrawn = [head.number for head in heads if head.rescue_id is None]
-        yield _stories(connection, present), withdrawn
+def count(connection: Connection) -> int:
+    """Of the numbers given out, withdrawn rescues included."""
+    highest = connection.scalar(select(func.max(rescues.c.number)))
+    return 0 if highest is None else highest + 1
+
+
+def changed_since(connection: Connection, revision: int, since: datetime = EPOCH) -> list[Change]:
+    """The rescues that a later write touched or withdrew, by number."""
+    rows = connection.execute(_CHANGED, {"seen": revision, "since": since}).all()
+    return sorted(map(Change._make, rows))
 
 
 @cache

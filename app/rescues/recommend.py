@@ -32,7 +32,7 @@ def recommend(service: Service, request: RescueRequest, actor: str | None = None
     request = details.located(request, settings.country)
     with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
-        with service.state.current() as (state, connection):
+        with service.state.for_deciding() as (state, connection):
             story = stories.find(connection, request.rescue_id)
             if earlier := _repeat(settings, state, connection, story, request, hashes):
                 return earlier

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.record.standing import Details
-from ml.arrays import Floats, grown
+from ml.arrays import Arrays, Floats, grown
 
 _USUAL_WAIT = 3 * 3600  # seconds from posting to pickup, for a rescue that gives no time
 
@@ -20,6 +20,14 @@ class Agenda:
         given = details.pickup_start or details.pickup_end
         self._due[number] = given.timestamp() if given else usual
         self._ends[number] = window[1] if (window := details.window) else usual
+
+    def packed(self, block: slice) -> Arrays:
+        due, ends = self.times(block.stop)
+        return {"agenda.due": due[block], "agenda.ends": ends[block]}
+
+    def unpack(self, block: slice, arrays: Arrays) -> None:
+        due, ends = self.times(block.stop)
+        due[block], ends[block] = arrays["agenda.due"], arrays["agenda.ends"]
 
     def times(self, rescues: int) -> tuple[Floats, Floats]:
         """When each pickup is due, and when it ends."""

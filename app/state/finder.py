@@ -1,11 +1,13 @@
 """Finds rescues by any part of their id, donor or recipient, without scanning the table."""
 
+import json
+from array import array
 from bisect import bisect_right
 
 import numpy as np
 
 from app.record.places import ROLES, Role
-from ml.arrays import Bools, grown
+from ml.arrays import Arrays, Bools, grown
 from ml.records import Rescue
 
 MOST_BY_ID = 2_000
@@ -14,8 +16,7 @@ MOST_BY_ID = 2_000
 class Finder:
     def __init__(self) -> None:
         self._text = bytearray()  # every id in lower case, each ended by a newline
-        self._starts: list[int] = []
-        self._numbers: list[int] = []
+        self._starts, self._numbers = array("i"), array("i")  # of each id in that text
         self._codes: dict[str, int] = {"": 0}  # of the ids of donors and recipients
         self._places = np.zeros((0, 2), np.int32)
         self._listed = np.zeros(0, bool)
@@ -35,6 +36,28 @@ class Finder:
         self._places = grown(self._places, number + 1)
         self._places[number] = 0
 
+    def packed(self, block: slice) -> Arrays:
+        return {
+            "finder.text": np.frombuffer(self._text, np.uint8),
+            "finder.starts": np.array(self._starts),
+            "finder.numbers": np.array(self._numbers),
+            "finder.names": np.frombuffer(json.dumps(list(self._codes)).encode(), np.uint8),
+            "finder.places": self._places[block],
+        }
+
+    def unpack(self, block: slice, arrays: Arrays) -> None:
+        self._listed, self._places = (
+            grown(self._listed, block.stop),
+            grown(self._places, block.stop),
+        )
+        self._listed[arrays["finder.numbers"]] = True
+        self._starts.frombytes((arrays["finder.starts"] + len(self._text)).tobytes())
+        self._numbers.frombytes(arrays["finder.numbers"].tobytes())
+        self._text += arrays["finder.text"].tobytes()
+        names = json.loads(arrays["finder.names"].tobytes())
+        codes = np.array([self._codes.setdefault(name, len(self._codes)) for name in names])
+        self._places[block] = codes[arrays["finder.places"]]
+
     def places(self, role: Role) -> list[str]:
         """The ids of the donors, or the recipients, that any rescue has."""
         used = np.bincount(self._places[:, ROLES.index(role)], minlength=len(self._codes))
@@ -44,7 +67,7 @@ class Finder:
         """Which rescues match, and whether matches by id were cut off at MOST_BY_ID."""
         words = words.casefold()
         places = np.array([words in name.casefold() for name in self._codes])
-        found = np.zeros(rescues, bool)
+        found, self._places = np.zeros(rescues, bool), grown(self._places, rescues)
         if places.any():
             found = places.take(self._places[:rescues, 0]) | places.take(self._places[:rescues, 1])
         needle, end = words.encode(errors="replace"), len(self._text)

@@ -1,96 +1,90 @@
 """Everything that a process derives from the record. None of it is more than a cache."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable
+from datetime import timedelta
 
 import numpy as np
 from sqlalchemy import Connection, select
 
 from app import clock
 from app.errors import GleanerError
-from app.limits import MOST_WAVES
-from app.record import ledger, lessons, models, plans, rankings, stories, volunteers
+from app.record import ledger, lessons, models, plans, rankings, stories, volunteers, weather
 from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
-from app.state.agenda import Agenda
-from app.state.bookings import Bookings
-from app.state.daily_counts import DailyCounts
+from app.state import archive
+from app.state.backlog import Backlog
 from app.state.directory import Directory
-from app.state.finder import Finder
-from app.state.summaries import Summaries
-from app.state.trial import TrialDays
+from app.state.overview import Overview
+from app.state.recent import Recent
 from app.storage import tables
 from app.storage.database import Database
-from ml.arrays import Bools
+from ml.arrays import Bools, Floats
 from ml.attention.model import Attention
-from ml.attention.notices import Notices
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
 from ml.claims.network import SoftmaxEnsemble
-from ml.costs.ball import ConfidenceBall
 from ml.costs.noise import Noise
-from ml.history import History
 from ml.records import Outcome, Rescue
 from ml.weather import Weather
 
-WAVE_KEYS = MOST_WAVES + 1  # the ball's key for a wave is rescue × this + wave
+_FEW = 200  # changed rescues, which a request catches up with whatever they are
+_CURRENT = timedelta(days=14)  # a rescue this new may use a slot under a cap, or book a driver
 _log = logging.getLogger("gleaner")
 
 
 class State:
-    """As of one revision."""
+    """As of one revision, once both backlogs are empty."""
 
     def __init__(self, settings: Settings, for_a_job: bool = False) -> None:
-        self._settings = settings
+        self._zone = settings.timezone
         self.ledger = Ledger()
-        self.directory = Directory(settings.max_per_day)
-        self.history, self.weather = History(notices=Notices()), Weather()
-        self.ball, self.summaries, self.finder = ConfidenceBall(), Summaries(), Finder()
-        self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
-        self.agenda = Agenda()
-        self.trial = TrialDays(settings.timezone)
+        self.directory, self.weather = Directory(settings.max_per_day), Weather()
+        self._recent = recent = Recent(settings, for_a_job)
+        self.history, self.ball = recent.history, recent.ball
+        self.daily_counts, self.bookings = recent.daily_counts, recent.bookings
+        self._use(Overview(self._zone))
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
         self.plan: Plan | None = None
-        # Only a job keeps these, and it reads the record once.
-        self._for_a_job = for_a_job
-        self.rescues: list[Rescue] = []
-        self.outcomes: list[Outcome] = []
-        self._waves_in_ball: dict[int, tuple[int, ...]] = {}  # by rescue
+        # No decision is made before `urgent` is done. `later` can change only a forecast or a page.
+        self.urgent, self.later = Backlog(), Backlog()
 
     @property
     def revision(self) -> int:
         return self.ledger.revision
+
+    @property
+    def rescues(self) -> list[Rescue]:
+        """Those after the horizon. Only a job's state has these, and `outcomes`."""
+        return [rescue for rescue, _ in self._recent.lessons.values()]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for _, own in self._recent.lessons.values() for outcome in own]
 
     def rested(self, at: float) -> Bools:
         """Who has been asked enough lately to have lost half their attention."""
         size = len(self.directory)
         if not isinstance(self.model, SoftmaxEnsemble):
             return np.zeros(size, bool)
-        attention, loads = (
-            Attention.of(self.model.attention.tolist()),
-            self.history.notices.loads(at, size),
-        )
+        attention = Attention.of(self.model.attention.tolist())
+        loads = self.history.notices.loads(at, size)
         return attention.paid(loads) < attention.paid(0 * loads) / 2
 
     def catch_up(self, connection: Connection, stored: Ledger) -> None:
+        """Takes in the roster, weather and model, and adds the rescues to the backlogs."""
         old = self.ledger
-        if stored.weather_revision != old.weather_revision:
-            self.weather = Weather(
-                (clock.day_number(row.day), row.lat, row.lon, row.precipitation_mm)
-                for row in connection.execute(select(tables.weather))
-            )
         if stored.roster_revision != old.roster_revision:
             changed = volunteers.changed_since(connection, old.revision)
             self.directory.update(changed, volunteers.all_aliases(connection))
-        for touched, withdrawn in stories.changed_since(connection, old.revision):
-            for number in withdrawn:
-                self._withdraw(number)
-            self.absorb(map(Folded.of, touched))
-        if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
-            for number, ranked in rankings.changed_since(connection, old.revision):
-                self.summaries.rank(number, ranked)
+        if stored.weather_revision != old.weather_revision:
+            days = self.weather.replace_days(weather.days_changed_since(connection, old.revision))
+            rows = self.history.before(np.inf)
+            keys = rows["key"][np.isin(rows["day"], days)]
+            self.later.add(self._read, keys[keys < lessons.CLAIMER_KEYS].tolist())
         if stored.model_version != old.model_version:
             self._load_model(connection, stored.model_version)
         if stored.snapshot_id not in (None, old.snapshot_id):
@@ -99,54 +93,81 @@ class State:
             self.ball.adopt(Noise(**connection.execute(noise).scalar_one()))
         if stored.plan_id != old.plan_id:
             self.plan = plans.load(connection)
+        if old.revision < 0:
+            self._start(connection, stored)
+        else:
+            self._note_changes(connection, old, stored)
         self.ledger = stored
 
     def absorb(self, rescues: Iterable[Folded]) -> None:
         """Each replaces all that was derived from that rescue before."""
-        outcomes = []
+        recent, old = [], []
         for folded in rescues:
-            number, standing = folded.story.number, folded.standing
-            rescue = lessons.rescue_of(standing.details, self._settings.timezone, self.weather)
-            self._forget_outcomes(number)
-            sent = lessons.sendings(folded.story, standing)
-            self.history.notices.put(number, rescue, sent, standing.outcome == "unclaimed")
-            outcomes += lessons.outcomes(folded.story, standing, rescue, sent)
-            evidence = dict(lessons.evidence(standing, self._settings.prices))
-            self._forget_evidence(number, kept=tuple(evidence))
-            for wave, found in evidence.items():
-                self.ball.record(number * WAVE_KEYS + wave, found)
-            self.daily_counts.put(number, standing.reach)
-            self.bookings.put(number, standing)
-            self.agenda.put(number, standing.details)
-            self.trial.put(folded.story, standing)
-            self.summaries.put(folded.story, standing, rescue)
-            self.finder.put(number, folded.story.rescue_id, rescue)
-            if self._for_a_job and not standing.misdated:
-                self.rescues.append(rescue)
-        self.history.extend(outcomes)
-        if self._for_a_job:
-            self.outcomes += outcomes
+            rescue = lessons.rescue_of(folded.standing.details, self._zone, self.weather)
+            self._overview.put(folded, rescue)
+            if self._ends()[folded.story.number] >= (self.ledger.horizon or 0):
+                recent.append((folded, rescue))
+            else:
+                old.append(folded.story.number)
+        self._recent.put(recent)
+        self._forget(old)
 
-    def _withdraw(self, number: int) -> None:
-        self._forget_outcomes(number)
-        self._forget_evidence(number, kept=())
-        self.history.notices.discard(number)
-        self.daily_counts.put(number, ())
-        self.bookings.put(number, None)
-        self.trial.withdraw(number)
-        self.summaries.withdraw(number)
-        self.finder.withdraw(number)
+    def _use(self, overview: Overview) -> None:
+        self._overview, self.summaries, self.finder = overview, overview.summaries, overview.finder
+        self.agenda, self.trial = overview.agenda, overview.trial
 
-    def _forget_outcomes(self, number: int) -> None:
-        while self.history.discard(number):
-            number += lessons.CLAIMER_KEYS
+    def _ends(self) -> Floats:
+        return self.agenda.times(len(self.summaries))[1]
 
-    def _forget_evidence(self, number: int, kept: tuple[int, ...]) -> None:
-        for wave in self._waves_in_ball.pop(number, ()):
-            if wave not in kept:
-                self.ball.record(number * WAVE_KEYS + wave, None)
-        if kept:
-            self._waves_in_ball[number] = kept
+    def _start(self, connection: Connection, stored: Ledger) -> None:
+        overview, blocks = archive.load(connection, self._zone)
+        self._use(overview)
+        wanted = ~np.isin(np.arange(stories.count(connection)) // archive.BLOCK, list(blocks))
+        if blocks:
+            seen = stored.archive_revision or -1
+            wanted[[change.number for change in stories.changed_since(connection, seen)]] = True
+            wanted[rankings.changed_since(connection, seen)] = True
+            wanted[: len(self.summaries)] |= self._ends() >= (stored.horizon or 0)
+        self.urgent.add(self._read, np.flatnonzero(wanted).tolist(), size=2_000)
+
+    def _note_changes(self, connection: Connection, old: Ledger, stored: Ledger) -> None:
+        changes = stories.changed_since(connection, old.revision, clock.now() - _CURRENT)
+        together = Counter(change.revision for change in changes)  # many: an import or a merge
+        urgent, later = list[int](), list[int]()
+        for number, revision, is_current in changes:
+            now = len(changes) <= _FEW or together[revision] == 1 or is_current
+            (urgent if now else later).append(number)
+        self.urgent.add(self._read, urgent)
+        self.later.add(self._read, later)
+        if later and max(later) >= len(self.summaries):
+            self.summaries.withdraw(max(later))  # until then they are absent, and not out of range
+        if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
+            self.later.add(self._rank, rankings.changed_since(connection, old.revision))
+        if stored.horizon != old.horizon:
+            passed = (self._ends() >= (old.horizon or 0)) & (self._ends() < (stored.horizon or 0))
+            self.later.add(self._let_go, np.flatnonzero(passed).tolist(), size=500)
+
+    def _read(self, connection: Connection, numbers: list[int]) -> None:
+        found = [Folded.of(story) for story in stories.by_number(connection, numbers)]
+        withdrawn = list(set(numbers) - {folded.story.number for folded in found})
+        for number in withdrawn:
+            self._overview.withdraw(number)
+        self._recent.forget(withdrawn)
+        self.absorb(found)
+
+    def _rank(self, connection: Connection, numbers: list[int]) -> None:
+        for number, ranked in rankings.of(connection, numbers):
+            self.summaries.rank(number, ranked)
+
+    def _let_go(self, _: Connection, numbers: list[int]) -> None:
+        ends, horizon = self._ends(), self.ledger.horizon or 0
+        self._forget([number for number in numbers if ends[number] < horizon])
+
+    def _forget(self, numbers: list[int]) -> None:
+        """Their claims still count among each volunteer's claims of all time."""
+        self._recent.forget(numbers)
+        if self.ledger.horizon:
+            self.history.set_lifetime_claims(self.summaries.claimers.counts(len(self.directory)))
 
     def _load_model(self, connection: Connection, version: int | None) -> None:
         self.model = self.model_fault = None
@@ -159,7 +180,9 @@ class State:
 
 def rebuild(settings: Settings, database: Database) -> State:
     """A state made afresh from the record, with the outcomes that training needs."""
+    archive.refresh(settings, database)
     state = State(settings, for_a_job=True)
     with database.read() as connection:
         state.catch_up(connection, ledger.read(connection))
+        state.urgent.clear(connection)
     return state

@@ -11,7 +11,7 @@ from app.record.rankings import DEPTH, Rankings, unpack
 from app.record.rescue import Story
 from app.record.standing import Standing, union
 from app.state.volunteer_lists import VolunteerLists
-from ml.arrays import Bools, Ints, grown
+from ml.arrays import Arrays, Bools, Ints, grown
 from ml.records import DAY, Rescue
 
 # ABSENT: withdrawn, or not read yet. MISDATED: years ahead. Neither counts anywhere.
@@ -101,7 +101,7 @@ class Summaries:
     def rank(self, number: int, rankings: Rankings) -> None:
         """Scores the other rules on a rescue that has been put."""
         columns = self._columns
-        if not columns["recommended"][number]:  # it is misdated
+        if not columns["recommended"][number]:  # it is misdated, or not read yet
             return
         likeliest = unpack(rankings.likeliest)[:DEPTH].tolist()
         nearest = unpack(rankings.nearest)[:DEPTH].tolist()
@@ -121,10 +121,31 @@ class Summaries:
     def withdraw(self, number: int) -> None:
         self._set(number, {"recommended": False, "claimer": -1}, (), (), ())
 
-    def _set(self, number: int, row: Mapping[str, object], *lists: Sequence[int]) -> None:
-        self._size = max(self._size, number + 1)
+    def packed(self, block: slice) -> Arrays:
+        arrays = {name: column[block] for name, column in self._columns.items()}
+        for name, lists in self._lists().items():
+            arrays[f"{name}.sizes"], arrays[f"{name}.who"] = lists.packed(block)
+        return arrays
+
+    def unpack(self, block: slice, arrays: Arrays) -> None:
+        self._make_room(block.stop)
+        for name, column in self._columns.items():
+            column[block] = arrays[name]
+        for name, lists in self._lists().items():
+            lists.unpack(block, arrays[f"{name}.sizes"], arrays[f"{name}.who"])
+        self.recommended += int(arrays["recommended"].sum())
+
+    def _lists(self) -> dict[str, VolunteerLists]:
+        names = ("picked", "sent", "claimers", "predicted", "rule_sample")
+        return {name: getattr(self, name) for name in names}
+
+    def _make_room(self, size: int) -> None:
+        self._size = max(self._size, size)
         if self._size > len(self._columns["at"]):
             self._columns = {name: grown(old, self._size) for name, old in self._columns.items()}
+
+    def _set(self, number: int, row: Mapping[str, object], *lists: Sequence[int]) -> None:
+        self._make_room(number + 1)
         self.recommended += bool(row["recommended"]) - int(self._columns["recommended"][number])
         for name, column in self._columns.items():
             column[number] = row.get(name, 0)

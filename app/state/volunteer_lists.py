@@ -54,6 +54,18 @@ class VolunteerLists:
             sums[sizes > 0] = np.add.reduceat(values.take(self._joined(rescues)), firsts)
         return sums
 
+    def packed(self, block: slice) -> tuple[Ints, Ints]:
+        """The lengths of these rescues' lists, and the lists end to end."""
+        return self._sizes[block], self._joined(np.arange(block.start, block.stop))
+
+    def unpack(self, block: slice, sizes: Ints, joined: Ints) -> None:
+        self._starts, self._sizes = grown(self._starts, block.stop), grown(self._sizes, block.stop)
+        self._make_room(len(joined), int(joined.max(initial=0)))
+        self._starts[block], self._sizes[block] = self._used + sizes.cumsum() - sizes, sizes
+        self._volunteers[self._used : self._used + len(joined)] = joined
+        self._counts += np.bincount(joined, minlength=len(self._counts))
+        self._used += len(joined)
+
     def _joined(self, rescues: Ints) -> Ints:
         """Their lists, end to end."""
         sizes = self._sizes[rescues]

@@ -14,7 +14,7 @@ from app.storage import audit, tables
 from app.storage.database import Database, Write
 from app.storage.migrate import alembic_config, migrate, schema_of
 
-_NOT_COPIED = ("alembic_version", "sessions", "workers")
+_NOT_COPIED = ("alembic_version", "archive", "sessions", "workers")
 _DATA = (tables.volunteers, tables.rescues, tables.weather, tables.models)
 
 
@@ -58,7 +58,7 @@ def restore(path: Path, database: Database) -> None:
                 write.revision + target.execute(select(tables.ledger.c.revision)).scalar_one()
             )
             restored = Write(target, revision)
-            restored.set_ledger(revision=revision, weather_revision=revision)
+            restored.set_ledger(revision=revision, restored_revision=revision)
             audit.note(restored, audit.COMMAND_LINE, "restore")
         copy.close()
 

@@ -56,7 +56,7 @@ class Write:
         (highest,) = _highest(column).first(self.connection)
         return first if highest is None else highest + 1
 
-    def set_ledger(self, **pointers: int | None) -> None:
+    def set_ledger(self, **pointers: float | None) -> None:
         """Sets columns of the ledger, which tell every process what to reload."""
         self.connection.execute(ledger.update().values(**pointers))
 

@@ -76,6 +76,9 @@ ledger = Table(
     Column("snapshot_id", Integer),
     Column("plan_id", Integer),
     Column("salt", Text),  # of the hashes in `erased`, and the seed of a trial
+    Column("restored_revision", BigInteger),  # a process that has seen less must start afresh
+    Column("archive_revision", BigInteger),  # no block of `archive` lacks a write up to this
+    Column("horizon", Double),  # Unix seconds; a rescue that ended before it informs no decision
 )
 
 volunteers = Table(
@@ -257,6 +260,18 @@ weather = Table(
     Column("lat", Double),
     Column("lon", Double),
     _required("precipitation_mm", Double),
+    Column("revision", BigInteger, index=True),  # null for a row from format 0006 or before
+)
+
+# A cache, which app.state.archive explains. Backups leave it out.
+archive = Table(
+    "archive",
+    metadata,
+    _key("block"),
+    _required("revision", BigInteger),  # of the record when it was read
+    _required("basis", Text),
+    _required("checksum", BigInteger),
+    _required("arrays", LargeBinary),  # safetensors
 )
 
 models = Table(

@@ -8,7 +8,7 @@ from app.record import erased, rankings, volunteers
 from app.record.volunteers import Volunteer
 from app.storage import audit
 from app.storage.database import Database, Write
-from app.storage.tables import aliases, events, mentions, picks, waves
+from app.storage.tables import aliases, archive, events, mentions, picks, waves
 
 
 def erase(database: Database, actor: str, volunteer_id: str) -> None:
@@ -26,6 +26,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
         connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
         rankings.forget(write, number)
+        connection.execute(archive.delete())  # it holds parts of the rankings
         # The hash of a request that listed people could be used to test a guess at their id.
         listing = or_(
             waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash

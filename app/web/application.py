@@ -65,6 +65,7 @@ def warmed(app: FastAPI) -> FastAPI:
     service: Service = app.state.service
     service.solver.start()
     service.state.prepare()
+    service.state.start_following()
     gc.collect()
     gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
     return app

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ml.arrays import NO_ONE, largest
-from ml.attention.notices import Notices
 from ml.claims.fitting import DIVERGED, Fitting, TrainingError
 from ml.claims.forecast import ClaimModel
 from ml.claims.recipe_fitting import fit_recipe
@@ -58,12 +57,12 @@ def train(
     kind: str = "ensemble",
     rival: ClaimModel | None = None,
     rival_until: float = -math.inf,
-    notices: Notices | None = None,
+    history: History | None = None,
 ) -> Trial:
     """The held-out rescues are newer than any that either side has learned from.
 
     Where the rival has learned from them all there can be no fair contest, and none is held. Once
-    it is scored, an ensemble learns from the held-out rescues too.
+    it is scored, an ensemble learns from the held-out rescues too. `history` holds `outcomes`.
     """
     if len(outcomes) < LEAST_OUTCOMES:
         raise TrainingError(
@@ -77,7 +76,7 @@ def train(
         rival = None
     else:
         held = min(held, unseen)
-    history = History(ordered, notices)
+    history = History(ordered) if history is None else history
     fitting = Fitting(ordered, held, history, roster, rng) if kind == "ensemble" else None
     model = fitting.model if fitting else fit_recipe(ordered[:-held], history, roster, rng)
     scores = score(model, ordered[-held:], history, roster)

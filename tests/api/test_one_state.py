@@ -4,13 +4,11 @@ import random
 from dataclasses import replace
 from datetime import timedelta
 
-import numpy as np
 import pytest
 
-from app.record import places
 from app.record.fold import fold
 from app.record.rescue import Call, Event, Reaction, Story, Wave
-from app.state.summaries import _TYPES
+from tests.derived import assert_same, derived
 from tests.support import START, at, ok
 
 NAMES = [f"v{n:02}" for n in range(8)]
@@ -30,37 +28,6 @@ def dated_feedback(rng, count):
         lambda: {"cost": rng.choice([0, 0.1, 0.3])},
     ]
     return [rng.choice(facts)() | {"occurred_at": at(rng.randrange(6) / 4)} for _ in range(count)]
-
-
-def derived(api):
-    """Every number that a process holds."""
-    regret = ok(api.get("/admin/regret"))["average_regret"] or 0
-    with api.service.state.current() as (state, connection):
-        size, summaries, belief = len(state.directory), state.summaries, api.belief()
-        history = state.history.before(np.inf)
-        lists = (summaries.picked, summaries.sent, summaries.claimers)
-        lists += (summaries.predicted, summaries.rule_sample)
-        return {
-            **{name: summaries[name].tolist() for name in _TYPES},
-            **{f"history {n}": history[n].tolist() for n in history if n not in places.ROLES},
-            "claims": state.history.claims_before(np.inf, size).tolist(),
-            "lists": [count for kept in lists for count in kept.counts(size).tolist()],
-            "costs": [*belief.mean, *belief.variance],
-            "days": [n for day in range(20_510, 20_525) for n in state.daily_counts.on(day, size)],
-            "busy": sorted(state.bookings.busy(0, np.inf)),
-            "donors": [ord(name[0]) for name in state.finder.places("donor")],
-            "places": [
-                part
-                for name in "abc"
-                for part in places.coordinates(connection, "donor", name, START) or (0, 0)
-            ],
-            "regret": [regret, summaries.recommended],
-        }
-
-
-def assert_same(one, other):
-    for name, numbers in one.items():
-        assert numbers == pytest.approx(other[name], rel=1e-7, abs=1e-9, nan_ok=True), name
 
 
 @pytest.mark.parametrize("needed", [1, 2])

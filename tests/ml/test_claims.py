@@ -65,7 +65,7 @@ def test_incremental_state_equals_the_computation_from_scratch(city, log):
     for _ in range(1500):
         outcome = replace(log[rng.integers(300)], claimer=int(rng.integers(-1, 40)))
         if rng.random() < 0.15:
-            history.discard(outcome.key)
+            history.discard([outcome.key])
             standing.pop(outcome.key, None)
         else:
             history.extend([outcome])

@@ -22,18 +22,20 @@ from benchmarks.logs import START, roster_records
 from ml.records import Outcome
 from ml.worlds.city import City, Shape
 
+_START = datetime.fromtimestamp(START, UTC)
 
-def fill(url: str, rescues: int, open_every: int = 0) -> None:
+
+def fill(url: str, rescues: int, open_every: int = 0, start: datetime = _START) -> None:
     """One real answer serves as the pattern for all, with picks drawn at random.
 
     With `open_every`, one rescue in that many never gets an outcome.
     """
     service = Service(Settings.model_construct(database_url=url))
     migrate(service.database)
-    city, rng = City(Shape(rescues_a_day=75), 0, START), np.random.default_rng(0)
+    city, rng = City(Shape(rescues_a_day=75), 0, start.timestamp()), np.random.default_rng(0)
     with service.database.write() as write:
         store(write, "volunteers", roster_records(city))
-    first = {"rescue_id": "r0", "published_at": datetime.fromtimestamp(START, UTC)}
+    first = {"rescue_id": "r0", "published_at": start}
     recommend(service, RescueRequest.model_validate(first | {"donor": {"lat": 40.44, "lon": -80}}))
     with service.database.read() as connection:
         [pattern] = answers.of(connection, stories.require(connection, "r0"))

@@ -1,4 +1,4 @@
-"""Start-up time and memory at a million recommended rescues, over 100,000. It needs 4 GB of disk."""
+"""Start-up time and memory at a million recommended rescues, over 100,000. Takes 4 GB of disk."""
 
 import shutil
 import sqlite3

@@ -7,6 +7,9 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
+
+from app.commands.terminal import print_table
 from benchmarks.harness import Installation, scratch_database
 from benchmarks.logs import write_log
 from benchmarks.replay import load, request_for, rows
@@ -15,8 +18,23 @@ from ml.worlds.city import Shape
 _SECONDS, _CLIENTS = 20, 8
 
 
-def sustained(folder: Path, workers: int) -> Counter[int]:
-    """Responses by status. Half of the requests are /recommend, and half /feedback with a cost."""
+def _processor_seconds(server: psutil.Process) -> dict[str, float]:
+    """So far, by who spent them. What no listed process used is mostly PostgreSQL's."""
+
+    def used(*processes: psutil.Process) -> float:
+        return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+    machine = psutil.cpu_times()
+    idle = machine.idle + getattr(machine, "iowait", 0)
+    spent = {"Gleaner": used(server, *server.children(True)), "The clients": used(psutil.Process())}
+    return spent | {
+        "PostgreSQL and the rest": sum(machine) - idle - sum(spent.values()),
+        "Idle": idle,
+    }
+
+
+def sustained(folder: Path, workers: int) -> dict[str, float]:
+    """Half of the requests are /recommend, and half /feedback with a cost."""
     stream, numbers = rows(folder / "stream.csv"), itertools.count()
     with (
         scratch_database("postgresql", folder) as url,
@@ -41,17 +59,24 @@ def sustained(folder: Path, workers: int) -> Counter[int]:
                 statuses[client.post("/feedback", json=event).status_code] += 1
             return statuses
 
+        before = _processor_seconds(server := psutil.Process(gleaner.processes[0].pid))
         with ThreadPoolExecutor(_CLIENTS) as pool:
-            return sum(pool.map(send, range(_CLIENTS)), Counter())
+            statuses = sum(pool.map(send, range(_CLIENTS)), Counter[int]())
+        spent = {who: now - before[who] for who, now in _processor_seconds(server).items()}
+    return {
+        "Requests a second": statuses[200] / _SECONDS,
+        "Errors": statuses.total() - statuses[200],
+        **{f"{who}, ms a request": 1000 * time / statuses.total() for who, time in spent.items()},
+    }
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         write_log(Path(name), Shape(rescues_a_day=75), 5_000, 30_000)
-        for workers in (1, 2):
-            statuses = sustained(Path(name), workers)
-            errors = statuses.total() - statuses[200]
-            print(f"--workers {workers}: {statuses[200] / _SECONDS:.0f} a second, {errors} errors")
+        one, two = (sustained(Path(name), workers) for workers in (1, 2))
+    print_table(
+        ("", "One process", "Two"), ((key, f"{one[key]:.1f}", f"{two[key]:.1f}") for key in one)
+    )
 
 
 if __name__ == "__main__":

@@ -1,166 +1,130 @@
-"""The crash drill: SIGKILL the server and the worker under writes and in mid-training, and check.
+"""The crash drill: SIGKILL the server and the worker under writes and in mid-job, and check.
 
 Raises AssertionError at the first broken promise.
 """
 
 import argparse
-import itertools
 import random
+import signal
 import tempfile
 import threading
 import time
-from collections import defaultdict
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import httpx
-import numpy as np
-from sqlalchemy import func, select
 
 from app import clock
-from app.storage import tables
 from app.storage.database import Database
-from benchmarks.harness import Installation, finished, free_port, scratch_database, until
+from benchmarks.drill import checks
+from benchmarks.drill.aiming import Aim, Watch, aim_of
+from benchmarks.drill.forking import Forks
+from benchmarks.drill.script import CAP, VOLUNTEERS
+from benchmarks.drill.writers import Writers
+from benchmarks.harness import Installation, finished, free_port, scratch_database
 from benchmarks.logs import write_log
-from ml.costs.ball import ConfidenceBall, Evidence
-from ml.costs.noise import Noise
 from ml.worlds.city import Shape
 
-Json = dict[str, Any]
-_VOLUNTEERS = 30
+_WRITERS = 3
+_KILLS_A_RECORD = 50  # then an empty database, since starting and training cost more as it grows
+_SETTINGS = {"max_per_day": CAP, "retrain_after": 0, "retrain_schedule": "off"}
 
 
-class Writers:
-    """Sends rescues and feedback from several threads, and remembers what was acknowledged."""
+class _Drill:
+    def __init__(self, forks: Forks, client: httpx.Client, database: Database, tally: Counter[str]):
+        self._forks, self._client, self._database, self._tally = forks, client, database, tally
+        self._writers, self._jobs = Writers(client), list[str]()
+        self._rng = random.Random(tally["kills"])
 
-    def __init__(self, client: httpx.Client) -> None:
-        self._client, self._numbers = client, itertools.count()
-        self.sent: list[tuple[Json, Json]] = []
-        self.answers: dict[str, Json] = {}
-        self.receipts: set[str] = set()
-
-    def write_until_refused(self, go: threading.Event) -> None:
-        while True:
-            number = next(self._numbers)
-            rng, name = random.Random(number), f"live-{number}"
-            rescue = {"rescue_id": name, "donor": {"id": f"donor-{rng.randint(1, 9)}"}}
-            someone, other = (f"v{v}" for v in rng.sample(range(_VOLUNTEERS), 2))
-            event: Json = {"rescue_id": name, "event_id": name, "claimed_by": someone}
-            if number % 2:
-                event["cost"] = rng.uniform(-0.1, 0.1)
-            else:
-                event["reactions"] = [{"volunteer_id": other, "type": "muted"}] * (number % 10 == 0)
-            self.sent.append((rescue, event))
+    def live_and_die(self, aim: Aim) -> None:
+        booted, worker = clock.now(), self._forks.start("worker")
+        self._restart()
+        if not self._jobs or self._get(f"/admin/jobs/{self._jobs[-1]}")["finished_at"]:
+            self._jobs.append(self._client.post("/admin/retrain").json()["job_id"])
+        watch, hurry = Watch(self._database, self._jobs[-1], worker.pid, booted), threading.Event()
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            writing = [
+                pool.submit(self._writers.write_until_cut_off, hurry) for _ in range(_WRITERS)
+            ]
             try:
-                self.answers[name] = self._post("/recommend", rescue)
-                self._post("/feedback", event)
-                self.receipts.add(name)
-            except httpx.TransportError:
-                return
-            time.sleep(0 if go.is_set() else 0.5)  # full speed just before the kill
+                watch.wait(aim, hurry, self._rng)
+            finally:
+                killed_at, codes = time.monotonic(), self._forks.kill()
+                hurry.set()
+        unanswered = [writer.result() for writer in writing]
+        assert set(codes) == {-signal.SIGKILL}, f"a process ended by itself: {codes}"
+        self._tally["kills"] += 1
+        self._tally["with a write in flight"] += any(at and at < killed_at for at in unanswered)
+        self._tally["in mid-job"] += watch.begun() and not watch.ended()
+        if aim != "early":
+            self._tally[f"just {'after' if watch.ended() else 'before'} a job's commit"] += 1
 
-    def resend(self, start: int) -> None:
-        for rescue, event in self.sent[start:]:
-            name, answer = rescue["rescue_id"], self._post("/recommend", rescue)
-            assert self.answers.setdefault(name, answer) == answer, f"{name} was answered twice"
-            repeat = self._post("/feedback", event)["duplicate"]
-            assert repeat or name not in self.receipts, f"the feedback on {name} was lost"
-            self.receipts.add(name)
+    def conclude(self) -> None:
+        writers, tally = self._writers, self._tally
+        self._restart()
+        writers.finish()
+        if not self._get(f"/admin/jobs/{self._jobs[-1]}")["finished_at"]:
+            self._forks.start("worker")
+            finished(self._client, self._jobs[-1])
+        for script in writers.scripts:
+            writers.check(script)
+        with self._database.read() as connection:
+            checks.check_rows(connection, writers.scripts)
+            tally["caps reached"] += checks.check_picks(connection)
+            checks.check_jobs(connection, self._jobs)
+            ball = checks.ball_from_the_tables(connection)
+        checks.check_ball(self._client, ball, writers.first_day)
+        tally.update(rescues=len(writers.scripts), jobs=len(self._jobs))
+        tally.update(step.kind for script in writers.scripts for step in script.steps)
+        tally["drop-outs"] += sum("dropped_by" in s.body for r in writers.scripts for s in r.steps)
 
-    def _post(self, path: str, body: Json) -> Json:
-        return self._client.post(path, json=body).raise_for_status().json()
+    def _restart(self) -> None:
+        self._forks.serve(self._client)
+        self._tally["writes kept but unanswered"] += self._writers.recover()
 
-
-def ball_from_the_record(database: Database) -> ConfidenceBall:
-    """From the append-only tables alone, without the service's own code for it."""
-    ball = ConfidenceBall()
-    picked, muted = (defaultdict[int, list[int]](list) for _ in range(2))
-    picks, mentions, events = tables.picks.c, tables.mentions.c, tables.events.c
-    reports = select(events.rescue, events.cost, tables.waves.c.revision).where(
-        events.source == "feedback", events.rescue == tables.waves.c.rescue
-    )
-    with database.read() as connection:
-        for found, rows, role in ((picked, picks, "pick"), (muted, mentions, "muted")):
-            listed = select(rows.rescue, rows.volunteer).where(rows.role == role)
-            for rescue, volunteer in connection.execute(listed):
-                found[rescue].append(volunteer)
-        for rescue, cost, revision in connection.execute(reports):
-            costs = dict.fromkeys(muted[rescue], 0.25)
-            ball.record(rescue, Evidence(np.array(picked[rescue]), cost, costs, True, revision))
-        snapshots = tables.ball_snapshots.c
-        ball.adopt(
-            Noise(**connection.scalars(select(snapshots.noise).order_by(snapshots.id)).all()[-1])
-        )
-    return ball
+    def _get(self, path: str) -> dict[str, object]:
+        return self._client.get(path).raise_for_status().json()
 
 
-def drill(folder: Path, url: str, kills: int) -> Json:
-    write_log(folder, Shape(_VOLUNTEERS, newcomers=0), history=400, stream=1)
-    rng, port, database = random.Random(0), free_port(), Database(url)
-    with Installation(folder, url, retrain_after=0, log_level="warning") as gleaner:
-        gleaner.run("import", "volunteers", "volunteers.csv")
-        gleaner.run("import", "rescues", "history.csv")
-        writers, jobs, checked, mid_training = Writers(gleaner.client(port)), set(), 0, 0
-        for kill in range(kills + 1):
-            booted = clock.now()
-            gleaner.start("worker")
-            client = gleaner.serve("--no-jobs", port=port)
-            writers.resend(checked)
-            checked = len(writers.sent)
-            if kill == kills:
-                break
-            jobs.add(client.post("/admin/retrain").json()["job_id"])
-            with ThreadPoolExecutor(3) as pool:
-                go = threading.Event()
-                running = [pool.submit(writers.write_until_refused, go) for _ in range(3)]
-                try:
-                    begun = tables.jobs.c.started_at > booted
-                    until(lambda: _count(database, begun))  # noqa: B023
-                    time.sleep(rng.uniform(0, 1))
-                    go.set()
-                    time.sleep(rng.uniform(0.05, 0.3))
-                finally:
-                    for process in list(gleaner.processes):
-                        gleaner.kill(process)
-            for thread in running:
-                thread.result()
-            mid_training += _count(database, begun & (tables.jobs.c.status == "running")) > 0
-        assert all(finished(client, job)["status"] == "succeeded" for job in jobs), "a job failed"
-        assert len(client.get("/admin/models").json()) == len(jobs), "a job did not commit once"
-        writers.resend(0)
-        for counted in (tables.waves.c.rescue >= 0, tables.events.c.source == "feedback"):
-            assert _count(database, counted) == len(writers.sent), "something counted twice"
-        belief = ball_from_the_record(database).belief(_VOLUNTEERS)
-        for v in range(_VOLUNTEERS):
-            alone = {"rescue_id": f"probe-{v}", "donor": {"id": "d"}, "candidates": [f"v{v}"]}
-            served = client.post("/recommend", json=alone).json()["volunteers"][0]
-            found, rebuilt = (
-                (served["estimated_cost"], served["uncertainty"]),
-                (belief.mean[v], belief.variance[v] ** 0.5),
-            )
-            assert np.allclose(found, rebuilt, atol=2e-6), "the ball differs from the record's"
-    database.close()
-    return {
-        "kills": kills,
-        "in mid-training": mid_training,
-        "rescues": len(writers.sent),
-        "jobs": len(jobs),
-    }
+def drill(folder: Path, url: str, kills: int, before: Counter[str] | None = None) -> Counter[str]:
+    """On one empty database. Returns the counts, added to those from `before`."""
+    write_log(folder, Shape(VOLUNTEERS, newcomers=0), history=60, stream=1)
+    gleaner, tally = Installation(folder, url, None, **_SETTINGS), Counter(before)
+    with (
+        Forks(gleaner) as forks,
+        gleaner.client(free_port()) as client,
+        closing(Database(url)) as database,
+    ):
+        forks.run("import", "volunteers", "volunteers.csv")
+        forks.run("import", "rescues", "history.csv")
+        run = _Drill(forks, client, database, tally)
+        for kill in range(kills):
+            run.live_and_die(aim_of(kill))
+            if tally["kills"] % 10 == 0:
+                print(_listed(tally, "kills", "with a write in flight", "in mid-job"), flush=True)
+        run.conclude()
+    return tally
 
 
-def _count(database: Database, condition: Any) -> int:
-    with database.read() as connection:
-        return connection.execute(select(func.count()).where(condition)).scalar_one()
+def _listed(tally: Counter[str], *names: str) -> str:
+    return ", ".join(f"{name}: {tally[name]:,}" for name in names)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
-    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--database", choices=["sqlite", "postgresql"], help="default: both")
+    parser.add_argument("--kills", type=int, default=250, help="on each database")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, scratch_database(given.database, Path(name)) as url:
-        print("Every check passed:", drill(Path(name), url, given.kills))
+    if given.kills < 1:
+        parser.error("--kills must be 1 or more")
+    for kind in [given.database] if given.database else ["sqlite", "postgresql"]:
+        tally = Counter[str]()
+        while left := given.kills - tally["kills"]:
+            with tempfile.TemporaryDirectory() as name, scratch_database(kind, Path(name)) as url:
+                tally = drill(Path(name), url, min(left, _KILLS_A_RECORD), tally)
+        print(f"Every check passed on {kind}. {_listed(tally, *tally)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The parts of the crash drill, which benchmarks/crashes.py runs."""

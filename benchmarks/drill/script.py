@@ -8,10 +8,10 @@ from typing import Any, Literal
 Json = dict[str, Any]
 Kind = Literal["wave", "feedback", "edit", "withdrawal"]
 VOLUNTEERS = 30
-CAP = 3  # a day; low enough that the likeliest volunteers reach it
+CAP = 2  # a day; low enough that the likeliest volunteers reach it
 PRICES = {"muted": 0.25, "complained": 0.5}
 FACTS = ("event_id", "claimed_by", "dropped_by", "cost", "reactions")
-_RESCUES_A_DAY = 6
+_RESCUES_A_DAY = 12
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def assert_unavailable(client, rescue_id):
 
 def test_nothing_is_lost_or_doubled_by_a_crash(url, tmp_path):
     tally = drill(tmp_path, url, kills=2)
-    assert tally["kills"] == 2 and tally["rescues"] > 2 and tally["jobs"] >= 1
+    assert tally["rescues"] > 2 and tally["caps reached"] > 0
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ def check_rows(connection: Connection, scripts: list[Script]) -> None:
     rescues = tables.rescues.c
     live = select(rescues.rescue_id, rescues.outcome).where(rescues.rescue_id.like("live-%"))
     outcomes = {script.name: end["outcome"] for script in kept if (end := script.steps[-1].after)}
-    assert dict(connection.execute(live).tuples().all()) == outcomes, "a cached outcome is stale"
+    assert dict(connection.execute(live).all()) == outcomes, "a cached outcome is stale"
 
 
 def check_picks(connection: Connection) -> int:

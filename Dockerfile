@@ -1,18 +1,18 @@
 FROM python:3.11-slim AS build
-# pip's default torch for Linux brings gigabytes of CUDA. Give the address of an index of CPU-only
-# builds; PyTorch's "Get Started" page shows it under "CPU".
+# Optional: a mirror of PyTorch's CPU index.
 ARG TORCH_INDEX
-RUN python -m venv /opt/gleaner
-ENV PATH=/opt/gleaner/bin:$PATH PIP_NO_CACHE_DIR=1
+ENV PIP_NO_CACHE_DIR=1
 WORKDIR /source
 COPY constraints.txt ./
-RUN pip install --constraint constraints.txt --no-deps --index-url "${TORCH_INDEX:?set the TORCH_INDEX build argument}" torch
+COPY bootstrap bootstrap
+# torch alone, so that its layer outlasts changes to the source.
+RUN python -m bootstrap --venv /opt/gleaner
 COPY pyproject.toml README.md ./
 COPY app app
 COPY ml ml
 COPY migrations migrations
-RUN pip install --constraint constraints.txt . \
- && python -c "import torch; assert torch.version.cuda is None, 'this torch is a CUDA build'"
+RUN python -m bootstrap --venv /opt/gleaner . \
+ && /opt/gleaner/bin/python -c "import torch; assert torch.version.cuda is None, 'this torch is a CUDA build'"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home gleaner && install -d -o gleaner /data

@@ -1,24 +1,41 @@
-PYTHON ?= python3
+# With no PYTHON given, the installer may choose another from the PATH.
+ifndef PYTHON
+PYTHON := $(shell for name in python3 python3.11 python3.12 python3.13 python3.14; do command -v $$name && break; done)
+SEARCH := --search
+endif
 PORT ?= 8000
 BIN := .venv/bin
+INSTALL = $(or $(PYTHON),$(error Found no python3. Install Python 3.11 to 3.14, and run this again)) -m bootstrap $(SEARCH) -- --editable
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint secrets no-python
 
 install: .venv/.installed
 
-.venv/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
-	touch $@
+# An upgrade of the system can take away the Python that .venv links to.
+.venv/.installed: pyproject.toml constraints.txt $(if $(realpath $(BIN)/python),,no-python)
+	@$(INSTALL) .
+	@touch $@
+
+.venv/.test-tools: .venv/.installed
+	@$(INSTALL) '.[test]'
+	@touch $@
+
+# mypy reads the benchmarks, which import some of the test tools.
+.venv/.lint-tools: .venv/.test-tools
+	@$(INSTALL) '.[lint]'
+	@touch $@
 
 demo: install
 	$(BIN)/gleaner demo --port $(PORT)
 
-test: install
+test: .venv/.test-tools
 	$(BIN)/pytest --numprocesses 2
 
-lint: install
+lint: .venv/.lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+secrets:
+	@sh bootstrap/secrets.sh

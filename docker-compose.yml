@@ -1,4 +1,4 @@
-# docs/operations.md lists what to set first. Secrets come from the environment or from .env.
+# Run `make secrets` once, then `docker compose up`. docs/operations.md has the rest.
 x-gleaner: &gleaner
   build:
     context: .
@@ -10,18 +10,40 @@ x-gleaner: &gleaner
   depends_on:
     db:
       condition: service_healthy
+  volumes:
+    # The working folder, where `gleaner backup` writes. A new volume takes its owner from the image.
+    - backups:/data
   env_file:
     - path: .env
       required: false
+  # These win over env_file.
   environment:
+    # Fixed, so that a .env written for `gleaner serve` cannot give each container its own SQLite.
     GLEANER_DATABASE_URL: postgresql://gleaner@db/gleaner
     # Apart from the URL, where some characters would need escaping.
-    PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
-    GLEANER_ADMIN_KEY: ${GLEANER_ADMIN_KEY:?set GLEANER_ADMIN_KEY}
+    PGPASSWORD: ${POSTGRES_PASSWORD:?run make secrets first}
+    GLEANER_ADMIN_KEY: ${GLEANER_ADMIN_KEY:?run make secrets first}
+    # All of .env arrives by itself, but Compose passes on an exported variable only by name.
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
     GLEANER_WEBHOOK_SECRET: ${GLEANER_WEBHOOK_SECRET:-}
     GLEANER_TIMEZONE: ${GLEANER_TIMEZONE:-}
-    GLEANER_MAX_PER_DAY: ${GLEANER_MAX_PER_DAY:-}
+    GLEANER_COUNTRY: ${GLEANER_COUNTRY:-}
     GLEANER_MODE: ${GLEANER_MODE:-}
+    GLEANER_MAX_K: ${GLEANER_MAX_K:-}
+    GLEANER_MAX_PER_DAY: ${GLEANER_MAX_PER_DAY:-}
+    GLEANER_CLAIM_MODEL: ${GLEANER_CLAIM_MODEL:-}
+    GLEANER_EXPLORATION_RADIUS: ${GLEANER_EXPLORATION_RADIUS:-}
+    GLEANER_EXPLORATION_RESCUES: ${GLEANER_EXPLORATION_RESCUES:-}
+    GLEANER_SOLVER_SECONDS: ${GLEANER_SOLVER_SECONDS:-}
+    GLEANER_AT_RISK_ABOVE: ${GLEANER_AT_RISK_ABOVE:-}
+    GLEANER_PRICE_MUTED: ${GLEANER_PRICE_MUTED:-}
+    GLEANER_PRICE_COMPLAINED: ${GLEANER_PRICE_COMPLAINED:-}
+    GLEANER_PRICE_OPTED_OUT: ${GLEANER_PRICE_OPTED_OUT:-}
+    GLEANER_PRICE_UNINSTALLED: ${GLEANER_PRICE_UNINSTALLED:-}
+    GLEANER_RETRAIN_AFTER: ${GLEANER_RETRAIN_AFTER:-}
+    GLEANER_RETRAIN_SCHEDULE: ${GLEANER_RETRAIN_SCHEDULE:-}
+    GLEANER_REQUESTS_PER_SECOND: ${GLEANER_REQUESTS_PER_SECOND:-}
+    GLEANER_LOG_LEVEL: ${GLEANER_LOG_LEVEL:-}
 
 services:
   api:
@@ -42,7 +64,7 @@ services:
     restart: unless-stopped
     environment:
       POSTGRES_USER: gleaner
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run make secrets first}
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:
@@ -52,3 +74,4 @@ services:
 
 volumes:
   database:
+  backups:

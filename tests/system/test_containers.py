@@ -1,12 +1,14 @@
 """What can be checked of the image and of compose without a Docker engine."""
 
 import json
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import yaml
+from dotenv import dotenv_values
 from typer.main import get_command
 
 from app.commands.tree import cli
@@ -15,6 +17,10 @@ from tests.support import sqlite_only
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+
+
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+GLEANERS = [COMPOSE["services"][name] for name in ("api", "worker")]
 
 
 def test_the_image_copies_what_exists_and_is_not_root():
@@ -38,8 +44,7 @@ def test_the_health_check_tells_a_live_server_from_a_dead_one(gleaner):
 
 
 def test_compose_runs_real_commands_with_real_settings_and_holds_no_secret():
-    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
-    for name, service in compose["services"].items():
+    for name, service in COMPOSE["services"].items():
         assert "container_name" not in service  # it would stop scaling
         for variable, value in service["environment"].items():
             if re.search("PASSWORD|KEY|SECRET", variable):
@@ -49,4 +54,55 @@ def test_compose_runs_real_commands_with_real_settings_and_holds_no_secret():
         if name != "db":
             command, *options = service["command"]
             get_command(cli).commands[command].make_context(command, options)  # raises if wrong
-    assert compose["services"]["db"]["volumes"][0].split(":")[0] in compose["volumes"]
+    assert COMPOSE["services"]["db"]["volumes"][0].split(":")[0] in COMPOSE["volumes"]
+
+
+def test_every_setting_reaches_the_containers_except_another_database():
+    names = {f"GLEANER_{name.upper()}" for name in Settings.model_fields} | {"FORWARDED_ALLOW_IPS"}
+    for service in GLEANERS:
+        assert service["env_file"] == [{"path": ".env", "required": False}]
+        passed = service["environment"]
+        assert re.fullmatch(r"postgresql://\w+@db/\w+", passed["GLEANER_DATABASE_URL"])
+        for name in names - {"GLEANER_DATABASE_URL"}:
+            assert passed.get(name, "").startswith(f"${{{name}:"), (
+                f"Add `{name}: ${{{name}:-}}` to docker-compose.yml."
+            )
+
+
+def test_a_backup_lands_in_a_named_volume_that_the_user_owns():
+    folder = re.findall(r"^WORKDIR (\S+)", DOCKERFILE, re.M)[-1]
+    uid, user = re.search(r"useradd --uid (\d+) --create-home (\w+)", DOCKERFILE).groups()
+    assert f"install -d -o {user} {folder}\n" in DOCKERFILE and f"USER {uid}\n" in DOCKERFILE
+    for service in GLEANERS:
+        mounted = dict(reversed(volume.split(":")) for volume in service["volumes"])
+        assert mounted[folder] in COMPOSE["volumes"]
+
+
+def make_secrets(**exported):
+    environment = {"PATH": os.environ["PATH"], **exported}
+    said = subprocess.check_output(
+        ["sh", ROOT / "bootstrap/secrets.sh"], env=environment, text=True
+    )
+    assert Path(".env").stat().st_mode & 0o777 == 0o600
+    values = dotenv_values(".env", encoding="utf-8-sig")
+    assert not any(value in said for value in values.values())
+    return values
+
+
+def test_one_step_makes_all_that_compose_requires_and_a_second_changes_nothing():
+    made = make_secrets()
+    assert set(made) == set(re.findall(r"\$\{(\w+):\?", json.dumps(COMPOSE)))
+    assert len({value for value in made.values() if re.fullmatch("[0-9a-f]{48}", value)}) == 2
+    assert Settings().admin_key.get_secret_value() == made["GLEANER_ADMIN_KEY"]
+    assert make_secrets(POSTGRES_PASSWORD="another") == made
+
+
+def test_secrets_that_are_written_or_exported_are_kept():
+    before = "\ufeffexport GLEANER_ADMIN_KEY = mine\r\nPOSTGRES_PASSWORD=''\r\nGLEANER_MODE=shadow"
+    Path(".env").write_bytes(before.encode())
+    assert make_secrets(POSTGRES_PASSWORD="a $b #c") == {
+        "GLEANER_ADMIN_KEY": "mine",
+        "GLEANER_MODE": "shadow",
+        "POSTGRES_PASSWORD": "a $b #c",
+    }
+    assert Path(".env").read_bytes().startswith(before.encode())

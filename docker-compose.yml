@@ -24,7 +24,7 @@ x-gleaner: &gleaner
     PGPASSWORD: ${POSTGRES_PASSWORD:?run make secrets first}
     GLEANER_ADMIN_KEY: ${GLEANER_ADMIN_KEY:?run make secrets first}
     # All of .env arrives by itself, but Compose passes on an exported variable only by name.
-    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1,::1}
     GLEANER_WEBHOOK_SECRET: ${GLEANER_WEBHOOK_SECRET:-}
     GLEANER_TIMEZONE: ${GLEANER_TIMEZONE:-}
     GLEANER_COUNTRY: ${GLEANER_COUNTRY:-}

@@ -64,8 +64,10 @@ def _only(index: str) -> "dict[str, str]":
 
 def _offer(pip: "list[str]", wanted: str, python: Python, alone: "str | None" = None) -> str:
     """What pip would install. Asking pip itself keeps its sources, proxies and logins in force."""
+    # No cache and no log, so that only a wheel can meet the limit on file size.
+    options = ["--dry-run", "--quiet", "--no-cache-dir", f"--log={os.devnull}", "--retries=1"]
     done = subprocess.run(
-        [*pip, "--dry-run", "--quiet", "--no-cache-dir", "--retries=1", "--report=-", wanted],
+        [*pip, *options, "--report=-", wanted],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env=_only(alone) if alone else None,

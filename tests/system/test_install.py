@@ -92,7 +92,9 @@ def host(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("size", [0, BIG])
-def test_a_cuda_build_is_passed_over_for_pytorchs_index(host, size):
+def test_a_cuda_build_is_passed_over_for_pytorchs_index(host, monkeypatch, size):
+    Path("pip.log").write_bytes(bytes(size))  # a long log must not pass for a big wheel
+    monkeypatch.setenv("PIP_LOG", "pip.log")
     host.publish("own", "2.13.0", CUDA, size)
     host.publish("own", "2.13.0+cu130", CUDA)
     host.publish("own", "2.12.0+cpu")

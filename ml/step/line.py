@@ -42,7 +42,7 @@ def line_up(problem: Dense, needs: Bools, node: Node, at: float) -> Line:
     worth = 2 * at * gain + own
     shares = shares_of_pairs(matrix, worth, slots)
     np.fill_diagonal(shares, -np.inf)
-    promise = worth + np.sort(shares, axis=1)[:, size - slots + 1 :].sum(1)
+    promise = worth + np.partition(shares, size - slots, axis=1)[:, size - slots + 1 :].sum(1)
     order = np.argsort(-promise, kind="stable")
     # Rounding must not put twins out of their order of gain.
     family = twins.argmax(1)
@@ -58,12 +58,12 @@ def line_up(problem: Dense, needs: Bools, node: Node, at: float) -> Line:
 
 def _company(shares: Floats, slots: int) -> Floats:
     """-∞ where i stands before p, or too few stand from p on."""
-    size = len(shares)
-    company = np.full((slots, size + 1, size), -np.inf)
-    company[0] = 0
-    for partners in range(1, slots):
-        # The first partner stands at p or later, and the others after that one.
-        first_at = shares.T + company[partners - 1, 1:]
-        company[partners, :-1] = np.maximum.accumulate(first_at[::-1])[::-1]
-    company[:, np.tri(size + 1, size, -1, dtype=bool)] = -np.inf
-    return company
+    size, of_partner = len(shares), np.ascontiguousarray(shares.T)
+    company = np.empty((size + 1, slots, size))
+    company[:, 0], company[size, 1:] = 0, -np.inf
+    for place in reversed(range(size)):
+        # Whoever stands at this place is the first partner, or is not one.
+        here, beyond = company[place, 1:], company[place + 1]
+        np.maximum(np.add(beyond[:-1], of_partner[place], out=here), beyond[1:], out=here)
+        beyond[:, : place + 1] = -np.inf
+    return company.transpose(1, 0, 2)

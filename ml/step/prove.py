@@ -16,6 +16,7 @@ from ml.step.sweep import sweep
 
 _MOST_LISTED = 13  # free candidates: 8,192 sets
 _SINGLE_NODES = 10
+_MOST_BRANCHED = 60  # free candidates; with more, ten single nodes seldom finish
 _USUAL_FREE = 100  # candidates; a node with more counts as more, since it takes longer
 _LARGEST_TABLE = 8_000_000  # numbers, or 64 MB, in the sweep's table of bounds
 
@@ -37,8 +38,9 @@ def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
     proof = Proof(problem, incumbent, problem.value(incumbent))
     at, needs = problem.bonus(incumbent), better_twins(problem)
     stack = [(Node(NO_ONE, np.arange(len(problem.gain))), np.inf)]
+    sweeps = most_nodes > _SINGLE_NODES
     for _ in range(min(most_nodes, _SINGLE_NODES)):
-        if not stack:
+        if not stack or (sweeps and proof.root and len(proof.root.free) > _MOST_BRANCHED):
             break
         narrowed = _narrow(proof, needs, stack.pop()[0], at)
         if narrowed is None:
@@ -49,7 +51,7 @@ def prove(problem: Dense, incumbent: Ints, most_nodes: int) -> Proof:
         stack.append((Node(node.fixed, rest[~needs[rest, node.free[pivot]]]), bound))
         stack.append((Node(np.append(node.fixed, node.free[pivot]), rest), bound))
     proof.bound = max([proof.value, *(bound for _, bound in stack)])
-    if proof.root and proof.bound > proof.value + TOLERANCE and most_nodes > _SINGLE_NODES:
+    if proof.root and proof.bound > proof.value + TOLERANCE and sweeps:
         _sweep(proof, needs, proof.root, most_nodes - _SINGLE_NODES)
     return proof
 

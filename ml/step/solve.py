@@ -9,6 +9,7 @@ from ml.step.prove import prove
 from ml.step.search import search
 
 MOST_NODES = 200_000  # about a third of a second; a count, so that replays repeat exactly
+_NODES_A_SECOND, _LEAST_NODES = 400_000, 10_000
 
 
 def solve(
@@ -25,6 +26,8 @@ def solve(
         )
     kept = _contenders(problem)
     dense = problem.dense(kept)
+    # A short deadline shortens the search too, but never so far that ordinary steps stay open.
+    most_nodes = min(most_nodes, max(int(seconds * _NODES_A_SECOND), _LEAST_NODES))
     proof = prove(dense, search(dense), most_nodes)
     best, value, bound = kept[proof.best], proof.value, proof.bound
     if proof.root is None or bound <= value + TOLERANCE:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app import clock
-from app.commands.opening import opened
+from app.commands.opening import opened_whole
 from app.errors import GleanerError
 from app.settings import load_settings
 from app.storage import backup as backups
@@ -20,7 +20,7 @@ def train() -> None:
     from ml.claims.fitting import TrainingError
 
     try:
-        result = retrain(*opened(create=False), job_id=None)
+        result = retrain(*opened_whole(create=False), job_id=None)
     except TrainingError as error:
         raise GleanerError(str(error)) from None
     if result["model_version"] is None:

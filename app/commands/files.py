@@ -10,7 +10,7 @@ from typing import IO, Annotated, Literal
 
 import typer
 
-from app.commands.opening import opened
+from app.commands.opening import opened, opened_whole
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
@@ -94,7 +94,7 @@ def import_file(
     if dry_run and not is_set_up(database):
         importing.relate(kind, reading, None)
     else:
-        database = opened()[1]
+        database = (opened() if dry_run else opened_whole())[1]
         with database.read() as connection:
             importing.relate(kind, reading, connection)
     print(f"{file.name}: {reading.format}.")
@@ -131,7 +131,7 @@ def export(
 
     # It goes through a temporary file, so that a slow reader holds no transaction open.
     with io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8", newline="") as out:
-        with opened(create=False)[1].read() as connection:
+        with opened_whole(create=False)[1].read() as connection:
             write(connection, kind, out)
         out.seek(0)
         shutil.copyfileobj(out.buffer, sys.stdout.buffer)

@@ -1,5 +1,7 @@
 """The settings and the database, for a command."""
 
+import sys
+
 from app.errors import GleanerError
 from app.settings import Settings, load_settings
 from app.storage.database import Database
@@ -14,4 +16,17 @@ def opened(create: bool = True) -> tuple[Settings, Database]:
             f"There is no database at {database}. Import a file first, or set GLEANER_DATABASE_URL."
         )
     migrate(database)
+    return settings, database
+
+
+def opened_whole(create: bool = True) -> tuple[Settings, Database]:
+    """For a command that reads the record: it first finishes any import that is part-way."""
+    from app.files import staging
+
+    settings, database = opened(create)
+    with database.read() as connection:
+        pending = staging.is_pending(connection)
+    if pending:
+        print("Storing the rest of an earlier import first.", file=sys.stderr)
+        staging.finish(database)
     return settings, database

@@ -13,10 +13,10 @@ from app.dashboard.backtest import next_steps
 from app.dashboard.forms import Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.dashboard.upload import Upload
+from app.dashboard.upload import Upload, Wishes
+from app.dashboard.upload_process import taken
 from app.dashboard.wording import for_the_page
 from app.errors import GleanerError
-from app.files import importing, layouts
 from app.files.export import HEADERS, Exported, export
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
 from app.http.guard import Calling, Serving
@@ -61,16 +61,16 @@ def receive(
     upload, refusal, status = Upload(kind, options), None, 200
     try:
         upload.options = replace(options, zone=zone_named(timezone, usual))
-        reading = upload.read(database, file.file, recall)
-        if reading.faults and not skip_bad_rows:
-            raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
-        if not preview:
-            upload.stored = importing.commit(database, caller.label, kind, reading)
-            if settled:
-                layouts.remember(database, kind, upload.headings, upload.options, usual)
+        wishes = Wishes(caller.label, preview, recall, settled, skip_bad_rows)
+        upload = taken(service.settings, database, upload, file.file, wishes)
     except GleanerError as error:
+        upload.refusal = error
+    if upload.refusal:
         asking = preview and (recall or settled)  # a question on the way is no failure
-        refusal, status = str(error), 200 if asking else error.status
+        refusal, status = str(upload.refusal), 200 if asking else upload.refusal.status
+    if upload.stored:
+        with service.state.current():  # catches up, so that the file counts at the next request
+            pass
     return page(
         request,
         "data.html",

@@ -15,9 +15,11 @@ from app.files.options import Kind, Options
 from app.files.reader import read
 from app.files.reading import Reading
 from app.files.store import Stored
+from app.settings import Settings
 from app.storage.database import Database
 
 _FIRST_ROWS = 5
+_FIRST_FAULTS = 5_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class Menu:
     found: str | None  # the column that was read
     chosen: str | None  # None: left to Gleaner; empty: no column
     main: bool
+
+
+@dataclass(frozen=True)
+class Wishes:
+    actor: str
+    preview: bool
+    recall: bool  # use the choices last made for these headings
+    remember: bool
+    skip_bad_rows: bool
 
 
 @dataclass
@@ -39,9 +50,30 @@ class Upload:
     sheets: list[str] = field(default_factory=list)
     recalled: bool = False
     reading: Reading | None = None
+    good_rows: int = 0
+    bad_rows: int = 0
     stored: Stored | None = None
+    refusal: GleanerError | None = None
 
-    def read(self, database: Database, file: IO[bytes], recall: bool) -> Reading:
+    def take(self, settings: Settings, database: Database, file: IO[bytes], wishes: Wishes) -> None:
+        """Reads the file and, unless previewing, stores it. It keeps only what the page shows."""
+        try:
+            reading = self._read(database, file, wishes.recall)
+            if reading.faults and not wishes.skip_bad_rows:
+                raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
+            if not wishes.preview:
+                self.stored = importing.commit(database, wishes.actor, self.kind, reading)
+                if wishes.remember:
+                    usual = settings.timezone
+                    layouts.remember(database, self.kind, self.headings, self.options, usual)
+        except GleanerError as error:
+            self.refusal = error
+        if self.reading:
+            self.good_rows, self.bad_rows = len(self.reading.records), self.reading.bad_rows
+            self.reading.records = dict(islice(self.reading.records.items(), _FIRST_ROWS))
+            del self.reading.faults[_FIRST_FAULTS + 1 :]  # one more shows that there were more
+
+    def _read(self, database: Database, file: IO[bytes], recall: bool) -> Reading:
         with suppress(GleanerError):  # the reader says what is wrong
             self.headings, self.sheets = layouts.outline(self.kind, file, self.options)
         if recall:
@@ -66,7 +98,7 @@ class Upload:
         """The labels of the fields that were read, and their values by row."""
         if self.reading is None:
             return [], {}
-        rows = dict(islice(self.reading.records.items(), _FIRST_ROWS))
+        rows = self.reading.records
         read_from_file = {*self.reading.headings, "published_at", "claimed_by", "outcome"}
         fields = [
             name

@@ -5,16 +5,18 @@ from dataclasses import asdict
 
 from sqlalchemy import Connection, select
 
-from app.files import checks, names
+from app.errors import Unavailable
+from app.files import checks, chunks, names, staging
 from app.files.options import Kind
 from app.files.reading import Reading, Record
 from app.files.rescue_rows import named_in
 from app.files.store import Advance, Stored, store
 from app.record import erased, volunteers
 from app.storage import audit, tables
-from app.storage.database import Database, batches
+from app.storage.database import OUTAGES, Database, batches
 from app.storage.tables import rescues
 
+ROWS_AT_ONCE = 500  # a larger file is staged
 _SAMPLE = 2_000
 
 
@@ -78,10 +80,34 @@ def _roster(connection: Connection) -> list[Record]:
 def commit(
     database: Database, actor: str, kind: Kind, reading: Reading, advance: Advance = int
 ) -> Stored:
-    with database.write() as write:
-        stored = store(write, kind, list(reading.records.values()), advance)
-        if stored.created or stored.updated:
-            audit.note(write, actor, f"import {kind}", **asdict(stored))
-        else:
-            write.connection.rollback()  # so that the same file twice changes nothing at all
-    return stored
+    """Files take effect in the order in which they were accepted."""
+    records = list(reading.records.values())
+    # A roster's rows depend on one another, through names and aliases, so it is never cut up.
+    if kind != "volunteers" and chunks.work(records) > ROWS_AT_ONCE:
+        return _in_chunks(database, actor, kind, records, advance)
+    while True:
+        with database.write() as write:
+            if not staging.is_pending(write.connection):
+                stored = store(write, kind, records, advance)
+                if stored.changed:
+                    audit.note(write, actor, f"import {kind}", **asdict(stored))
+                else:
+                    write.connection.rollback()  # the same file twice changes nothing at all
+                return stored
+            write.connection.rollback()
+        staging.finish(database)
+
+
+def _in_chunks(
+    database: Database, actor: str, kind: Kind, records: list[Record], advance: Advance
+) -> Stored:
+    import_id = staging.accept(database, actor, kind, records)
+    try:
+        staging.finish(database, advance, import_id)
+        return staging.collect(database, import_id)
+    except (Unavailable, *OUTAGES) as error:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        raise Unavailable(
+            f"The file was accepted, but the database failed while storing it ({cause}). Nothing "
+            "is lost: once the database works, the server or the next import stores the rest."
+        ) from error

@@ -11,7 +11,7 @@ from app.record.appending import Folded
 from app.record.volunteers import Volunteer
 from app.storage import audit, tables
 from app.storage.database import Database
-from app.storage.tables import rescues
+from app.storage.tables import mentions, rescues
 
 RECENT_DAYS = 90
 
@@ -24,8 +24,13 @@ def recent(connection: Connection) -> list[Volunteer]:
     # A shift booked ahead, or a mistyped year, must not make everyone else look long gone.
     latest = select(func.max(rescues.c.published_at))
     newest = connection.scalar(latest.where(rescues.c.published_at <= clock.now())) or clock.now()
+    by_a_stranger = select(mentions).where(
+        mentions.c.rescue == rescues.c.number,
+        mentions.c.role == "claimed",
+        mentions.c.volunteer.in_(unlisted),
+    )
     lately = select(rescues.c.number).where(
-        rescues.c.published_at >= newest - timedelta(days=RECENT_DAYS)
+        rescues.c.published_at >= newest - timedelta(days=RECENT_DAYS), by_a_stranger.exists()
     )
     claimers = {
         claimer

@@ -2,7 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import cast
+
+from sqlalchemy import Connection, select
 
 from app import clock
 from app.files.reading import Record
@@ -11,6 +14,8 @@ from app.record.appending import Folded
 from app.record.places import ROLES
 from app.record.rescue import Call, Changes, Event, PlaceChange, Story
 from app.record.standing import Details, Standing, union
+from app.record.volunteers import Volunteer
+from app.storage import tables
 from app.storage.database import Write
 from app.storage.tables import rescues
 from ml.records import Rescue
@@ -35,18 +40,28 @@ def named_in(records: Iterable[Record]) -> Iterator[str]:
             yield from record.get(column) or ()
 
 
+def look_up(connection: Connection, names: Iterable[str]) -> tuple[dict[str, Volunteer], list[str]]:
+    """Those who are stored, and the names of strangers. The erased are in neither."""
+    names = dict.fromkeys(names)
+    found = volunteers.find(connection, names)
+    gone = erased.among(connection, (name for name in names if name not in found))
+    return found, [name for name in names if name not in found and name not in gone]
+
+
 class People:
     """Numbers for the names in a log. Strangers are added; the erased are not brought back."""
 
     def __init__(self, write: Write, records: Iterable[Record]) -> None:
-        names = dict.fromkeys(named_in(records))
-        found = volunteers.find(write.connection, names)
-        gone = erased.among(write.connection, (name for name in names if name not in found))
-        unknown = [name for name in names if name not in found and name not in gone]
+        found, unknown = look_up(write.connection, named_in(records))
         found |= volunteers.add_strangers(write, unknown)
         self._numbers = {name: volunteer.number for name, volunteer in found.items()}
-        ids = volunteers.ids(write.connection)
-        self._erased = {number for number, name in enumerate(ids) if name is None}
+        self._connection = write.connection
+
+    @cached_property
+    def _erased(self) -> set[int]:
+        everyone = tables.volunteers.c
+        nameless = select(everyone.number).where(everyone.volunteer_id.is_(None))
+        return set(self._connection.scalars(nameless))
 
     def number(self, name: str) -> int | None:
         return self._numbers.get(name)
@@ -54,7 +69,7 @@ class People:
     def numbered(self, names: Sequence[str], stored: Sequence[int]) -> tuple[int, ...]:
         """A list that differs from the stored one only by erased people is that list."""
         listed = union([(self._numbers[name] for name in names if name in self._numbers)])
-        if self._erased and listed == tuple(v for v in stored if v not in self._erased):
+        if len(listed) < len(stored) and listed == tuple(v for v in stored if v not in self._erased):
             return tuple(stored)
         return listed
 
@@ -73,6 +88,8 @@ def append(write: Write, records: list[Record], people: People) -> tuple[int, in
     pairs: list[tuple[Folded | None, Folded]] = []
     for record in records:
         story = stored.get(record["rescue_id"])
+        if story is None and "calls" in record:  # withdrawn since the file was checked
+            continue
         before = Folded.of(story) if story else None
         event = _event(write, record, people, before.standing if before else None)
         story = story or Story(first + created, record["rescue_id"])

@@ -26,6 +26,10 @@ class Stored:
     updated: int = 0
     unchanged: int = 0
 
+    @property
+    def changed(self) -> bool:
+        return bool(self.created or self.updated)
+
     def __str__(self) -> str:
         return f"{self.created:,} added, {self.updated:,} updated, {self.unchanged:,} unchanged"
 
@@ -92,7 +96,13 @@ def _stored_by_name(write: Write, records: list[Record]) -> dict[str, str]:
 
 
 def _weather(write: Write, records: list[Record]) -> Stored:
-    existing = {(r.day, r.station): r._asdict() for r in write.connection.execute(select(weather))}
+    existing = {}
+    for part in batches(records):
+        these = select(weather).where(
+            weather.c.day.in_({record["date"] for record in part}),
+            weather.c.station.in_({record.get("station") or "" for record in part}),
+        )
+        existing |= {(r.day, r.station): r._asdict() for r in write.connection.execute(these)}
     stored, new = Stored(), []
     for record in records:
         row = {name: record.get(name) for name in ("lat", "lon", "precipitation_mm")}

@@ -15,6 +15,7 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
 from app import clock
+from app.files import staging
 from app.jobs.run import TASKS, run
 from app.jobs.triggers import queue_due_jobs
 from app.record import jobs
@@ -42,6 +43,8 @@ class Worker:
         self._beat()
         self._launch()
         _log.info("worker started", extra={"worker": self._id})
+        watch = (self._settings.database_url, stop)
+        threading.Thread(target=staging.finish_abandoned, args=watch, daemon=True).start()
         next_beat = 0.0
         while not stop.wait(_POLL_SECONDS):
             try:

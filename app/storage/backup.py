@@ -15,7 +15,7 @@ from app.storage.database import Database, Write
 from app.storage.migrate import alembic_config, migrate, schema_of
 
 _NOT_COPIED = ("alembic_version", "sessions", "workers")
-_DATA = (tables.volunteers, tables.rescues, tables.weather, tables.models)
+_DATA = (tables.volunteers, tables.rescues, tables.weather, tables.models, tables.import_chunks)
 
 
 def back_up(database: Database, path: Path) -> None:

@@ -28,6 +28,7 @@ from sqlalchemy import (
 )
 
 from app.errors import GleanerError, Unavailable
+from app.storage import waiting
 from app.storage.prepared import Prepared
 from app.storage.tables import ledger, plans
 
@@ -111,7 +112,8 @@ class Database:
         try:
             with self.engine.connect() as connection:
                 # Without IMMEDIATE, a write after a read would fail despite the busy timeout.
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
+                with waiting.announced(self.file):
+                    connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
                 yield connection
                 connection.commit()
             self._write_failed = False

@@ -323,6 +323,29 @@ layouts = Table(
     "layouts", metadata, Column("digest", Text, primary_key=True), _required("choices", Json)
 )
 
+# A large file that was accepted. app.files.staging stores it, a chunk at a time.
+imports = Table(
+    "imports",
+    metadata,
+    Column("import_id", Text, primary_key=True),
+    _required("accepted_at", UtcTime),
+    _required("actor", Text),
+    _required("kind", Text),
+    _required("remaining", Integer),  # chunks
+    _required("created", Integer),
+    _required("updated", Integer),
+    _required("unchanged", Integer),
+)
+
+# They name people by id, so each is deleted as it is stored.
+import_chunks = Table(
+    "import_chunks",
+    metadata,
+    _key("number"),
+    _required("import_id", Text),
+    _required("records", LargeBinary),  # compressed JSON
+)
+
 workers = Table(
     "workers",
     metadata,

@@ -69,7 +69,9 @@ class People:
     def numbered(self, names: Sequence[str], stored: Sequence[int]) -> tuple[int, ...]:
         """A list that differs from the stored one only by erased people is that list."""
         listed = union([(self._numbers[name] for name in names if name in self._numbers)])
-        if len(listed) < len(stored) and listed == tuple(v for v in stored if v not in self._erased):
+        if len(listed) < len(stored) and listed == tuple(
+            v for v in stored if v not in self._erased
+        ):
             return tuple(stored)
         return listed
 

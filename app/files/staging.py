@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import timedelta
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from app import clock
 from app.files import chunks, rescue_rows
@@ -30,11 +30,11 @@ TURN_SECONDS = 0.025  # a transaction takes no further chunk after this long
 _TURNS_A_CHECKPOINT = 8
 _ABANDONED_SECONDS = 3
 _COUNTS_KEPT = timedelta(days=1)  # for an importer whose file another process finished
+_FIRST = select(func.min(import_chunks.c.number)).correlate(None).scalar_subquery()
 _OLDEST = Prepared(
     select(*import_chunks.c["number", "import_id"], imports.c.kind, import_chunks.c.records)
     .join(imports, imports.c.import_id == import_chunks.c.import_id)
-    .order_by(import_chunks.c.number)
-    .limit(1)
+    .where(import_chunks.c.number == _FIRST)
 )
 _ADD = Prepared(import_chunks.insert())
 _DELETE = Prepared(import_chunks.delete().where(import_chunks.c.number == bindparam("which")))

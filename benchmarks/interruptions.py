@@ -1,0 +1,126 @@
+"""The slowest /recommend during an import, over the usual 99th percentile. The city is simulated.
+
+One client asks and gives feedback without a pause. Each spell lasts from the start of the import
+until the server has caught up with it.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+from itertools import count, cycle
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+from app.commands.terminal import print_table
+from benchmarks.harness import Installation, scratch_database
+from benchmarks.logs import write_log, write_rescues
+from benchmarks.replay import load, request_for, rows
+from ml.worlds.city import Shape
+
+_PAST, _STREAM, _WARM_UP = 5_000, 40_000, 100
+_AFTERWARDS = 2  # seconds more in each spell, for whatever the import left to be done later
+
+
+class Caller:
+    def __init__(self, client: httpx.Client, stream: list[dict[str, str]]) -> None:
+        self._client, self._stream = client, zip(count(), cycle(stream))
+        self.failures = 0  # answers other than 200, to /recommend or /feedback
+
+    def step(self) -> float:
+        """The milliseconds that /recommend took."""
+        number, row = next(self._stream)
+        request = request_for(row) | {"rescue_id": f"asked-{number}"}
+        started = time.perf_counter()
+        response = self._client.post("/recommend", json=request)
+        seconds = time.perf_counter() - started
+        if response.status_code == 200:
+            claimer = row["claimed_by"]
+            fact = {"claimed_by": claimer} if claimer else {"outcome": "unclaimed"}
+            response = self._client.post("/feedback", json={"rescue_id": f"asked-{number}", **fact})
+        self.failures += response.status_code != 200
+        return 1000 * seconds
+
+    def during(self, work: Callable[[], object]) -> list[float]:
+        with ThreadPoolExecutor(1) as pool:
+            running, timings = pool.submit(work), [self.step()]
+            while not running.done():
+                timings.append(self.step())
+            running.result()
+        return timings
+
+
+def _write_files(folder: Path, older: int) -> None:
+    """Two files of older rescues, the history that follows them, its stream, and weather."""
+    city = write_log(folder, Shape(100, rescues_a_day=75, inequality=1.5), 1, 1)
+    log = city.log(older + _PAST + _STREAM)
+    write_rescues(folder / "history.csv", log[older : older + _PAST])
+    write_rescues(folder / "stream.csv", log[older + _PAST :])
+    write_rescues(folder / "command.csv", log[:older])
+    write_rescues(folder / "upload.csv", [replace(o, key=o.key + 10**7) for o in log[:older]])
+    today = date.fromtimestamp(log[older + _PAST].rescue.at)
+    rain = np.random.default_rng(0).exponential(3, 3_654)
+    days = [f"{today - timedelta(back)},{mm:.1f}\n" for back, mm in enumerate(rain)]
+    (folder / "day.csv").write_text("date,precipitation_mm\n" + days[0])
+    (folder / "decade.csv").write_text("date,precipitation_mm\n" + "".join(days[1:]))
+
+
+def _upload(client: httpx.Client, kind: str, path: Path) -> None:
+    with path.open("rb") as file:
+        sent = client.post("/dashboard/data", data={"kind": kind}, files={"file": file})
+    if f"Imported {kind}" not in sent.text:
+        raise RuntimeError(sent.text)
+
+
+def _until_caught_up(client: httpx.Client, work: Callable[[], object]) -> None:
+    work()
+    client.get("/admin/regret").raise_for_status()  # it answers only from the whole record
+    time.sleep(_AFTERWARDS)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
+    parser.add_argument("--rows", type=int, default=100_000, help="in each file of rescues")
+    parser.add_argument("--requests", type=int, default=1000, help="for the usual percentile")
+    given = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as name,
+        scratch_database(given.database, folder := Path(name)) as url,
+        Installation(folder, url, retrain_after=0) as gleaner,
+    ):
+        _write_files(folder, given.rows)
+        load(gleaner, folder)
+        client = gleaner.serve()
+        caller = Caller(client, rows(folder / "stream.csv"))
+        admin = gleaner.client(client.base_url.port or 0)
+        admin.timeout = httpx.Timeout(900)
+        usual = np.percentile(
+            [caller.step() for _ in range(_WARM_UP + given.requests)][_WARM_UP:], 99
+        )
+        print(f"Usual 99th percentile: {usual:.1f} ms, with {caller.failures} not 200", flush=True)
+        command = partial(gleaner.run, "import")
+        spells = {
+            f"Import of {given.rows:,} rescues": partial(command, "rescues", "command.csv"),
+            "Upload of as many": partial(_upload, admin, "rescues", folder / "upload.csv"),
+            "One new weather row": partial(command, "weather", "day.csv"),
+            "Ten years of weather": partial(command, "weather", "decade.csv"),
+        }
+        table = []
+        for label, work in spells.items():
+            caller.failures, started = 0, time.perf_counter()
+            timings = caller.during(partial(_until_caught_up, admin, work))
+            seconds, slowest = time.perf_counter() - started, max(timings)
+            figures = (f"{seconds:.0f}", len(timings), f"{slowest:.0f}", f"{slowest / usual:.1f}")
+            table.append((label, *map(str, figures), str(caller.failures)))
+        print_table(("During", "Seconds", "Requests", "Slowest (ms)", "Ratio", "Not 200"), table)
+
+
+if __name__ == "__main__":
+    main()

@@ -5,12 +5,13 @@ until the server has caught up with it.
 """
 
 import argparse
+import signal
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import count, cycle
 from pathlib import Path
@@ -64,7 +65,7 @@ def _write_files(folder: Path, older: int) -> None:
     write_rescues(folder / "stream.csv", log[older + _PAST :])
     write_rescues(folder / "command.csv", log[:older])
     write_rescues(folder / "upload.csv", [replace(o, key=o.key + 10**7) for o in log[:older]])
-    today = date.fromtimestamp(log[older + _PAST].rescue.at)
+    today = datetime.fromtimestamp(log[older + _PAST].rescue.at, UTC).date()
     rain = np.random.default_rng(0).exponential(3, 3_654)
     days = [f"{today - timedelta(back)},{mm:.1f}\n" for back, mm in enumerate(rain)]
     (folder / "day.csv").write_text("date,precipitation_mm\n" + days[0])
@@ -90,6 +91,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=100_000, help="in each file of rescues")
     parser.add_argument("--requests", type=int, default=1000, help="for the usual percentile")
     given = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is ended too
     with (
         tempfile.TemporaryDirectory() as name,
         scratch_database(given.database, folder := Path(name)) as url,
@@ -106,7 +108,7 @@ def main() -> None:
         )
         print(f"Usual 99th percentile: {usual:.1f} ms, with {caller.failures} not 200", flush=True)
         command = partial(gleaner.run, "import")
-        spells = {
+        spells: dict[str, Callable[[], object]] = {
             f"Import of {given.rows:,} rescues": partial(command, "rescues", "command.csv"),
             "Upload of as many": partial(_upload, admin, "rescues", folder / "upload.csv"),
             "One new weather row": partial(command, "weather", "day.csv"),

@@ -4,7 +4,7 @@ import io
 import shutil
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Annotated, Literal
 
@@ -12,13 +12,13 @@ import typer
 
 from app.commands.opening import opened, opened_whole
 from app.commands.terminal import print_table, progress
-from app.errors import GleanerError
+from app.errors import GleanerError, Unavailable
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
 from app.files.reading import Reading
 from app.limits import LARGEST_FILE
 from app.settings import load_settings
 from app.storage.audit import COMMAND_LINE
-from app.storage.database import Database
+from app.storage.database import OUTAGES, Database
 from app.storage.migrate import is_set_up
 
 Mapping = Annotated[
@@ -109,6 +109,11 @@ def import_file(
     with progress("Storing", len(reading.records)) as advance:
         stored = importing.commit(database, COMMAND_LINE, kind, reading, advance)
     print(f"{count}: {stored}.{skipped}")
+    if importing.is_large(kind, reading):
+        from app.state import archive
+
+        with suppress(Unavailable, *OUTAGES):  # it is a cache, and the file is stored
+            archive.refresh(settings, database)
     lately = f"Drivers from the log's last {recent_drivers.RECENT_DAYS} days"
     if activate_recent:
         print(

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from app.dashboard.render import page
 from app.dashboard.upload import Upload, Wishes
 from app.dashboard.upload_process import taken
 from app.dashboard.wording import for_the_page
-from app.errors import GleanerError
+from app.errors import GleanerError, Unavailable
 from app.files.export import HEADERS, Exported, export
 from app.files.options import DateOrder, Kind, Options, Units, zone_named
 from app.http.guard import Calling, Serving
@@ -69,7 +70,8 @@ def receive(
         asking = preview and (recall or settled)  # a question on the way is no failure
         refusal, status = str(upload.refusal), 200 if asking else upload.refusal.status
     if upload.stored:
-        with service.state.current():  # catches up, so that the file counts at the next request
+        # Catches up, so that the file counts at the next request. It is stored even if this fails.
+        with suppress(Unavailable), service.state.current():
             pass
     return page(
         request,

@@ -4,6 +4,7 @@ import io
 import os
 import tempfile
 import traceback
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import IO
 
@@ -11,6 +12,7 @@ from app.dashboard.upload import Upload, Wishes
 from app.errors import Unavailable
 from app.processes import SPAWN, die_with_parent
 from app.settings import Settings
+from app.state import archive
 from app.storage.database import OUTAGES, Database
 
 LARGEST_IN_A_THREAD = 2**15  # bytes: a few hundred rescues
@@ -59,6 +61,9 @@ def _child(pipe: Connection, settings: Settings, upload: Upload, wishes: Wishes)
                 file.write(part)
             file.seek(0)
             upload.take(settings, database, file, wishes)
+        if upload.stored:
+            with suppress(Unavailable, *OUTAGES):  # it is a cache, and the file is stored
+                archive.refresh(settings, database)
         pipe.send(upload)
     except OUTAGES as error:
         pipe.send(error)

@@ -77,13 +77,17 @@ def _roster(connection: Connection) -> list[Record]:
     ]
 
 
+def is_large(kind: Kind, reading: Reading) -> bool:
+    """A roster's rows depend on one another, through names and aliases, so it is never cut up."""
+    return kind != "volunteers" and chunks.work(reading.records.values()) > ROWS_AT_ONCE
+
+
 def commit(
     database: Database, actor: str, kind: Kind, reading: Reading, advance: Advance = int
 ) -> Stored:
     """Files take effect in the order in which they were accepted."""
     records = list(reading.records.values())
-    # A roster's rows depend on one another, through names and aliases, so it is never cut up.
-    if kind != "volunteers" and chunks.work(records) > ROWS_AT_ONCE:
+    if is_large(kind, reading):
         return _in_chunks(database, actor, kind, records, advance)
     while True:
         with database.write() as write:

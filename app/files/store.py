@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import cast
 
 from sqlalchemy import select
@@ -96,7 +97,7 @@ def _stored_by_name(write: Write, records: list[Record]) -> dict[str, str]:
 
 
 def _weather(write: Write, records: list[Record]) -> Stored:
-    existing = {}
+    existing: dict[tuple[date, str], Record] = {}
     for part in batches(records):
         these = select(weather).where(
             weather.c.day.in_({record["date"] for record in part}),
@@ -109,12 +110,14 @@ def _weather(write: Write, records: list[Record]) -> Stored:
         row |= {"day": record["date"], "station": record.get("station") or ""}
         before = existing.get((row["day"], row["station"]))
         if before is None:
-            new.append(row)
-        elif before == row:
+            new.append(row | {"revision": write.revision})
+        elif row.items() <= before.items():
             stored.unchanged += 1
         else:
             this = (weather.c.day == row["day"]) & (weather.c.station == row["station"])
-            write.connection.execute(weather.update().where(this).values(**row))
+            write.connection.execute(
+                weather.update().where(this).values(**row, revision=write.revision)
+            )
             stored.updated += 1
     for batch in batches(new):
         write.connection.execute(weather.insert(), batch)

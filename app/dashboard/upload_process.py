@@ -12,7 +12,6 @@ from app.dashboard.upload import Upload, Wishes
 from app.errors import Unavailable
 from app.processes import SPAWN, die_with_parent
 from app.settings import Settings
-from app.state import archive
 from app.storage.database import OUTAGES, Database
 
 LARGEST_IN_A_THREAD = 2**15  # bytes: a few hundred rescues
@@ -62,6 +61,8 @@ def _child(pipe: Connection, settings: Settings, upload: Upload, wishes: Wishes)
             file.seek(0)
             upload.take(settings, database, file, wishes)
         if upload.stored:
+            from app.state import archive  # slow to load, and a preview has no need of it
+
             with suppress(Unavailable, *OUTAGES):  # it is a cache, and the file is stored
                 archive.refresh(settings, database)
         pipe.send(upload)

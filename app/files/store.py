@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import cast
 
 from sqlalchemy import select
@@ -97,7 +96,7 @@ def _stored_by_name(write: Write, records: list[Record]) -> dict[str, str]:
 
 
 def _weather(write: Write, records: list[Record]) -> Stored:
-    existing: dict[tuple[date, str], Record] = {}
+    existing: dict[object, Record] = {}
     for part in batches(records):
         these = select(weather).where(
             weather.c.day.in_({record["date"] for record in part}),

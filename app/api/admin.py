@@ -68,9 +68,15 @@ def list_models(service: Serving) -> list[models.Version]:
 def activate_model(
     service: Serving, caller: Calling, version: Annotated[int, Path(ge=0, lt=2**31, examples=[1])]
 ) -> Activated:
-    """Makes any stored version the live one, on every replica."""
+    """Makes any stored version the live one, on every replica. Any but the newest is a rollback."""
     actions.activate(service.database, caller.label, version)
     return Activated(version=version)
+
+
+@router.delete("/admin/models/rollback", status_code=204)
+def lift_rollback(service: Serving, caller: Calling) -> None:
+    """Lets the next retraining replace the live model as usual."""
+    actions.lift_rollback(service.database, caller.label)
 
 
 @router.get("/admin/regret")

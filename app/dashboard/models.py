@@ -11,9 +11,9 @@ from app.dashboard.render import page, redirect
 from app.display.formats import BLUE, GREY
 from app.http.guard import Calling, Serving
 from app.learning import actions
-from app.record import jobs, models
+from app.record import jobs, models, rollback
 from app.storage import audit
-from ml.claims.training import Scores
+from ml.claims.training import LEAST_TO_OVERRULE, Scores
 
 router = pages()
 _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
@@ -23,6 +23,7 @@ _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
 def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
     with service.database.read() as connection:
         versions = models.versions(connection)
+        held = rollback.in_force(connection)
         latest = jobs.newest(connection, 10)
         trail = audit.newest(connection, 15)
     live = next((model for model in versions if model.active), None)
@@ -31,6 +32,8 @@ def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Re
         "models": versions[pager.rows],
         "pager": pager,
         "live": live,
+        "held": held,
+        "least": LEAST_TO_OVERRULE,
         "jobs": latest,
         "trail": trail,
     }
@@ -49,6 +52,12 @@ def activate(
 ) -> Response:
     actions.activate(service.database, caller.label, version)
     return redirect("/models", done="activate")
+
+
+@router.post("/models/lift")
+def lift_rollback(service: Serving, caller: Calling) -> Response:
+    actions.lift_rollback(service.database, caller.label)
+    return redirect("/models", done="lift")
 
 
 def _calibration(scores: Scores) -> charts.Figure:

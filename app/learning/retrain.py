@@ -3,7 +3,7 @@
 import logging
 import math
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from sqlalchemy import select
@@ -11,7 +11,8 @@ from sqlalchemy import select
 from app import clock
 from app.learning.replan import make_plan
 from app.limits import FARTHEST_AHEAD
-from app.record import jobs, models, plans
+from app.record import jobs, models, plans, rollback
+from app.record.rollback import Rollback
 from app.settings import Settings
 from app.state.state import State, rebuild
 from app.storage import audit
@@ -20,30 +21,27 @@ from app.storage.tables import ball_snapshots, ledger
 from app.storage.tables import models as model_rows
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
-from ml.claims.training import LEAST_OUTCOMES, Trial, train
+from ml.claims.training import LEAST_OUTCOMES, LEAST_TO_OVERRULE, Trial, fingerprint, train
 from ml.costs.noise import Noise
+
+
+@dataclass(frozen=True)
+class _Contest:
+    trial: Trial
+    data: str  # the fingerprint of what it learned from
+    refusal: str | None  # why it must not go live
 
 
 def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.Result:
     """With no `job_id` the job is written down only once it is done, so no worker takes it up."""
     state = rebuild(settings, database)
-    outcomes = state.outcomes
     noise = state.ball.totals.refit()
     state.ball.adopt(noise)
-    trial = None
-    if len(outcomes) >= LEAST_OUTCOMES:
-        rival = _rival(settings, database, state)
-        # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
-        rng = np.random.default_rng(len(outcomes))
-        trial = train(
-            outcomes,
-            state.directory.roster,
-            rng,
-            settings.claim_model,
-            *rival,
-            state.history.notices,
-        )
-    live = trial.model if trial and trial.promoted else state.model
+    with database.read() as connection:
+        held = rollback.in_force(connection)
+    enough = len(state.outcomes) >= LEAST_OUTCOMES
+    contest = _contest(settings, database, state, held) if enough else None
+    live = contest.trial.model if contest and not contest.refusal else state.model
     plan = _plan_if_possible(settings, state, live)
     with database.write() as write:
         if job_id is None:
@@ -52,8 +50,12 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.
         elif (job := jobs.require(write.connection, job_id)).finished_at:
             return job.result or {}
         _store_snapshot(write, state, noise)
-        result = _store_model(write, settings, state, trial, len(outcomes))
-        if plan and (basis := plans.basis(settings, write.connection)):
+        now = write.connection.scalar(select(ledger.c.model_version))
+        overtaken = now != state.ledger.model_version or (
+            rollback.in_force(write.connection) not in (None, held)
+        )
+        result = _store_model(write, settings, contest, len(state.outcomes), overtaken)
+        if plan and not overtaken and (basis := plans.basis(settings, write.connection)):
             plans.store(write, plan, basis)
         jobs.finish(write.connection, job_id, result)
     return result
@@ -68,19 +70,35 @@ def _plan_if_possible(settings: Settings, state: State, model: ClaimModel | None
         return None
 
 
-def _rival(settings: Settings, database: Database, state: State) -> tuple[ClaimModel | None, float]:
-    """The live model and when its training data ends, unless it is damaged or of another kind."""
-    live = select(*model_rows.c["trained_until", "created_at"]).where(
-        model_rows.c.version == state.ledger.model_version,
-        model_rows.c.kind == settings.claim_model,
-    )
+def _contest(
+    settings: Settings, database: Database, state: State, held: Rollback | None
+) -> _Contest:
+    outcomes, roster, version = state.outcomes, state.directory.roster, state.ledger.model_version
+    rival, until, its_data, since = None, -math.inf, None, None
+    columns = model_rows.c["kind", "trained_until", "created_at", "scores"]
     with database.read() as connection:
-        found = connection.execute(live).first()
-    if state.model is None or found is None:
-        return None, -math.inf
-    # A rescue with a mistyped year once counted as the newest, so nothing would be new after it.
-    misdated = found.trained_until > found.created_at + FARTHEST_AHEAD
-    return state.model, (found.created_at if misdated else found.trained_until).timestamp()
+        live = connection.execute(select(*columns).where(model_rows.c.version == version)).first()
+        # A damaged model is no rival, nor is one of another kind unless a person chose it.
+        if state.model and live and (held or live.kind == settings.claim_model):
+            # A rescue with a mistyped year once counted as the newest, so nothing would be newer.
+            misdated = live.trained_until > live.created_at + FARTHEST_AHEAD
+            until = (live.created_at if misdated else live.trained_until).timestamp()
+            rival, its_data = state.model, live.scores.get("data")
+            since = rollback.rescues_since(connection, held) if held else None
+    # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
+    rng, notices = np.random.default_rng(len(outcomes)), state.history.notices
+    trial = train(outcomes, roster, rng, settings.claim_model, rival, until, notices, since)
+    data, refusal = fingerprint(outcomes, roster), None
+    if since is not None and not trial.promoted:
+        refusal = (
+            f"of the rollback to model {version}. That holds until it is lifted, or a new model "
+            f"does clearly better on at least {LEAST_TO_OVERRULE} rescues that arrived after it"
+        )
+    elif data == its_data:
+        refusal = f"there is nothing new since model {version} was trained"
+    elif not trial.promoted:
+        refusal = f"model {version} did better"
+    return _Contest(trial, data, refusal)
 
 
 def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
@@ -98,22 +116,19 @@ def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
 
 
 def _store_model(
-    write: Write, settings: Settings, state: State, trial: Trial | None, count: int
+    write: Write, settings: Settings, contest: _Contest | None, count: int, overtaken: bool
 ) -> jobs.Result:
-    if trial is None:
+    if contest is None:
         message = (
             f"No model was trained: that needs {LEAST_OUTCOMES} rescues with an outcome, and there "
             f"are {count}. Import past rescues, or send feedback."
         )
         return {"model_version": None, "promoted": False, "message": message}
-    replaced = write.connection.scalar(select(ledger.c.model_version)) != state.ledger.model_version
-    live = trial.promoted and not replaced
-    version = models.store(write, settings.claim_model, trial, count, live)
-    verdict = "It went live."
-    if replaced:
-        verdict = "It did not go live, because another model did while it trained."
-    elif not live:
-        verdict = f"It did not go live, because model {state.ledger.model_version} did better."
+    trial = contest.trial
+    refusal = "another model was chosen while it trained" if overtaken else contest.refusal
+    live = refusal is None
+    version = models.store(write, settings.claim_model, trial, count, live, contest.data)
+    verdict = "It went live." if live else f"It did not go live, because {refusal}."
     message = (
         f"Model {version} learned from {count:,} rescues. On the newest {trial.scores.rescues}, "
         f"held out, its top ten held the claimer {trial.scores.hit_rate:.0%} of the time. {verdict}"

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 
 from app import clock
 from app.errors import Conflict, NotFound
+from app.record import rollback
 from app.storage.database import Write
 from app.storage.tables import ledger, models
 from ml.claims.forecast import ClaimModel
@@ -22,6 +23,7 @@ _SCORES = TypeAdapter(Scores)
 class Version:
     version: int
     active: bool
+    rolled_back_to: bool  # and held live, until that is lifted or overruled
     promoted: bool
     kind: str
     created_at: datetime
@@ -30,7 +32,8 @@ class Version:
     rival_scores: Scores | None  # of the model then live, on the same held-out rescues
 
 
-def store(write: Write, kind: str, trial: Trial, rescues: int, live: bool) -> int:
+def store(write: Write, kind: str, trial: Trial, rescues: int, live: bool, data: str) -> int:
+    """`data` is the fingerprint of what it learned from."""
     version, weights = write.next_number(models.c.version, first=1), to_bytes(trial.model)
     write.connection.execute(
         models.insert().values(
@@ -40,7 +43,7 @@ def store(write: Write, kind: str, trial: Trial, rescues: int, live: bool) -> in
             rescues=rescues,
             trained_until=datetime.fromtimestamp(trial.trained_until, UTC),
             promoted=live,
-            scores=asdict(trial.scores),
+            scores=asdict(trial.scores) | {"data": data},
             rival_scores=trial.rival_scores and asdict(trial.rival_scores),
             checksum=hashlib.sha256(weights).hexdigest(),
             weights=weights,
@@ -74,12 +77,14 @@ def activate(write: Write, version: int) -> None:
 def versions(connection: Connection, most: int | None = None) -> list[Version]:
     """Newest first."""
     live = connection.scalar(select(ledger.c.model_version))
+    held = rollback.in_force(connection)
     shown = [column for column in models.c if column.name not in ("weights", "checksum")]
     rows = connection.execute(select(*shown).order_by(models.c.version.desc()).limit(most))
     return [
         Version(
             row.version,
             row.version == live,
+            held is not None and row.version == held.version,
             row.promoted,
             row.kind,
             row.created_at,

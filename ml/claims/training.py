@@ -1,7 +1,8 @@
 """Trains a challenger on all but the newest rescues, and judges it there against the live model."""
 
+import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,13 @@ from ml.attention.notices import Notices
 from ml.claims.fitting import DIVERGED, Fitting, TrainingError
 from ml.claims.forecast import ClaimModel
 from ml.claims.recipe_fitting import fit_recipe
+from ml.geo import point
 from ml.history import History
 from ml.records import UNCLAIMED, Outcome
 from ml.roster import Roster
 
 LEAST_OUTCOMES = 10
+LEAST_TO_OVERRULE = 30  # rescues; on fewer, their standard error is itself a guess
 _MOST_HELD_OUT = 250
 # Nats of log loss. A challenger has often learned from the same rescues as the live model, so luck
 # decides between them; but only the challenger goes on to learn from the held-out ones.
@@ -38,12 +41,18 @@ class Trial:
     scores: Scores
     rival_scores: Scores | None
     trained_until: float  # when the newest rescue that it learned from was published
-    allowance: float = 1e-6  # how far behind the live model it may be
+    promoted: bool
 
-    @property
-    def promoted(self) -> bool:
-        rival = self.rival_scores
-        return rival is None or not self.scores.log_loss > rival.log_loss + self.allowance
+
+def fingerprint(outcomes: Sequence[Outcome], roster: Roster) -> str:
+    """The same for as long as there is nothing new to learn from."""
+    digest = hashlib.sha256(roster.joined.tobytes() + roster.active.tobytes())
+    digest.update(roster.distances(point(0, 0)).tobytes())
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.key):
+        waves = [(wave.at, wave.volunteers.tolist()) for wave in outcome.sendings]
+        ending = outcome.claimer, outcome.claimed_at, outcome.closes_at, outcome.declined.tolist()
+        digest.update(repr((outcome.rescue, waves, ending)).encode())
+    return digest.hexdigest()
 
 
 def outcomes_until_retraining(trained_on: int, every: int) -> int:
@@ -59,11 +68,14 @@ def train(
     rival: ClaimModel | None = None,
     rival_until: float = -math.inf,
     notices: Notices | None = None,
+    since_rollback: Container[int] | None = None,
 ) -> Trial:
     """The held-out rescues are newer than any that either side has learned from.
 
     Where the rival has learned from them all there can be no fair contest, and none is held. Once
     it is scored, an ensemble learns from the held-out rescues too.
+
+    A rival that a person chose loses only to proof, on the outcomes keyed in `since_rollback`.
     """
     if len(outcomes) < LEAST_OUTCOMES:
         raise TrainingError(
@@ -77,6 +89,9 @@ def train(
         rival = None
     else:
         held = min(held, unseen)
+    evidence = [] if since_rollback is None else _evidence(ordered, rival_until, since_rollback)
+    if evidence:
+        held = max(held, len(ordered) - evidence[-LEAST_TO_OVERRULE])
     history = History(ordered, notices)
     fitting = Fitting(ordered, held, history, roster, rng) if kind == "ensemble" else None
     model = fitting.model if fitting else fit_recipe(ordered[:-held], history, roster, rng)
@@ -86,9 +101,43 @@ def train(
     rival_scores = score(rival, ordered[-held:], history, roster) if rival else None
     if rival_scores and not math.isfinite(rival_scores.log_loss):
         rival_scores = None
+    if since_rollback is None:
+        allowance = _ALLOWANCE if fitting else 1e-6
+        promoted = not rival_scores or scores.log_loss <= rival_scores.log_loss + allowance
+    else:
+        judged = [ordered[place] for place in evidence if place >= len(ordered) - held]
+        promoted = bool(rival and judged and _proves_better(model, rival, judged, history, roster))
     if fitting:
-        return Trial(fitting.caught_up(), scores, rival_scores, ordered[-1].rescue.at, _ALLOWANCE)
-    return Trial(model, scores, rival_scores, ordered[-held - 1].rescue.at)
+        return Trial(fitting.caught_up(), scores, rival_scores, ordered[-1].rescue.at, promoted)
+    return Trial(model, scores, rival_scores, ordered[-held - 1].rescue.at, promoted)
+
+
+def _evidence(ordered: Sequence[Outcome], rival_until: float, keys: Container[int]) -> list[int]:
+    """The places of the outcomes that can overrule a rollback; none until there are enough."""
+    # The oldest are left for the challenger to learn from.
+    first = max(LEAST_OUTCOMES, len(ordered) - 2 * _MOST_HELD_OUT)
+    places = [
+        place
+        for place in range(first, len(ordered))
+        if ordered[place].key in keys and ordered[place].rescue.at > rival_until
+    ]
+    return places if len(places) >= LEAST_TO_OVERRULE else []
+
+
+def _proves_better(
+    model: ClaimModel,
+    rival: ClaimModel,
+    outcomes: Sequence[Outcome],
+    history: History,
+    roster: Roster,
+) -> bool:
+    """By two standard errors, since a bare lead would come by luck within a few nights."""
+    ours, theirs = (
+        np.array([side.forecast(history, roster, o.rescue).surprise(o) for o in outcomes])
+        for side in (model, rival)
+    )
+    leads = theirs - ours
+    return bool(leads.mean() > 2 * leads.std(ddof=1) / math.sqrt(len(leads)))
 
 
 def score(

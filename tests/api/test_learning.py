@@ -9,6 +9,7 @@ def test_retraining_stores_versions_that_can_be_rolled_back(api):
     api.live(30)
     assert api.retrain()["result"]["model_version"] == 1
     assert api.recommend("a", 1)["model_version"] == 1
+    api.feedback("a", claimed_by="v00")
     job = api.retrain()
     assert (job["status"], job["result"]["promoted"]) == ("succeeded", True)
     assert [(m["version"], m["active"]) for m in ok(api.get("/admin/models"))] == [

@@ -1,16 +1,22 @@
 """Settings, from GLEANER_* variables or a .env file. docs/settings.md describes each."""
 
 import base64
+import re
+from datetime import UTC, datetime
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import AliasChoices, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import GleanerError
 from app.limits import MOST_COST, MOST_K
 
 Price = Annotated[float, Field(ge=0, le=MOST_COST)]
+# As a sub-path, one of these could not be told from the route once a proxy had stripped it.
+_OWN_PATHS = (
+    "admin dashboard docs feedback healthz metrics readyz recommend rescues static volunteers"
+)
 
 
 class Settings(BaseSettings):
@@ -46,6 +52,12 @@ class Settings(BaseSettings):
     requests_per_second: int = Field(2_000, ge=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    root_path: str = ""
+    forwarded_allow_ips: str = Field(
+        "127.0.0.1,::1",
+        validation_alias=AliasChoices("GLEANER_FORWARDED_ALLOW_IPS", "FORWARDED_ALLOW_IPS"),
+    )
+
     @field_validator("mode", "claim_model", "log_level", mode="before")
     @classmethod
     def _any_case(cls, value: object) -> object:
@@ -63,11 +75,25 @@ class Settings(BaseSettings):
     @classmethod
     def _cron(cls, value: str) -> str:
         if value != "off" and value != cls.model_fields["retrain_schedule"].default:
-            from croniter import croniter
+            from croniter import CroniterBadDateError, croniter
 
             if not croniter.is_valid(value, second_at_beginning=True):
                 raise ValueError("use a cron expression such as '0 3 * * *', or 'off'")
+            try:
+                croniter(value, datetime.now(UTC), second_at_beginning=True).get_next()
+            except CroniterBadDateError:
+                raise ValueError("that date never comes; use one that does, or 'off'") from None
         return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, value: str) -> str:
+        path = value.strip().strip("/")
+        if path and not all(re.fullmatch(r"[\w~-][\w.~-]*", p, re.ASCII) for p in path.split("/")):
+            raise ValueError("use a path such as /gleaner, with no host, spaces or escapes")
+        if path in _OWN_PATHS.split():
+            raise ValueError("Gleaner has a route of that name; use another, such as /gleaner")
+        return path and f"/{path}"
 
     @field_validator("webhook_secret")
     @classmethod

@@ -13,12 +13,14 @@ class Health(BaseModel):
     status: str = "ok"
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> Health:
     """The process is running."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={"503": PROBLEMS["503"]})
 def ready(service: Serving) -> Health:
     """The database can be read and written."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 from prometheus_client import CollectorRegistry, generate_latest
@@ -11,11 +12,14 @@ from prometheus_client.registry import Collector
 from sqlalchemy import func, select
 
 from app import clock
+from app.errors import Unavailable
 from app.http.observe import REGISTRY
+from app.record import workers
+from app.record.jobs import Status
 from app.service import Service
 from app.state.summaries import OUTCOMES
 from app.storage.database import OUTAGES
-from app.storage.tables import jobs, workers
+from app.storage.tables import jobs
 
 
 class _Record(Collector):
@@ -25,7 +29,7 @@ class _Record(Collector):
     def collect(self) -> Iterator[Metric]:
         try:
             figures = list(self._figures())
-        except OUTAGES:
+        except (*OUTAGES, Unavailable):
             figures = []
         yield GaugeMetricFamily("gleaner_database_up", "The database answers", bool(figures))
         yield from figures
@@ -33,7 +37,7 @@ class _Record(Collector):
     def _figures(self) -> Iterator[Metric]:
         with self._service.state.current() as (state, connection):
             summaries = state.summaries
-            beat = connection.scalar(select(func.max(workers.c.seen_at)))
+            beat, fault = workers.health(connection)
             silence = (clock.now() - beat).total_seconds() if beat else np.inf
             for name, meaning, value in (
                 ("volunteers", "Active volunteers", state.directory.roster.active.sum()),
@@ -47,6 +51,7 @@ class _Record(Collector):
                 ("hits", "Rescues claimed by someone picked", summaries["hit"].sum()),
                 ("fallbacks", "Rescues answered by a fallback", summaries["fallback"].sum()),
                 ("worker_silence_seconds", "Since any worker's last heartbeat", silence),
+                ("worker_fault", "The worker cannot run; its log says why", bool(fault)),
             ):
                 yield GaugeMetricFamily(f"gleaner_{name}", meaning, float(value))
             rescues = GaugeMetricFamily("gleaner_rescues", "Rescues", labels=["outcome"])
@@ -56,8 +61,9 @@ class _Record(Collector):
                 )
             counted = GaugeMetricFamily("gleaner_jobs", "Jobs", labels=["status"])
             by_status = select(jobs.c.status, func.count()).group_by(jobs.c.status)
-            for status, count in connection.execute(by_status):
-                counted.add_metric([status], count)
+            counts = {row[0]: row[1] for row in connection.execute(by_status)}
+            for status in get_args(Status):  # an alert on a rise needs the zero before it
+                counted.add_metric([status], counts.get(status, 0))
             yield from (rescues, counted)
 
 

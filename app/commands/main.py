@@ -13,6 +13,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a terminal that lacks it
         sys.stdout.reconfigure(errors="replace")
     from sqlalchemy.exc import DBAPIError
+    from sqlalchemy.exc import TimeoutError as PoolTimeout
 
     from app.commands.tree import cli
 
@@ -20,8 +21,8 @@ def main() -> None:
         cli()
     except GleanerError as error:
         sys.exit(f"Error: {error}")
-    except DBAPIError as error:
-        cause = str(error.orig).strip().partition("\n")[0]
+    except (DBAPIError, PoolTimeout) as error:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
         sys.exit(
             f"Error: the database could not be used ({cause}). "
             "Check GLEANER_DATABASE_URL, that its server is running, and that its disk has room."

@@ -37,14 +37,20 @@ def serve(
     _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():
-        print(f"Dashboard: http://{host}:{port}/dashboard")
+        print(f"Dashboard: http://{host}:{port}{settings.root_path}/dashboard")
     with ExitStack() as stack:
         if workers > 1:  # so that /metrics adds up all the processes
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gleaner-metrics-"))
             os.environ.setdefault("PROMETHEUS_MULTIPROC_DIR", folder)
         if not no_jobs:
             stack.enter_context(supervised_worker(settings))
-        server.run("app.web.application:from_environment", host, port, workers)
+        server.run(
+            "app.web.application:from_environment",
+            host,
+            port,
+            workers,
+            settings.forwarded_allow_ips,
+        )
 
 
 def _plan_caps(settings: Settings, database: Database) -> None:

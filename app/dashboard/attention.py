@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from app import clock
 from app.dashboard.render import link
 from app.display.formats import counted
-from app.record import jobs, stories
+from app.record import jobs, stories, workers
 from app.state.state import WAVE_KEYS, State
 from app.state.summaries import MISDATED, OPEN, UNCLAIMED
-from app.storage.tables import workers
 from ml.records import DAY
 
 _QUIET_AFTER = 5  # overdue rescues in a row with no outcome
@@ -79,11 +78,15 @@ def _machinery(state: State, connection: Connection) -> Iterator[Item]:
     for kind, what in (("retrain", "retraining"), ("plan", "planning of daily caps")):
         if (job := jobs.latest(connection, kind)) and job.status == "failed":
             yield Item(f"The last {what} failed. {job.error}", "Open jobs", models, fault=True)
-    beat = connection.scalar(select(func.max(workers.c.seen_at)))
+    beat, fault = workers.health(connection)
     silent = beat is None or clock.now() - beat > timedelta(minutes=1)
     waiting = any(
         clock.now() - job.created_at > timedelta(minutes=1) for job in jobs.unfinished(connection)
     )
-    if silent and (waiting or beat is not None):
+    if fault:
+        yield Item(
+            f"The model is not being retrained. Tell whoever runs Gleaner: {fault}", fault=True
+        )
+    elif silent and (waiting or beat is not None):
         text = "The model is not being retrained. Ask whoever runs Gleaner to start its worker."
         yield Item(text, fault=True)

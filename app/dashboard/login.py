@@ -6,7 +6,7 @@ from fastapi import Form, Request, Response
 
 from app.access import keys, sessions
 from app.dashboard.guard import pages
-from app.dashboard.render import COOKIE, page, redirect
+from app.dashboard.render import COOKIE, link, page, redirect
 from app.http.guard import Serving, address
 from app.storage import audit
 
@@ -19,7 +19,7 @@ def _welcome(request: Request, token: str) -> Response:
         COOKIE,
         token,
         max_age=int(sessions.LIFETIME.total_seconds()),
-        path="/dashboard",
+        path=link(""),
         httponly=True,
         samesite="lax",
         secure="https" in (request.url.scheme, request.headers.get("x-forwarded-proto")),
@@ -56,5 +56,5 @@ def enter(request: Request, service: Serving, ticket: str = "") -> Response:
 def log_out(request: Request, service: Serving) -> Response:
     sessions.end(service.database, request.cookies.get(COOKIE, ""))
     response = redirect("/login")
-    response.delete_cookie(COOKIE, path="/dashboard")
+    response.delete_cookie(COOKIE, path=link(""))
     return response

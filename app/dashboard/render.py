@@ -14,6 +14,7 @@ from jinja2.runtime import Context
 from app import clock
 from app.access import sessions
 from app.display.formats import templates
+from app.http.subpath import rooted
 
 COOKIE = "gleaner_session"
 _TEMPLATES = templates(Path(__file__).parent / "templates")
@@ -46,13 +47,14 @@ def _from_now(moment: datetime) -> str:
     return f"in {span}" if seconds > 0 else f"{span} ago"
 
 
+_TEMPLATES.globals["rooted"] = rooted
 _TEMPLATES.filters |= {"when": _when, "soon": _soon, "from_now": _from_now}
 _TEMPLATES.filters["pairs"] = lambda names: [(name, name) for name in names]  # a menu's options
 
 
 def link(path: str, **query: Any) -> str:
     given = {name: value for name, value in query.items() if value not in (None, "")}
-    return f"/dashboard{path}" + (f"?{urlencode(given)}" if given else "")
+    return rooted(f"/dashboard{path}") + (f"?{urlencode(given)}" if given else "")
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:

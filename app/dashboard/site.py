@@ -25,7 +25,7 @@ from app.dashboard import (
     volunteer,
     volunteers,
 )
-from app.dashboard.render import page
+from app.dashboard.render import link, page
 from app.display.formats import STYLE
 from app.errors import NotFound
 
@@ -72,7 +72,7 @@ def install(app: FastAPI) -> None:
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:
-        return RedirectResponse("/dashboard")
+        return RedirectResponse(link(""))
 
     @app.get("/docs", include_in_schema=False)
     async def docs(request: Request) -> Response:

@@ -52,6 +52,7 @@ _WHEN_USED: dict[Exported, list[str]] = {
     "recommendations": ["sent_at", "next_wave_at"],
     "feedback": ["occurred_at", "dropped_by"],
 }
+_BATCH = 2_000  # rows held at once; `yield_per` leaves the rest on the server
 _ONLY_IF_USED = {"postcode"}  # the others do not bring it along
 
 
@@ -80,9 +81,10 @@ def _volunteers(connection: Connection, ids: Ids) -> Iterator[Line]:
     aliases = defaultdict(list)
     for alias, number in sorted(volunteers.all_aliases(connection).items()):
         aliases[number].append(alias)
-    for volunteer in volunteers.listed(connection):
-        lists = {"tags": list(volunteer.tags) or None, "aliases": aliases.get(volunteer.number)}
-        yield asdict(volunteer) | lists
+    for offset in range(0, volunteers.count(connection), _BATCH):
+        for volunteer in volunteers.listed(connection, _BATCH, offset):
+            lists = {"tags": list(volunteer.tags) or None, "aliases": aliases.get(volunteer.number)}
+            yield asdict(volunteer) | lists
 
 
 def _rescues(connection: Connection, ids: Ids) -> Iterator[Line]:
@@ -123,13 +125,14 @@ def _calls(connection: Connection, ids: Ids) -> Iterator[Line]:
 
 
 def _weather(connection: Connection, ids: Ids) -> Iterable[Line]:
-    rows = connection.execute(select(tables.weather).order_by(*tables.weather.primary_key))
+    days = select(tables.weather).order_by(*tables.weather.primary_key)
+    rows = connection.execute(days.execution_options(yield_per=_BATCH))
     return (row._asdict() | {"date": row.day} for row in rows)
 
 
 def _in_order(connection: Connection, query: Select[int, int]) -> Iterator[tuple[Story, int]]:
     """Each row of `query` is a rescue and a position in it. Stories are read in batches."""
-    for rows in connection.execute(query).partitions(2_000):
+    for rows in connection.execute(query.execution_options(yield_per=_BATCH)).partitions(_BATCH):
         found = {s.number: s for s in stories.by_number(connection, {rescue for rescue, _ in rows})}
         yield from ((found[rescue], position) for rescue, position in rows)
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from app.errors import Unavailable
+from app.errors import GleanerError, Unavailable
 from app.learning.replan import replan
 from app.learning.retrain import retrain
 from app.record import jobs
@@ -42,7 +42,7 @@ def run(settings: Settings, database: Database, job_id: str) -> None:
         _log.exception("job failed", extra={"job_id": job_id})
         unexpected = f"{type(error).__name__}. The worker's log has the details."
         with database.transaction() as connection:
-            cause = str(error) if isinstance(error, TrainingError) else unexpected
+            cause = str(error) if isinstance(error, TrainingError | GleanerError) else unexpected
             jobs.finish(connection, job_id, error=cause)
     else:
         _log.info("job finished", extra={"job_id": job_id})

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,7 @@ from app.logs import log_as_json
 from app.processes import SPAWN, die_with_parent
 from app.settings import Settings
 
+_FIRST_PAUSE, _LONGEST_PAUSE = 2, 60  # seconds before a restart; each start loads torch
 _log = logging.getLogger("gleaner")
 
 
@@ -18,7 +20,9 @@ def supervised_worker(settings: Settings) -> Iterator[None]:
     stop = threading.Event()
 
     def keep_running() -> None:
+        pause = _FIRST_PAUSE
         while not stop.is_set():
+            started = time.monotonic()
             process = SPAWN.Process(target=_child, args=(settings,), name="worker")
             process.start()
             while process.is_alive() and not stop.wait(0.5):
@@ -26,8 +30,11 @@ def supervised_worker(settings: Settings) -> Iterator[None]:
             process.terminate()
             process.join(5)
             process.kill()
-            if not stop.wait(2):
+            if time.monotonic() - started > _LONGEST_PAUSE:
+                pause = _FIRST_PAUSE
+            if not stop.wait(pause):
                 _log.error("the worker died; restarting it", extra={"code": process.exitcode})
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
     keeper = threading.Thread(target=keep_running, name="supervisor", daemon=True)
     keeper.start()

@@ -9,23 +9,25 @@ import time
 import uuid
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NoReturn
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
-from app import clock
+from app.jobs import schedule
+from app.jobs.peers import Peers
 from app.jobs.run import TASKS, run
+from app.jobs.store import QueueFault, explained, open_store
 from app.jobs.triggers import queue_due_jobs
-from app.record import jobs
+from app.record import jobs, workers
 from app.settings import Settings
+from app.storage import tables
 from app.storage.database import Database
-from app.storage.tables import ledger, workers
 
 _POLL_SECONDS = 0.25
 _BEAT_SECONDS = 2
-_DEAD_SECONDS = 12  # of silence
-_SCHEDULE = "retrain"
+_STALL_SECONDS = 60  # for which a job may wait in a queue that is running nothing
+_MOST_FAULTS = 3  # in a row; fewer may be the edge of an outage
 _ENDED = ("SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED")
 _log = logging.getLogger("gleaner")
 
@@ -34,43 +36,71 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._database = settings, Database(settings.database_url)
         self._id = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
+        self._peers = Peers(self._database)
         self._handed_over: set[str] = set()
-        self._peers: dict[str, tuple[datetime, float]] = {}  # last beat, and when it was first read
+        self._stalled: dict[str, float] = {}  # since when, by job
         self._revision = -1
 
-    def run(self, stop: threading.Event) -> None:
-        self._beat()
-        self._launch()
+    def run(self, stop: threading.Event) -> str | None:
+        """Until it is stopped, or DBOS cannot run: then it returns the cause and the remedy."""
+        try:
+            with explained(self._database):
+                since = self._launch()
+        except QueueFault as fault:
+            if self._report(fault):
+                return str(fault)
+            return (
+                f"Jobs cannot run, because {self._database} cannot be written. "
+                "Check that its server is running, and that its disk has room."
+            )
         _log.info("worker started", extra={"worker": self._id})
-        next_beat = 0.0
-        while not stop.wait(_POLL_SECONDS):
+        next_beat, faults, was_away = 0.0, 0, True
+        while not stop.is_set():
             try:
-                if time.monotonic() >= next_beat:
-                    next_beat = time.monotonic() + _BEAT_SECONDS
-                    self._beat()
+                if beat_due := time.monotonic() >= next_beat:
                     self._take_over()
                     self._revision = -1  # a job's end can make another due, with no new revision
+                if was_away:
+                    schedule.make_up(self._settings, self._database, since)
                 self._relay()
+                if beat_due:  # last, so that it vouches for all of the above
+                    with self._database.transaction() as connection:
+                        workers.beat(connection, self._id)
+                    next_beat = time.monotonic() + _BEAT_SECONDS
+                faults, was_away = 0, False
             except Exception as error:  # an outage must not end the worker
+                faults = faults + 1 if isinstance(error, QueueFault) else 0
+                if faults >= _MOST_FAULTS and self._report(error):
+                    return str(error)
                 _log.warning("worker waiting", extra={"cause": str(error).partition("\n")[0]})
-                stop.wait(_BEAT_SECONDS)
+                was_away = True
+                if not faults:  # no queue moves during an outage
+                    self._stalled.clear()
+            stop.wait(_BEAT_SECONDS if was_away else _POLL_SECONDS)
+        return None
 
     def leave(self) -> None:
         """Lets another worker take this one's jobs at once."""
         with suppress(Exception), self._database.transaction() as connection:
-            connection.execute(workers.delete().where(workers.c.id == self._id))
+            connection.execute(tables.workers.delete().where(tables.workers.c.id == self._id))
 
-    def _launch(self) -> None:
+    def _report(self, fault: Exception) -> bool:
+        """False if the main database is out too, so that the fault is not DBOS's own."""
+        with suppress(Exception):
+            with self._database.transaction() as connection:
+                workers.fail(connection, self._id, str(fault))
+            return True
+        return False
+
+    def _launch(self) -> datetime | None:
+        """Returns since when the schedule has been in force."""
         settings, database = self._settings, self._database
-        # SQLite has one writer at a time, so the engine's polling gets a file of its own.
-        url = database.url.set(database=f"{database.file}.jobs") if database.file else database.url
         DBOS(
             config=DBOSConfig(
                 name="gleaner",
-                system_database_url=url.render_as_string(hide_password=False),
+                system_database_engine=open_store(database),
                 executor_id=self._id,
                 application_version="1",  # fixed, so that a new release resumes the old one's jobs
-                sys_db_pool_size=5,
                 use_listen_notify=False,
                 scheduler_polling_interval_sec=2,
                 serializer=DBOSPortableJSONSerializer(),  # the default is pickle
@@ -79,6 +109,8 @@ class Worker:
         )
         engine_log = logging.getLogger("dbos")
         engine_log.handlers, engine_log.propagate = [], True
+        # The worker logs that itself, with a remedy in place of the traceback.
+        engine_log.addFilter(lambda line: "failed to launch" not in line.getMessage())
 
         @DBOS.step(
             name="run", retries_allowed=True, interval_seconds=3, backoff_rate=1, max_attempts=200
@@ -92,8 +124,7 @@ class Worker:
 
         @DBOS.workflow(name="scheduled_retraining")
         def scheduled(when: datetime, _: Any) -> None:
-            with database.write() as write:  # the id makes a repeat harmless
-                jobs.enqueue(write, "retrain", "schedule", f"scheduled-{when.timestamp():.0f}")
+            schedule.fire(database, when)
 
         DBOS.launch()
         self._job = job
@@ -103,23 +134,11 @@ class Worker:
             )
             for kind in TASKS
         }
-        if settings.retrain_schedule == "off":
-            DBOS.delete_schedule(_SCHEDULE)
-            return
-        DBOS.apply_schedules(
-            [
-                {
-                    "schedule_name": _SCHEDULE,
-                    "workflow_fn": scheduled,
-                    "schedule": settings.retrain_schedule,
-                    "cron_timezone": settings.timezone.key,
-                }
-            ]
-        )
+        return schedule.apply(settings, scheduled)
 
     def _relay(self) -> None:
         with self._database.read() as connection:
-            revision = connection.execute(select(ledger.c.revision)).scalar_one()
+            revision = connection.execute(select(tables.ledger.c.revision)).scalar_one()
         if revision == self._revision:
             return
         queue_due_jobs(self._settings, self._database)
@@ -127,61 +146,56 @@ class Worker:
             waiting = jobs.unfinished(connection)
         for row in waiting:
             if row.job_id not in self._handed_over:
-                with SetWorkflowID(row.job_id):  # so that two workers enqueue it once
+                # The id makes two workers enqueue it once.
+                with explained(self._database), SetWorkflowID(row.job_id):
                     self._queues[row.kind].enqueue(self._job, row.job_id)
         self._handed_over, self._revision = {row.job_id for row in waiting}, revision
 
-    def _beat(self) -> None:
-        with self._database.transaction() as connection:
-            mine = workers.update().where(workers.c.id == self._id).values(seen_at=clock.now())
-            if not connection.execute(mine).rowcount:
-                connection.execute(workers.insert().values(id=self._id, seen_at=clock.now()))
-
     def _take_over(self) -> None:
         """Resumes the jobs of dead workers. DBOS would wait for the same worker to come back."""
-        pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         with self._database.read() as connection:
-            beats = {row.id: row.seen_at for row in connection.execute(select(workers))}
             waiting = [row.job_id for row in jobs.unfinished(connection)]
-        # Silence is timed on this machine's clock, because the peers' clocks may differ.
-        now = time.monotonic()
-        self._peers = {
-            peer: known if (known := self._peers.get(peer)) and known[0] == beat else (beat, now)
-            for peer, beat in beats.items()
-        }
-        silent = {peer for peer, (_, at) in self._peers.items() if now - at > _DEAD_SECONDS}
-        if dead := silent | set(filter(_has_ended_here, beats)):
-            with self._database.transaction() as connection:
-                connection.execute(workers.delete().where(workers.c.id.in_(dead)))
-        owners = {flow.executor_id for flow in pending if flow.executor_id}
-        if orphaned := owners - (beats.keys() - dead):
-            DBOS.recover_workflows(list(orphaned))
-        for job_id in waiting:
-            if (flow := DBOS.get_workflow_status(job_id)) and flow.status in _ENDED:
+        with explained(self._database):
+            pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
+        living = self._peers.living() | {self._id}
+        with explained(self._database):
+            if orphaned := {flow.executor_id for flow in pending if flow.executor_id} - living:
+                DBOS.recover_workflows(list(orphaned))
+            flows = [flow for job_id in waiting if (flow := DBOS.get_workflow_status(job_id))]
+            busy, now = {flow.queue_name for flow in pending}, time.monotonic()
+            self._stalled = {
+                flow.workflow_id: self._stalled.get(flow.workflow_id, now)
+                for flow in flows
+                if flow.status == "ENQUEUED" and flow.queue_name not in busy
+            }
+            if any(now - since > _STALL_SECONDS for since in self._stalled.values()):
+                raise TimeoutError("its queue starts no job")
+        # A store that was emptied has forgotten what it was handed.
+        self._handed_over &= {flow.workflow_id for flow in flows}
+        for flow in flows:
+            if flow.status in _ENDED:
                 with self._database.transaction() as connection:
-                    jobs.finish(
-                        connection, job_id, error="It was interrupted too often. Run it again."
-                    )
+                    cause = "It was interrupted too often. Run it again."
+                    jobs.finish(connection, flow.workflow_id, error=cause)
 
 
-def _has_ended_here(worker: str) -> bool:
-    """A worker on this machine need not be waited for. If this errs, a job merely runs twice."""
-    host, pid, _ = worker.rsplit("/", 2)
-    try:
-        if host == socket.gethostname() and os.name == "posix":
-            os.kill(int(pid), 0)  # sends nothing
-    except OSError as error:
-        return isinstance(error, ProcessLookupError)
-    return False
-
-
-def work(settings: Settings) -> None:
-    """Runs until SIGTERM or SIGINT, then ends the process."""
-    stop = threading.Event()
+def work(settings: Settings) -> NoReturn:
+    """Runs until SIGTERM or SIGINT, or until DBOS cannot run; then ends the process."""
+    stop, worker = threading.Event(), Worker(settings)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    worker = Worker(settings)
-    worker.run(stop)
+
+    def keep_working() -> None:
+        if fault := worker.run(stop):
+            _log.error(fault)
+            os._exit(1)
+
+    # In a thread, because DBOS retries for as long as its database is out, deaf to signals.
+    working = threading.Thread(target=keep_working, name="worker", daemon=True)
+    working.start()
+    while working.is_alive() and not stop.is_set():
+        working.join(_POLL_SECONDS)
+    working.join(1)  # so that no heartbeat follows the leaving
     worker.leave()
     _log.info("worker stopped")
     os._exit(0)  # a training thread cannot be interrupted; its job resumes on the next worker

@@ -15,6 +15,7 @@ from app.storage.database import Database, Write
 from app.storage.migrate import alembic_config, migrate, schema_of
 
 _NOT_COPIED = ("alembic_version", "sessions", "workers")
+_BULKY = ("models", "plans", "backtests")  # one row can be megabytes
 _DATA = (tables.volunteers, tables.rescues, tables.weather, tables.models)
 
 
@@ -22,8 +23,10 @@ def back_up(database: Database, path: Path) -> None:
     """From one snapshot, so the service can keep running. The source is not migrated."""
     if path.exists():
         raise GleanerError(f"{path} already exists. Give another name, or move it away.")
+    if not path.parent.is_dir():
+        raise GleanerError(f"There is no folder {path.parent}. Make it, or give another name.")
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".gleaner-") as folder:
-        copy = Database(f"sqlite:///{Path(folder).resolve()}/copy.db")
+        copy = Database(Path(folder) / "copy.db")
         copy.create_file()
         with database.read() as source, copy.transaction() as target:
             if (schema := schema_of(database, source)) is None:
@@ -39,7 +42,7 @@ def restore(path: Path, database: Database) -> None:
     with tempfile.TemporaryDirectory() as folder:
         shutil.copyfile(path, Path(folder) / "copy.db")
         _check(Path(folder) / "copy.db", path)
-        copy = Database(f"sqlite:///{folder}/copy.db")
+        copy = Database(Path(folder) / "copy.db")
         try:
             migrate(copy)
         except GleanerError as error:
@@ -96,6 +99,8 @@ def _copy(source: Connection, target: Connection) -> None:
     for table in reversed(copied):
         target.execute(table.delete())
     for table in copied:
-        rows = source.execute(select(theirs[table.name]))
-        for batch in rows.mappings().partitions(500):
+        size = 1 if table.name in _BULKY else 500
+        # yield_per uses a cursor on the server; without one, psycopg fetches the whole table.
+        rows = source.execute(select(theirs[table.name]).execution_options(yield_per=size))
+        for batch in rows.mappings().partitions(size):
             target.execute(table.insert(), [dict(row) for row in batch])

@@ -23,13 +23,13 @@ from sqlalchemy import (
     event,
     exc,
     func,
-    make_url,
     select,
 )
 
-from app.errors import GleanerError, Unavailable
+from app.errors import Unavailable
 from app.storage.prepared import Prepared
 from app.storage.tables import ledger, plans
+from app.storage.urls import file_url, parse_url
 
 LOCK_SECONDS = 10
 _LEAST_FREE_BYTES = 2**20
@@ -61,25 +61,11 @@ class Write:
         self.connection.execute(ledger.update().values(**pointers))
 
 
-def parse_url(text: str) -> URL:
-    try:
-        url = make_url(text.strip())
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unknown")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return URL.create("sqlite", database=str(Path(str(url.database)).expanduser().resolve()))
-    raise GleanerError(
-        "GLEANER_DATABASE_URL must look like sqlite:///gleaner.db or postgresql://user@host/name."
-    )
-
-
 class Database:
-    def __init__(self, url: str) -> None:
-        self.url = parse_url(url)
+    def __init__(self, url: str | Path) -> None:
+        self.url = file_url(url) if isinstance(url, Path) else parse_url(url)
         self.file = Path(str(self.url.database)) if self.url.drivername == "sqlite" else None
-        self.engine = _sqlite(self.url) if self.file else _postgresql(self.url)
+        self.engine = _sqlite(self.url) if self.file else postgresql_engine(self.url)
         # Threads queue here, in order, instead of polling SQLite's lock.
         self._turn = threading.Lock()
         self._write_failed = False
@@ -175,19 +161,15 @@ def _sqlite(url: URL) -> Engine:
     return engine
 
 
-def _postgresql(url: URL) -> Engine:
-    patience = {"connect_timeout": "3", "tcp_user_timeout": "10000", "keepalives_idle": "10"}
-    given = {name: value for name, value in patience.items() if name not in url.query}
-    # With autocommit the driver sends no BEGIN of its own, and still commits an explicit one.
-    engine = _engine(url, connect_args={**given, "autocommit": True}, pool_pre_ping=True)
+def postgresql_engine(url: URL, autocommit: bool = True) -> Engine:
+    """With autocommit the driver sends no BEGIN of its own, and still commits an explicit one."""
+    from app.storage.postgresql import Server  # SQLite's users need not wait for psycopg to load
 
-    @event.listens_for(engine, "connect")
-    def _configure(connection: Any, _: object) -> None:
-        connection.execute(
-            f"SET lock_timeout = '{LOCK_SECONDS}s';"
-            "SET default_transaction_isolation = 'read committed';"
-            # A frozen replica must not hold the ledger's lock for ever.
-            "SET idle_in_transaction_session_timeout = '120s'"
-        )
+    engine = _engine(url, connect_args={"autocommit": autocommit}, pool_pre_ping=True)
+    server = Server(LOCK_SECONDS)
+
+    @event.listens_for(engine, "do_connect")
+    def _connect(_dialect: object, _record: object, _args: object, given: dict[str, Any]) -> object:
+        return server.connect(given)
 
     return engine

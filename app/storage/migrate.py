@@ -33,6 +33,8 @@ def migrate(database: Database) -> bool:
     database.create_file()
     with database.read() as connection:
         current = _is_current(database, connection)
+        if not database.file:
+            _check_encoding(database, connection)
     if database.file:
         _use_wal(database)
     if current:
@@ -46,6 +48,18 @@ def migrate(database: Database) -> bool:
         command.upgrade(alembic_config(connection), "head")
     _log.info("migrated")
     return True
+
+
+def _check_encoding(database: Database, connection: Connection) -> None:
+    """One that cannot hold every name is refused while it is empty, and still opened once used."""
+    from app.storage.postgresql import MOVE_TO_UTF8
+
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    if encoding not in ("UTF8", "SQL_ASCII"):
+        fault = f"{database} is in {encoding}, which cannot hold every name. {MOVE_TO_UTF8}"
+        if schema_of(database, connection) is None:
+            raise GleanerError(fault)
+        _log.warning(fault)
 
 
 def is_set_up(database: Database) -> bool:

@@ -328,6 +328,7 @@ workers = Table(
     metadata,
     Column("id", Text, primary_key=True),
     _required("seen_at", UtcTime),
+    Column("fault", Text),  # why it could not run; `seen_at` is then no heartbeat
 )
 
 api_keys = Table(

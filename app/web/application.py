@@ -13,6 +13,7 @@ from app.api import admin, health, rescues, volunteers
 from app.dashboard import site
 from app.http import problems
 from app.http.observe import Observe
+from app.http.subpath import SubPath
 from app.logs import log_as_json
 from app.processes import die_with_parent
 from app.service import Service
@@ -57,6 +58,8 @@ def create_app(settings: Settings) -> FastAPI:
     site.install(app)
     problems.install(app)
     app.add_middleware(Observe)
+    if settings.root_path:
+        app.add_middleware(SubPath, root=settings.root_path)
     return app
 
 

@@ -1,5 +1,7 @@
 """Runs uvicorn."""
 
+import ipaddress
+import logging
 import signal
 import socket
 import sys
@@ -25,13 +27,30 @@ def require_free_port(host: str, port: int) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
 
-def run(factory: str | Callable[[], object], host: str, port: int, workers: int = 1) -> None:
+def run(
+    factory: str | Callable[[], object],
+    host: str,
+    port: int,
+    workers: int = 1,
+    proxies: str | None = None,
+) -> None:
+    """`proxies` are the addresses whose X-Forwarded-For is believed."""
+    for proxy in (proxies or "*").split(","):
+        try:
+            if proxy.strip() != "*":
+                ipaddress.ip_network(proxy.strip())
+        except ValueError:  # uvicorn would take it as a name that no client ever has
+            logging.getLogger("gleaner").warning(
+                f"FORWARDED_ALLOW_IPS: '{proxy}' is ignored. List addresses or networks, such as "
+                "10.0.0.5,172.16.0.0/12."
+            )
     uvicorn.run(
         factory,
         factory=True,
         host=host,
         port=port,
         workers=workers,
+        forwarded_allow_ips=proxies,
         log_config=None,
         access_log=False,
         server_header=False,

@@ -31,7 +31,7 @@ function draw(element) {
 
 if (charts.length) {
   const script = document.createElement("script");
-  script.src = "/static/plotly.min.js";
+  script.src = new URL("plotly.min.js", document.currentScript.src);
   script.onload = () => charts.forEach(draw);
   document.head.append(script);
 }

@@ -1,0 +1,11 @@
+"""Why a worker could not run."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0008"
+down_revision = "0006"
+
+
+def upgrade() -> None:
+    op.add_column("workers", sa.Column("fault", sa.Text()))

@@ -86,8 +86,8 @@ def _contest(
             rival, its_data = state.model, live.scores.get("data")
             since = rollback.rescues_since(connection, held) if held else None
     # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
-    rng, notices = np.random.default_rng(len(outcomes)), state.history.notices
-    trial = train(outcomes, roster, rng, settings.claim_model, rival, until, notices, since)
+    rng = np.random.default_rng(len(outcomes))
+    trial = train(outcomes, roster, rng, settings.claim_model, rival, until, state.history, since)
     data, refusal = fingerprint(outcomes, roster), None
     if since is not None and not trial.promoted:
         refusal = (

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ml.arrays import NO_ONE, largest
-from ml.attention.notices import Notices
 from ml.claims.fitting import DIVERGED, Fitting, TrainingError
 from ml.claims.forecast import ClaimModel
 from ml.claims.recipe_fitting import fit_recipe
@@ -67,7 +66,7 @@ def train(
     kind: str = "ensemble",
     rival: ClaimModel | None = None,
     rival_until: float = -math.inf,
-    notices: Notices | None = None,
+    history: History | None = None,
     since_rollback: Container[int] | None = None,
 ) -> Trial:
     """The held-out rescues are newer than any that either side has learned from.
@@ -92,7 +91,7 @@ def train(
     evidence = [] if since_rollback is None else _evidence(ordered, rival_until, since_rollback)
     if evidence:
         held = max(held, len(ordered) - evidence[-LEAST_TO_OVERRULE])
-    history = History(ordered, notices)
+    history = History(ordered) if history is None else history
     fitting = Fitting(ordered, held, history, roster, rng) if kind == "ensemble" else None
     model = fitting.model if fitting else fit_recipe(ordered[:-held], history, roster, rng)
     scores = score(model, ordered[-held:], history, roster)

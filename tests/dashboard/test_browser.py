@@ -32,8 +32,10 @@ def site(browser, tmp_path_factory, small_log):
     with Installation(tmp_path_factory.mktemp("site"), "", retrain_after=0) as gleaner:
         load(gleaner, small_log)
         client = gleaner.serve()
+        stream = rows(small_log / "stream.csv")
+        replay(client, stream[:1], every=1000)  # one new rescue, so that a second model goes live
         retrain(client)
-        replay(client, rows(small_log / "stream.csv"), every=1000)
+        replay(client, stream[1:], every=1000)
         made = gleaner.run("keys", "create", "--role", "dispatcher").stdout
         yield gleaner.key, client, re.search(r"glk_[\w-]+", made)[0]
 

@@ -8,6 +8,7 @@ from alembic import command
 from sqlalchemy import text
 
 from app.errors import GleanerError
+from app.files import staging
 from app.storage.backup import _copy, back_up, restore
 from app.storage.database import Database
 from app.storage.migrate import alembic_config, migrate
@@ -98,6 +99,9 @@ def test_what_a_release_stored_still_opens_whole(stored, url, make_api, tmp_path
     assert (answer["model_version"], answer["warnings"]) == (expected["model_version"], [])
     chances = {v["volunteer_id"]: v["claim_probability"] for v in answer["volunteers"]}
     assert chances == pytest.approx(expected["chances"], abs=1e-3)
+    staging.finish(api.service.database)  # an import that was under way
+    for path, answer in expected.get("staged", {}).items():
+        assert answer.items() <= ok(api.get(path)).items()
 
 
 @pytest.fixture

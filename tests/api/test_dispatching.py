@@ -126,6 +126,15 @@ def test_only_opting_in_undoes_an_opt_out(api):
     assert ids(api.recommend("b", candidates=["v00"])) == ["v00"]
 
 
+@sqlite_only
+def test_opting_out_and_uninstalling_end_notifications_and_other_reactions_do_not(api):
+    api.recommend(k=4)
+    kinds = {"v00": "opted_out", "v01": "uninstalled", "v02": "muted", "v03": "complained"}
+    api.feedback(reactions=[{"volunteer_id": v, "type": kind} for v, kind in kinds.items()])
+    assert [v for v in kinds if ok(api.get(f"/volunteers/{v}"))["opted_out"]] == ["v00", "v01"]
+    assert ids(api.recommend("next", candidates=["v00", "v01"])) == []
+
+
 def test_a_newcomer_far_down_the_list_gets_a_few_chances(api):
     api.live(20)
     ok(api.put("/volunteers/new", json={"lat": 40.6, "lon": -80}))

@@ -1,8 +1,7 @@
-import math
-
 import pytest
 
-from tests.support import DONOR, at, ids, ok, refused
+from tests.rules.test_regret import by_every_set
+from tests.support import DONOR, at, ids, ok, refused, sqlite_only
 
 
 def test_with_no_history_it_picks_the_nearest_and_says_so(api):
@@ -101,6 +100,20 @@ def test_regret_agrees_with_a_count_of_our_own(api):
     report = ok(api.get("/admin/regret"))
     assert (report["rescues"], report["hit_rate"]) == (21, hits / 21)
     assert report["known_part"] == pytest.approx((20 - hits) / 21)
-    assert math.isclose(report["average_regret"], report["known_part"] + report["unknown_part"])
     assert sum(day["rescues"] for day in report["series"]) == 21
     assert ok(api.get("/admin/regret?start=2026-03-03&end=2026-03-03"))["rescues"] == 4
+
+
+@sqlite_only
+def test_both_parts_of_regret_equal_those_of_a_search_of_every_set(make_api):
+    api, picked, claimers = make_api().with_roster(5), [], [0, 4, -1, 1, 3, 2]
+    for n, claimer in enumerate(claimers):
+        picked.append([int(name[1:]) for name in ids(api.recommend(n, n, k=1 + n % 3))])
+        ending = {"claimed_by": f"v{claimer:02}"} if claimer >= 0 else {"outcome": "unclaimed"}
+        api.feedback(n, cost=0.05 * sum(picked[-1]) + 0.1, **ending)
+    costs, report = api.belief().mean, ok(api.get("/admin/regret"))
+    parts = [by_every_set(costs, range(5), 1 + n % 3, claimers[n], picked[n]) for n in range(6)]
+    known, unknown = (sum(part) / 6 for part in zip(*parts, strict=True))
+    assert known > 0 and abs(unknown) > 0.01
+    found = [report[name] for name in ("known_part", "unknown_part", "average_regret")]
+    assert found == pytest.approx([known, unknown, known + unknown])

@@ -55,11 +55,14 @@ def test_feedback_for_one_driver():
         "a drop-out once unclaimed": ([ONE, UNCLAIMED, drop(BOB)], ("unclaimed", [], [BOB])),
         "taken back": ([ONE, claim(ANN), drop(ANN), claim(ANN)], ("claimed", [ANN], [])),
         "back, then corrected": ([ONE, drop(ANN), claim(ANN), claim(BOB)], ("claimed", [BOB], [])),
-        "unclaimed is a drop-out": ([ONE, drop(BOB), claim(ANN), UNCLAIMED], ("unclaimed", [], [BOB, ANN])),
+        "unclaimed is a drop-out": (
+            [ONE, drop(BOB), claim(ANN), UNCLAIMED],
+            ("unclaimed", [], [BOB, ANN]),
+        ),
         "cancelling is not": ([ONE, claim(ANN), CANCELLED], ("cancelled", [], [])),
         "cancelling stays": ([ONE, CLAIMED, CANCELLED, drop(ANN)], ("cancelled", [], [ANN])),
         "late news": ([ONE, drop(ANN, 9), claim(ANN, 5)], (None, [], [ANN])),
-    }  # fmt: skip
+    }
     check(cases, drivers)
 
 
@@ -71,16 +74,28 @@ def test_feedback_for_two_drivers():
         "one leaves": ([TWO, claim(ANN), claim(BOB), drop(ANN)], (None, [BOB], [ANN])),
         "said to be covered": ([TWO, claim(ANN), CLAIMED], ("claimed", [ANN], [])),
         "the unnamed one leaves": ([TWO, claim(ANN), CLAIMED, drop(CAT)], (None, [ANN], [CAT])),
-        "both named since": ([TWO, CLAIMED, claim(ANN), claim(BOB), drop(CAT)], ("claimed", [ANN, BOB], [CAT])),
+        "both named since": (
+            [TWO, CLAIMED, claim(ANN), claim(BOB), drop(CAT)],
+            ("claimed", [ANN, BOB], [CAT]),
+        ),
         "a claim reopens": ([TWO, UNCLAIMED, claim(ANN)], (None, [ANN], [])),
         "a correction stays one": ([ONE, claim(ANN), claim(BOB), raised], (None, [BOB], [])),
-        "dated claims add up": ([ONE, claim(ANN, 1), claim(BOB, 2), raised], ("claimed", [ANN, BOB], [])),
+        "dated claims add up": (
+            [ONE, claim(ANN, 1), claim(BOB, 2), raised],
+            ("claimed", [ANN, BOB], []),
+        ),
         "raised once covered": ([ONE, claim(ANN), CLAIMED, raised], (None, [ANN], [])),
         "raised once named": ([ONE, CLAIMED, claim(ANN), raised], (None, [ANN], [])),
-        "the latest number counts": ([request(drivers_needed=1), raised, claim(ANN), claim(BOB)], ("claimed", [ANN, BOB], [])),
+        "the latest number counts": (
+            [request(drivers_needed=1), raised, claim(ANN), claim(BOB)],
+            ("claimed", [ANN, BOB], []),
+        ),
         "a file's number": ([NEEDS_TWO, claim(ANN), claim(BOB)], ("claimed", [ANN, BOB], [])),
-        "a request outranks it": ([request(drivers_needed=1), NEEDS_TWO, claim(ANN), claim(BOB)], ("claimed", [BOB], [])),
-    }  # fmt: skip
+        "a request outranks it": (
+            [request(drivers_needed=1), NEEDS_TWO, claim(ANN), claim(BOB)],
+            ("claimed", [BOB], []),
+        ),
+    }
     check(cases, drivers)
 
 
@@ -96,17 +111,29 @@ def test_rows_of_files():
         "a blank after cancelling": ([row("cancelled"), BLANK], ("cancelled", [], [])),
         "unclaimed in words": ([ONE, row("unclaimed")], ("unclaimed", [], [])),
         "a name in service": ([ONE, named(ANN)], ("claimed", [ANN], [])),
-        "drop-outs add up": ([row(dropped_by=(ANN,)), row(dropped_by=(BOB,))], (None, [], [ANN, BOB])),
-        "a driver is no drop-out": ([row("claimed", ANN, dropped_by=(ANN, BOB))], ("claimed", [ANN], [BOB])),
+        "drop-outs add up": (
+            [row(dropped_by=(ANN,)), row(dropped_by=(BOB,))],
+            (None, [], [ANN, BOB]),
+        ),
+        "a driver is no drop-out": (
+            [row("claimed", ANN, dropped_by=(ANN, BOB))],
+            ("claimed", [ANN], [BOB]),
+        ),
         "one name of two": ([NEEDS_TWO, named(ANN)], (None, [ANN], [])),
         "one of two, and covered": ([NEEDS_TWO, row("claimed", ANN)], ("claimed", [ANN], [])),
         "the unnamed driver leaves": ([row("claimed"), drop(ANN)], (None, [], [ANN])),
-        "one of two leaves": ([NEEDS_TWO, row("claimed", ANN, BOB), drop(ANN)], (None, [BOB], [ANN])),
+        "one of two leaves": (
+            [NEEDS_TWO, row("claimed", ANN, BOB), drop(ANN)],
+            (None, [BOB], [ANN]),
+        ),
         "feedback outranks a row": ([ONE, claim(ANN), row("cancelled")], ("claimed", [ANN], [])),
         "a row supplies the name": ([named(ANN), CANCELLED, CLAIMED], ("claimed", [ANN], [])),
         "but not of one who left": ([named(ANN), drop(ANN), CLAIMED], ("claimed", [], [ANN])),
-        "nor over feedback's": ([NEEDS_TWO, named(ANN), CANCELLED, claim(BOB), CLAIMED], ("claimed", [BOB], [])),
-    }  # fmt: skip
+        "nor over feedback's": (
+            [NEEDS_TWO, named(ANN), CANCELLED, claim(BOB), CLAIMED],
+            ("claimed", [BOB], []),
+        ),
+    }
     check(cases, drivers)
 
 
@@ -120,16 +147,22 @@ def test_when_each_claim_was_made():
         "a time alone": ([ONE, TIME_ONLY], (t(7), [])),
         "the time, then the name": ([TWO, TIME_ONLY, claim(ANN), claim(BOB)], (t(7), [t(7), None])),
         "the name, then the time": ([TWO, claim(ANN), claim(BOB), TIME_ONLY], (None, [None, t(7)])),
-        "the one who is named": ([TWO, claim(ANN), claim(BOB), claim(ANN, claimed_at=t(7))], (t(7), [t(7), None])),
+        "the one who is named": (
+            [TWO, claim(ANN), claim(BOB), claim(ANN, claimed_at=t(7))],
+            (t(7), [t(7), None]),
+        ),
         "gone with the driver": ([ONE, CLAIMED, TIME_ONLY, drop(ANN)], (None, [])),
         "gone when cancelled": ([ONE, TIME_ONLY, CANCELLED], (None, [])),
-        "a row dates its first": ([row("claimed", ANN, BOB, claimed_at=t(3))], (t(3), [t(3), None])),
+        "a row dates its first": (
+            [row("claimed", ANN, BOB, claimed_at=t(3))],
+            (t(3), [t(3), None]),
+        ),
         "a later row keeps it": ([filed, named(ANN)], (t(3), [t(3)])),
         "a row with no name": ([row("claimed", claimed_at=t(3))], (t(3), [])),
         "replaced by a newer row": ([row("claimed", claimed_at=t(3)), row("open")], (None, [])),
         "a row's name and time": ([filed, CANCELLED, CLAIMED, TIME_ONLY], (t(3), [t(3)])),
         "a row's name alone": ([named(ANN), CANCELLED, CLAIMED, TIME_ONLY], (t(7), [t(7)])),
-    }  # fmt: skip
+    }
     check(cases, lambda found: (found.claimed_at, [claim.at for claim in found.claims]))
 
 

@@ -19,7 +19,7 @@ def barred(directory, minutes=0, pickup=None, **details):
 
 def test_an_empty_directory():
     directory = Directory(3)
-    assert len(directory) == len(directory.caps()) == 0
+    assert len(directory) == len(directory.caps()) == 0 and who(directory.matching("a")) == []
     assert directory.number("v0") is directory.centre is None and barred(directory) == {}
 
 
@@ -31,6 +31,7 @@ def test_ids_aliases_and_names():
     assert [directory.label(n) for n in range(3)] == ["Ann Ash", "An erased volunteer", "c"]
     found = [who(directory.matching(words)) for words in ("N AS", "C", "none", "x")]
     assert found == [[0], [2], [], []]
+    assert directory.caps() is None and barred(directory) == {}  # the gap has no wishes
 
 
 def test_an_id_follows_its_holder():

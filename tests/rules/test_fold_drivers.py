@@ -61,6 +61,7 @@ def test_feedback_for_one_driver():
         ),
         "cancelling is not": ([ONE, claim(ANN), CANCELLED], ("cancelled", [], [])),
         "cancelling stays": ([ONE, CLAIMED, CANCELLED, drop(ANN)], ("cancelled", [], [ANN])),
+        "sent twice": ([ONE, claim(ANN, 5), claim(ANN, 5)], ("claimed", [ANN], [])),
         "late news": ([ONE, drop(ANN, 9), claim(ANN, 5)], (None, [], [ANN])),
     }
     check(cases, drivers)
@@ -76,6 +77,10 @@ def test_feedback_for_two_drivers():
         "the unnamed one leaves": ([TWO, claim(ANN), CLAIMED, drop(CAT)], (None, [ANN], [CAT])),
         "both named since": (
             [TWO, CLAIMED, claim(ANN), claim(BOB), drop(CAT)],
+            ("claimed", [ANN, BOB], [CAT]),
+        ),
+        "covered, then raised": (
+            [TWO, CLAIMED, claim(ANN), claim(BOB), drop(CAT), edit(drivers_needed=3)],
             ("claimed", [ANN, BOB], [CAT]),
         ),
         "a claim reopens": ([TWO, UNCLAIMED, claim(ANN)], (None, [ANN], [])),

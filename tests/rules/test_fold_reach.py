@@ -76,7 +76,7 @@ def test_a_reported_list_from_before_the_waves_is_kept_whole():
 def test_which_wave_a_report_is_about():
     both = [FIRST, SECOND]
     assert charged(*both, report(cost=1)) == 2
-    assert charged(*both, report(cost=1, wave=1)) == 1
+    assert charged(*both, report(cost=1, wave=1)) == charged(FIRST, report(cost=1, wave=1)) == 1
     assert charged(*both, report(cost=1, wave=3)) == OUTSIDE
     assert charged(FIRST, report(cost=1), SECOND) == 1
     assert charged(report(5, cost=1), FIRST) == OUTSIDE

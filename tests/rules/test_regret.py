@@ -72,7 +72,7 @@ def state_of(*rescues, costs=COSTS, inactive=()):
             replace(told, number=number), fold(told), Rescue(seconds(1440 * day), Place())
         )
     directory = directory_of(*({"active": n not in inactive} for n in range(len(costs))))
-    ball = SimpleNamespace(belief=lambda size: SimpleNamespace(mean=np.reshape(costs, size)))
+    ball = SimpleNamespace(belief=lambda size: SimpleNamespace(mean=np.take(costs, range(size))))
     return SimpleNamespace(summaries=summaries, directory=directory, ball=ball)
 
 
@@ -105,7 +105,7 @@ def test_the_report_gives_the_sums_worked_out_by_hand():
 
 
 def test_a_range_includes_both_its_ends():
-    ranges = [(MARCH[2], None), (None, MARCH[2]), (MARCH[2], MARCH[2])]
+    ranges = [(MARCH[1], None), (None, MARCH[2]), (MARCH[2], MARCH[2])]
     assert [report(daily(week(), 10, *ends)).rescues for ends in ranges] == [3, 3, 1]
     empty = report(daily(week(), 10, MARCH[4]))
     assert (empty.rescues, empty.series) == (0, [])
@@ -147,6 +147,7 @@ def test_rival_rules_are_scored_on_the_same_rescues():
     assert (found.picked, found.predict_only.asked, found.five_miles.asked) == (1.5, 1.5, 1.5)
     gap = found.predict_only.gap  # of 1.3 and −0.7, whose mean has a standard error of 1
     assert (gap.value, gap.low, gap.high) == approx((0.3, 0.3 - 1.96, 0.3 + 1.96))
+    assert rivals(state, 10, MARCH[3], None).five_miles.days.unknown == approx([0])
     assert rivals(state, 10, MARCH[4], None) is None
 
 

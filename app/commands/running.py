@@ -27,6 +27,8 @@ def serve(
     no_jobs: Annotated[bool, typer.Option("--no-jobs", help="Leave them to a worker.")] = False,
 ) -> None:
     """Migrate, then serve the API and the dashboard and run the jobs."""
+    from app.state import archive
+
     log_as_json(load_settings().log_level)
     server.require_free_port(host, port)
     settings, database = opened()
@@ -34,17 +36,24 @@ def serve(
         print(f"Your admin key, shown this once: {key}", flush=True)
     if settings.admin_key and len(settings.admin_key) < 20:
         logging.getLogger("gleaner").warning("GLEANER_ADMIN_KEY is short enough to be guessed")
+    archive.refresh(settings, database)
     _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():
-        print(f"Dashboard: http://{host}:{port}/dashboard")
+        print(f"Dashboard: http://{host}:{port}{settings.root_path}/dashboard")
     with ExitStack() as stack:
         if workers > 1:  # so that /metrics adds up all the processes
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="gleaner-metrics-"))
             os.environ.setdefault("PROMETHEUS_MULTIPROC_DIR", folder)
         if not no_jobs:
             stack.enter_context(supervised_worker(settings))
-        server.run("app.web.application:from_environment", host, port, workers)
+        server.run(
+            "app.web.application:from_environment",
+            host,
+            port,
+            workers,
+            settings.forwarded_allow_ips,
+        )
 
 
 def _plan_caps(settings: Settings, database: Database) -> None:

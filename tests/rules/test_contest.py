@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ml.attention.notices import Notices
 from ml.claims import training
 from ml.claims.fitting import TrainingError
 from ml.claims.forecast import Forecast
@@ -44,7 +43,7 @@ def contest(monkeypatch):
 
         def fit(outcomes, history, roster, rng):
             assert len(history) == count and roster is ROSTER and rng is RNG
-            assert history.notices is options.get("notices", history.notices)
+            assert history is options.get("history", history)
             model = Model(loss)
             model.before = model.after = [outcome.key for outcome in outcomes]
             return model
@@ -62,7 +61,7 @@ def contest(monkeypatch):
 
 
 def test_the_first_model_goes_live_and_learns_the_newest_only_after_its_scoring(contest):
-    trial = contest(30, lambda key: key, notices=Notices())
+    trial = contest(30, lambda key: key, history=History(log(30)))
     assert (trial.promoted, trial.rival_scores, trial.scores.log_loss) == (True, None, 28)
     assert (trial.model.before, trial.model.after) == (list(range(27)), list(range(30)))
     assert trial.trained_until == 29

@@ -45,9 +45,9 @@ class Bench:
         self.settings = Settings(max_per_day=1, **settings)
         return job.retrain(self.settings, self.database, job_id)
 
-    def train(self, outcomes, roster, rng, kind, rival, until, notices, since):
+    def train(self, outcomes, roster, rng, kind, rival, until, history, since):
         assert (len(outcomes), len(roster), kind) == (self.count, 1, self.settings.claim_model)
-        assert rng.random() == np.random.default_rng(self.count).random() and notices is not None
+        assert rng.random() == np.random.default_rng(self.count).random() and history is not None
         self.against, trial = (rival, until, since), self.trial
         if self.meanwhile:
             self.meanwhile()

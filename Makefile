@@ -7,7 +7,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL = $(or $(PYTHON),$(error Found no python3. Install Python 3.11 to 3.14, and run this again)) -m bootstrap $(SEARCH) -- --editable
 
-.PHONY: install demo test lint secrets no-python
+.PHONY: install demo test lint secrets mutants no-python
 
 install: .venv/.installed
 
@@ -39,3 +39,10 @@ lint: .venv/.lint-tools
 
 secrets:
 	@sh bootstrap/secrets.sh
+
+.venv/.mutation-tools: .venv/.test-tools
+	@$(INSTALL) '.[mutants]'
+	@touch $@
+
+mutants: .venv/.mutation-tools
+	$(BIN)/python -m benchmarks.mutants

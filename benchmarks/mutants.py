@@ -63,7 +63,7 @@ also_copy = ["migrations", "benchmarks"]
 pytest_add_cli_args_test_selection = ["tests/rules"]
 use_git_change_detection = false
 
-# pytest starts once for each mutant, so it loads no plug-ins and writes no tracebacks.
+# pytest starts once for each mutant, so it loads no plug-ins and keeps no cache.
 [tool.pytest.ini_options]
 pythonpath = ["."]
 addopts = "--import-mode=importlib --disable-plugin-autoload --assert=plain -p no:cacheprovider"

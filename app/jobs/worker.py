@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
+from app.files import staging
 from app.jobs import schedule
 from app.jobs.peers import Peers
 from app.jobs.run import TASKS, run
@@ -54,6 +55,8 @@ class Worker:
                 "Check that its server is running, and that its disk has room."
             )
         _log.info("worker started", extra={"worker": self._id})
+        watch = (self._settings.database_url, stop)
+        threading.Thread(target=staging.finish_abandoned, args=watch, daemon=True).start()
         next_beat, faults, was_away = 0.0, 0, True
         while not stop.is_set():
             try:

@@ -32,8 +32,8 @@ class Model:
         self.loss = loss if callable(loss) else lambda _: loss
 
     def forecast(self, history, roster, rescue):
-        assert len(history) and roster is ROSTER
-        return SimpleNamespace(surprise=lambda _: self.loss(int(rescue.at)), **NO_FORECAST)
+        assert len(history) and roster is ROSTER and isinstance(rescue, Rescue)
+        return SimpleNamespace(surprise=lambda outcome: self.loss(outcome.key), **NO_FORECAST)
 
 
 @pytest.fixture
@@ -53,8 +53,9 @@ def contest(monkeypatch):
             last.before = model.before
             return SimpleNamespace(model=model, caught_up=lambda: last)
 
-        monkeypatch.setattr(training, "fit_recipe", fit)
-        monkeypatch.setattr(training, "Fitting", fitting)
+        paper = options.get("kind") == "paper"
+        monkeypatch.setattr(training, "fit_recipe", fit if paper else None)
+        monkeypatch.setattr(training, "Fitting", None if paper else fitting)
         return train(log(count), ROSTER, RNG, rival=rival and Model(rival), **options)
 
     return hold
@@ -150,7 +151,11 @@ def test_a_hit_is_among_the_likeliest_ten_and_a_promise_is_at_most_certain():
     found = scored(forecast, (9, None), (10, None), (11, None), (0, None))
     assert (found.hit_rate, found.promised) == (0.5, 1)
     assert found.calibration == [approx((0.3, 3 / 44, 44))]
-    assert len(scored(forecast, (11, None)).calibration) == 1
+
+
+def test_a_claimer_from_outside_the_pool_is_left_out_of_the_calibration():
+    forecast = Forecast(np.array([0.005, 0]), nobody=1, exclusive=False)
+    assert scored(forecast, (1, None)).calibration == [(0.005, 0, 1)]
 
 
 def test_the_fingerprint_changes_with_anything_there_is_to_learn_and_not_with_order():

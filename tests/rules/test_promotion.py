@@ -171,9 +171,10 @@ def test_a_job_that_is_run_twice_counts_once(bench):
 
 def test_each_run_from_the_command_line_leaves_a_job_an_audit_entry_and_a_snapshot(bench):
     queued = actions.retrain(bench.database, "ann")
-    for _ in range(2):
+    for number in (1, 2):
         revision = bench.read(ledger.read).revision
         bench.retrain("a")
+        assert bench.read(ledger.read).snapshot_id == number
     stored = dump(bench.database)
     done = [row for row in stored["jobs"] if row.job_id != queued]
     assert len(done) == 2
@@ -187,4 +188,3 @@ def test_each_run_from_the_command_line_leaves_a_job_an_audit_entry_and_a_snapsh
     last = stored["ball_snapshots"][-1]
     assert (last.id, last.revision) == (2, revision)
     assert last.noise["observations"] == last.summary["totals"] == 0
-    assert bench.read(ledger.read).snapshot_id == 2

@@ -107,7 +107,9 @@ def test_the_report_gives_the_sums_worked_out_by_hand():
 def test_a_range_includes_both_its_ends():
     ranges = [(MARCH[1], None), (None, MARCH[2]), (MARCH[2], MARCH[2])]
     assert [report(daily(week(), 10, *ends)).rescues for ends in ranges] == [3, 3, 1]
-    empty = report(daily(week(), 10, MARCH[4]))
+    nothing = daily(week(), 10, MARCH[4])
+    assert {len(column) for column in vars(nothing).values()} == {0}
+    empty = report(nothing)
     assert (empty.rescues, empty.series) == (0, [])
     assert {empty.hit_rate, empty.average_regret, empty.known_part, empty.unknown_part} == {None}
 

@@ -62,7 +62,7 @@ def _figure(equal: EqualCost) -> charts.Figure:
         asked, reached = rule.their_size.value, rule.their_hits.value
         traces.append(point("5-mile rule", asked, reached, ORANGE, "diamond"))
     # A log scale, because the 5-mile rule can ask a hundred times as many.
-    x_axis = {"title": {"text": "People asked a rescue"}, "type": "log", "tickvals": _TICKS}
+    x_axis = {"title": {"text": "People asked for each rescue"}, "type": "log", "tickvals": _TICKS}
     figure = charts.figure(traces, "Claimer reached", ".0%", xaxis=x_axis, hovermode="closest")
     figure["layout"]["yaxis"]["range"] = [0, 1.04]
     return figure

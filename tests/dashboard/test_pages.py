@@ -47,7 +47,7 @@ def test_the_results_count_what_happened_beside_the_five_mile_rule(api):
         api.feedback(f"r{n}", **({"claimed_by": claimer} if claimer else {"outcome": "unclaimed"}))
     shown = words(api, "/results")
     assert "Rescues claimed 75%" in shown and "Hit rate 50%" in shown
-    assert "People picked a rescue 2.0" in shown
+    assert "People picked for each rescue 2.0" in shown
     assert "5-mile rule would ask 9.0 to reach 50%" in shown  # v00 to v08 are within 8.05 km
     assert "1 rescue went unclaimed" in words(api, "")
 
@@ -103,6 +103,11 @@ def test_a_preview_is_the_real_answer_and_records_nothing(api):
     assert "give an id, or lat and lon" in words(api, "/try?k=3", 422)
     assert api.dump() == before
     assert re.findall(r"v\d\d", shown)[:3] == ids(api.recommend(k=3))
+
+
+def test_a_list_of_one_is_worded_as_one_person(api):
+    assert "chance that this person claims it" in words(api, "/try?lat=40.44&lon=-80&k=1")
+    assert "chance that one of these 2 claims it" in words(api, "/try?lat=40.44&lon=-80&k=2")
 
 
 def test_a_slip_in_the_claimers_name_changes_nothing(api):

@@ -9,7 +9,7 @@ from typing import IO
 from app.dashboard.wording import MAIN_FIELDS, label
 from app.errors import GleanerError
 from app.fields import printable
-from app.files import importing, layouts
+from app.files import importing, layouts, staging
 from app.files.columns import COLUMNS
 from app.files.options import Kind, Options
 from app.files.reader import read
@@ -58,6 +58,8 @@ class Upload:
     def take(self, settings: Settings, database: Database, file: IO[bytes], wishes: Wishes) -> None:
         """Reads the file and, unless previewing, stores it. It keeps only what the page shows."""
         try:
+            if not wishes.preview:  # this file may refer to rows of one that is still being stored
+                staging.finish(database)
             reading = self._read(database, file, wishes.recall)
             if reading.faults and not wishes.skip_bad_rows:
                 raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")

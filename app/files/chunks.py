@@ -76,6 +76,12 @@ def unpacked(chunk: bytes) -> list[Record]:
     return cast(list[Record], _RECORDS.validate_json(zlib.decompress(chunk)))
 
 
+def characters(packed: Iterable[bytes]) -> str:
+    """Each one that these chunks hold."""
+    texts = (zlib.decompress(chunk).decode() for chunk in packed)
+    return "".join(set().union(*(text for text in texts if not text.isascii())))
+
+
 def _pack(records: list[Record]) -> bytes:
     return zlib.compress(_RECORDS.dump_json(cast(list[_Staged], records)))
 

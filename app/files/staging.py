@@ -14,15 +14,16 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import timedelta
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, bindparam, func, literal, select
 
 from app import clock
+from app.errors import GleanerError, Unavailable
 from app.files import chunks, rescue_rows
 from app.files.reading import Record
 from app.files.store import Advance, Stored, store
 from app.record import volunteers
 from app.storage import audit, waiting
-from app.storage.database import Database, Write
+from app.storage.database import OUTAGES, Database, Write
 from app.storage.prepared import Prepared
 from app.storage.tables import import_chunks, imports
 
@@ -46,6 +47,11 @@ _COUNT = Prepared(
     .values(remaining=imports.c.remaining - 1)
     .returning(*imports.c["remaining", "actor", *_COUNTED])
 )
+_log = logging.getLogger("gleaner")
+
+
+class _Unstorable(Exception):
+    """Its argument is the id of the import."""
 
 
 def is_pending(connection: Connection) -> bool:
@@ -57,6 +63,8 @@ def accept(database: Database, actor: str, kind: str, records: list[Record]) -> 
     import_id, packed = uuid.uuid4().hex, list(chunks.packed(kind, records))
     with database.read() as connection:
         strangers = rescue_rows.look_up(connection, rescue_rows.named_in(records))[1]
+        # A database that is not UTF-8 must refuse a character now, and not half way through.
+        connection.execute(select(literal(chunks.characters(packed))))
     with _turn(database) as write:
         connection = write.connection
         # Strangers can overfill the roster, so they are added now.
@@ -80,7 +88,12 @@ def finish(database: Database, advance: Advance = int, import_id: str | None = N
     turns = 0
     with database.engine.connect() as between:
         while between.scalar(left):
-            advance(_take_turn(database, import_id))
+            try:
+                rows = _take_turn(database, import_id)
+            except _Unstorable as fault:
+                rows = 0
+                _give_up(database, fault.args[0])
+            advance(rows)
             turns += 1
             if database.file and turns % _TURNS_A_CHECKPOINT == 0:
                 # Otherwise the copying would fall to whichever request next commits.
@@ -92,7 +105,12 @@ def collect(database: Database, import_id: str) -> Stored:
     """The counts of a finished import. Nothing of it is kept after this but its audit entry."""
     with database.transaction() as connection:
         this = imports.delete().where(imports.c.import_id == import_id)
-        return Stored(*connection.execute(this.returning(*imports.c[_COUNTED])).one())
+        if counts := connection.execute(this.returning(*imports.c[_COUNTED])).first():
+            return Stored(*counts)
+    raise GleanerError(
+        "A fault stopped the import part of the way; the log has the details. Once that is "
+        "mended, import the same file again: it adds only what is missing."
+    )
 
 
 def finish_abandoned(url: str, stop: threading.Event) -> None:
@@ -104,10 +122,10 @@ def finish_abandoned(url: str, stop: threading.Event) -> None:
                 before, seen = seen, _OLDEST.first(connection)
             if seen and seen == before:
                 finish(database)
-                logging.getLogger("gleaner").info("finished an interrupted import")
+                _log.info("finished an interrupted import")
         except Exception as error:  # an outage must not end the watch
             cause = str(error).partition("\n")[0]
-            logging.getLogger("gleaner").warning("import waiting", extra={"cause": cause})
+            _log.warning("import waiting", extra={"cause": cause})
     database.close()
 
 
@@ -118,8 +136,13 @@ def _take_turn(database: Database, only: str | None) -> int:
         connection, deadline = write.connection, time.monotonic() + TURN_SECONDS
         while oldest := _OLDEST.first(connection):
             number, import_id, kind, chunk = oldest
-            records = chunks.unpacked(chunk)
-            stored = store(write, kind, records)
+            try:
+                stored = store(write, kind, records := chunks.unpacked(chunk))
+            except (Unavailable, *OUTAGES):
+                raise
+            except Exception as error:
+                _log.exception("a chunk of an import cannot be stored")
+                raise _Unstorable(import_id) from error
             _DELETE.first(connection, which=number)
             more = {f"more_{name}": count for name, count in asdict(stored).items()}
             remaining, actor, *counts = _COUNT.first(connection, which=import_id, **more)
@@ -133,6 +156,17 @@ def _take_turn(database: Database, only: str | None) -> int:
         if not changed:
             _keep_revision(write)
     return rows
+
+
+def _give_up(database: Database, import_id: str) -> None:
+    """Trying again would fail again, and hold up every later file."""
+    with database.write() as write:
+        connection = write.connection
+        connection.execute(import_chunks.delete().where(import_chunks.c.import_id == import_id))
+        this = imports.delete().where(imports.c.import_id == import_id)
+        if row := connection.execute(this.returning(imports)).first():
+            counts = {name: getattr(row, name) for name in _COUNTED}
+            audit.note(write, row.actor, f"import {row.kind}, stopped by a fault", **counts)
 
 
 @contextmanager

@@ -135,7 +135,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
             *troubles,
             *details.warnings_about(directory, question.request, settings.country),
             *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, phone])),
-            *_notices(state, mode),
+            *_notices(state, mode, rescue),
         ],
     )
 
@@ -193,8 +193,13 @@ def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str |
     return fallback, None, fault and f"{fault} Rules of thumb were used instead."
 
 
-def _notices(state: State, mode: Mode) -> list[str]:
+def _notices(state: State, mode: Mode, rescue: Rescue) -> list[str]:
     notices = []
+    if rescue.at < (state.ledger.horizon or 0):
+        notices.append(
+            "This is dated before the rescues that Gleaner keeps at hand, so the picks use little "
+            "history, and caps may miss that day's earlier notifications. Check the date."
+        )
     if state.ledger.model_version is None:
         notices.append(
             "No model has been trained yet, so these picks go by rules of thumb: nearby, recently "

@@ -20,7 +20,7 @@ class Overview:
         story, standing = folded.story, folded.standing
         self.summaries.put(story, standing, rescue)
         self.finder.put(story.number, story.rescue_id, rescue)
-        self.agenda.put(story.number, standing.details)
+        self.agenda.put(story, standing.details)
         self.trial.put(story, standing)
 
     def withdraw(self, number: int) -> None:

@@ -31,7 +31,7 @@ from ml.records import Outcome, Rescue
 from ml.weather import Weather
 
 _FEW = 200  # changed rescues, which a request catches up with whatever they are
-_CURRENT = timedelta(days=14)  # a rescue this new may use a slot under a cap, or book a driver
+_CURRENT = timedelta(days=60)  # a rescue this new may use a slot under a cap, or book a driver
 _log = logging.getLogger("gleaner")
 
 
@@ -101,23 +101,26 @@ class State:
 
     def absorb(self, rescues: Iterable[Folded]) -> None:
         """Each replaces all that was derived from that rescue before."""
-        recent, old = [], []
+        recent, old, horizon = [], [], self.ledger.horizon or 0
         for folded in rescues:
             rescue = lessons.rescue_of(folded.standing.details, self._zone, self.weather)
             self._overview.put(folded, rescue)
-            if self._ends()[folded.story.number] >= (self.ledger.horizon or 0):
+            if self._ends()[folded.story.number] >= horizon:
                 recent.append((folded, rescue))
             else:
-                old.append(folded.story.number)
+                old.append(folded)
         self._recent.put(recent)
-        self._forget(old)
+        self._forget([folded.story.number for folded in old])
+        for folded in old:  # so that caps hold within a replay of days before the horizon
+            if any(wave.created_at.timestamp() > horizon for wave in folded.story.waves):
+                self.daily_counts.put(folded.story.number, folded.standing.reach)
 
     def _use(self, overview: Overview) -> None:
         self._overview, self.summaries, self.finder = overview, overview.summaries, overview.finder
         self.agenda, self.trial = overview.agenda, overview.trial
 
     def _ends(self) -> Floats:
-        return self.agenda.times(len(self.summaries))[1]
+        return self.agenda.last_moments(len(self.summaries))
 
     def _start(self, connection: Connection, stored: Ledger) -> None:
         overview, blocks = archive.load(connection, self._zone)
@@ -131,10 +134,12 @@ class State:
         self.urgent.add(self._read, np.flatnonzero(wanted).tolist(), size=2_000)
 
     def _note_changes(self, connection: Connection, old: Ledger, stored: Ledger) -> None:
-        changes = stories.changed_since(connection, old.revision, clock.now() - _CURRENT)
+        since, ends = clock.now() - _CURRENT, self._ends()
+        changes = stories.changed_since(connection, old.revision, since)
         together = Counter(change.revision for change in changes)  # many: an import or a merge
         urgent, later = list[int](), list[int]()
         for number, revision, is_current in changes:
+            is_current = is_current or (number < len(ends) and ends[number] > since.timestamp())
             now = len(changes) <= _FEW or together[revision] == 1 or is_current
             (urgent if now else later).append(number)
         self.urgent.add(self._read, urgent)

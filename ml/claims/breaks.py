@@ -18,6 +18,8 @@ def without_breaks(rows: Columns, now: float) -> Columns:
     gaps = np.concatenate([times[1:], [now]])[: len(times)] - times
     if not len(gaps) or gaps.max() <= _LONG_BREAK:
         return rows
+    # Where a rota is posted months at a time, its pickups fill the gap between two postings.
+    gaps -= np.maximum(np.maximum.accumulate(rows["day"]) * DAY - times, 0)
     weeks = np.where(gaps > _LONG_BREAK, (gaps - DAY) // (7 * DAY), 0)
     days = 7 * weeks[::-1].cumsum()[::-1]
     return rows | {"known_at": times + days * DAY, "day": rows["day"] + days.astype(np.int32)}

@@ -100,6 +100,19 @@ def test_a_block_read_before_an_erasure_is_not_stored_after_it(long_lived, monke
     assert len(blocks) == 4 and not any(7 in block["rule_sample.who"] for block in blocks)
 
 
+@sqlite_only
+def test_caps_hold_for_a_rescue_from_before_the_horizon(long_lived, make_api):
+    refresh(long_lived)
+    api, long_ago = make_api(max_per_day=1), -24 * 400
+    first, second = (api.recommend(name, long_ago, candidates=["v00"]) for name in "ab")
+    assert (ids(first), ids(second)) == (["v00"], []) and "Check the date" in str(first["warnings"])
+    assert ids(api.recommend("a", long_ago, wave=2, sent_at=at(), candidates=["v02"])) == ["v02"]
+    for n in range(2):
+        api.recommend(f"fills the block {n}", 48)
+    refresh(api)
+    assert ids(make_api(max_per_day=1).recommend("today", candidates=["v02"])) == []
+
+
 def imported(api, rows):
     lines = ["rescue_id,published_at,donor_id,claimed_by,notified", *map(",".join, rows)]
     api.upload("rescues", "\n".join(lines))

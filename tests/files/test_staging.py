@@ -243,3 +243,23 @@ def test_a_large_upload_is_taken_in_another_process(api, monkeypatch):
     page = api.upload("rescues", content, skip_bad_rows="true")
     assert "600 added" in page and "Skipped 1 bad row" in page
     assert api.record("r599")["claimed_by"] == "v01"
+
+
+@sqlite_only
+def test_an_upload_is_checked_against_the_whole_of_an_interrupted_import(api, database):
+    interrupted(database, "rescues", log())
+    assert "Imported calls" in api.upload("calls", "rescue_id,volunteer_id\nr5,v02\n")
+
+
+def test_a_chunk_that_always_fails_holds_up_no_later_file(database, monkeypatch):
+    store = staging.store
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            staging,
+            "store",
+            lambda *given: 1 / (given[2][0]["rescue_id"] != "r2") and store(*given),
+        )
+        with pytest.raises(GleanerError, match="import the same file again"):
+            imported(database, "rescues", log())
+    assert dump(database)["audit"][-1].detail == {"created": 2, "updated": 0, "unchanged": 0}
+    assert imported(database, "rescues", log()) == Stored(4, 0, 2)

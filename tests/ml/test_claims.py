@@ -7,6 +7,7 @@ import torch
 
 from ml.arrays import NO_ONE, largest
 from ml.claims.blending import fit_blend
+from ml.claims.breaks import without_breaks
 from ml.claims.features import BLENDED, SHORTLIST, features
 from ml.claims.fitting import Fitting, TrainingError
 from ml.claims.forecast import RulesOfThumb
@@ -178,6 +179,15 @@ def test_a_long_break_fades_nothing():
         unbroken = features(History(kept), roster, asked.rescue)
         np.testing.assert_allclose(seen.rough, unbroken.rough)
         np.testing.assert_allclose(seen.values[:, BLENDED], unbroken.values[:, BLENDED])
+
+
+def test_a_rota_posted_a_quarter_at_a_time_has_no_break():
+    posted = [(20_000 + day // 91 * 91) * DAY for day in range(182)]
+    pickups = [
+        Rescue(at, Place("d"), local_pickup=(20_000 + n) * DAY) for n, at in enumerate(posted)
+    ]
+    rows = History(Outcome(n, rescue, 0) for n, rescue in enumerate(pickups)).before(np.inf)
+    assert without_breaks(rows, 20_182 * DAY)["day"].tolist() == list(range(20_000, 20_182))
 
 
 def test_the_blend_reads_the_columns_of_the_rules(city, log):

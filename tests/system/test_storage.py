@@ -57,6 +57,9 @@ def test_latin1_is_refused_while_empty_and_opens_once_used(encoded, make_api, tm
     ok(api.put("/volunteers/zoë", json={"name": "Zoë", "tags": ["vélo"]}))
     refused(api.put("/volunteers/li", json={"name": "李"}), 422, "createdb")
     refused(api.ask("救"), 422, "U+6551")
+    rows = (f"r{n},2026-01-05T10:00Z,{'Łódź' if n == 350 else 'b'}\n" for n in range(600))
+    assert "U+01" in api.upload("rescues", "rescue_id,published_at,donor_id\n" + "".join(rows), 422)
+    assert ok(api.get("/rescues"))["total"] == 0
     assert api.recommend()["volunteers"][0]["volunteer_id"] == "zoë"
     back_up(database, tmp_path / "kept.db")
     database.close()

@@ -11,6 +11,7 @@ import typer
 
 from app.access import keys
 from app.commands.opening import opened
+from app.commands.terminal import progress
 from app.jobs.supervisor import supervised_worker
 from app.logs import log_as_json
 from app.settings import Settings, load_settings
@@ -82,4 +83,4 @@ def demo(port: Port = 8000) -> None:
     server.require_free_port("127.0.0.1", port)
     from app.demo.run import run
 
-    run(port)
+    run(port, progress)

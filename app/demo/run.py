@@ -5,6 +5,8 @@ import socket
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from app.access import keys, sessions
 from app.demo.town import ZONE, Town
@@ -18,7 +20,9 @@ from app.web.application import create_app, warmed
 _RESCUE = {"rescue_id": "my-first", "donor": {"lat": 40.4406, "lon": -79.9959}}
 
 
-def run(port: int) -> None:
+def run(
+    port: int, progress: Callable[[str, float], AbstractContextManager[Callable[[float], object]]]
+) -> None:
     log_as_json("warning")
     print("Making up a city of 100 volunteers and four months of rescues…", flush=True)
     with tempfile.TemporaryDirectory(prefix="gleaner-demo-") as folder:
@@ -32,7 +36,8 @@ def run(port: int) -> None:
         database = app.state.service.database
         migrate(database)
         town = Town(app.state.service, trial=True)
-        town.live_through_the_past()
+        with progress("Living through its past", 1) as advance:
+            town.live_through_the_past(advance)
         town.leave_some_open()
         app.state.true_costs = town.costs
         with database.write() as write:

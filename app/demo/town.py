@@ -4,6 +4,7 @@ import heapq
 import itertools
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
@@ -26,6 +27,7 @@ from ml.worlds import town as worlds
 ZONE = ZoneInfo("America/New_York")
 TEMPER = worlds.Temper("wear", 60, volunteers=100, rescues_a_day=10, fresh_unclaimed=0.01)
 _IMPORTED_DAYS, _LIVE_DAYS, _TRIAL_DAYS = 49, 21, 70
+_RETRAINED_ON = (0, 10, 40)  # days in service
 _LEFT_OPEN = ((50, 25, 1), (150, 10, 2), (300, 2, 1))  # minutes to go, minutes since, drivers
 _TURN_SECONDS, _TURNS_A_RESCUE = 5, 36
 _log = logging.getLogger("gleaner")
@@ -64,8 +66,11 @@ class Town:
         self._waiting: list[tuple[float, int, _Open]] = []  # a heap, by when each next needs a look
         self._rng = np.random.default_rng(seed)
 
-    def live_through_the_past(self) -> None:
-        """Seven imported weeks of the 5-mile rule, then the days in service, up to this minute."""
+    def live_through_the_past(self, advance: Callable[[float], object] = float) -> None:
+        """Seven imported weeks of the 5-mile rule, then the days in service, up to this minute.
+
+        `advance` is given each further share of the whole that is done.
+        """
         service, now = self._service, clock.now().timestamp()
         log = [self._logged(r) for day in range(_IMPORTED_DAYS) for r in self.city.rescues(day)]
         with service.database.write() as write:
@@ -73,12 +78,13 @@ class Town:
             store(write, "rescues", log)
         for day in range(self._days + 1):
             service.settings.mode = "trial" if day < self._trial_days else "live"
-            if day in (0, _LIVE_DAYS // 2):
+            if day in _RETRAINED_ON:
                 retrain(service.settings, service.database, None)
             for rescue in self.city.rescues(_IMPORTED_DAYS + day):
                 if rescue.at < now:
                     self._post(rescue)
             self._advance(now)
+            advance(1 / (self._days + 1))
 
     def leave_some_open(self) -> None:
         """A few rescues that have had one wave, and that the town leaves to the visitor."""

@@ -61,7 +61,7 @@ class History:
         fresh = {outcome.key: outcome for outcome in outcomes}
         if not fresh:
             return
-        self.discard([key for key in fresh if key in self])
+        self.discard(fresh)
         if self._keeps_notices:
             for outcome in fresh.values():
                 self.notices.add(outcome)
@@ -85,8 +85,7 @@ class History:
                 column[:] = column[order]
 
     def discard(self, keys: Collection[int]) -> None:
-        """Each of `keys` must be here."""
-        if not keys:
+        if not (keys := [key for key in keys if key in self]):
             return
         for key in keys:
             if self._keeps_notices:
@@ -94,7 +93,7 @@ class History:
             if self._first_keys.get(identity := id(self._rescues.pop(key))) == key:
                 del self._first_keys[identity]
         tail = self._slice(self._end(min(map(self._known_at.pop, keys))), self._size)
-        kept = ~np.isin(tail["key"], list(keys))
+        kept = ~np.isin(tail["key"], keys)
         np.subtract.at(self._claim_counts, tail["claimer_bin"][~kept], 1)
         for column in tail.values():
             column[: -len(keys)] = column[kept]

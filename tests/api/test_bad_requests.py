@@ -8,7 +8,7 @@ from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
 
-from tests.support import ADMIN_KEY, at, ids, refused
+from tests.support import ADMIN_KEY, at, ids, ok, refused
 
 RESCUE = '{"rescue_id": "new", "donor": {"id": "d"}, %s}'
 NUMBERS = ["NaN", "Infinity", "-Infinity", "1e999", "9" * 400, "9" * 5000, '"nan"', "true"]
@@ -165,7 +165,9 @@ def test_any_sequence_of_requests_leaves_a_state_that_a_new_process_agrees_with(
     assert api.retrain()["status"] == "succeeded"
     fresh = make_api(max_per_day=4)
     assert fresh.belief().mean == pytest.approx(api.belief().mean, rel=1e-6, abs=1e-7)
-    assert ids(fresh.recommend("a", 500)) == ids(api.recommend("b", 500))
+    picks = ids(fresh.recommend("a", 500))
+    ok(fresh.client.delete("/rescues/a"), 204)  # or its notifications would change the next answer
+    assert picks and picks == ids(api.recommend("a", 500))
     assert (
         fresh.get("/admin/regret").json()["hit_rate"] == api.get("/admin/regret").json()["hit_rate"]
     )

@@ -226,7 +226,7 @@ def test_the_installer_has_only_old_syntax_and_the_standard_library():
 
 
 def test_make_installs_tools_only_for_the_targets_that_use_them(monkeypatch):
-    for name in ("MAKEFLAGS", "PYTHON", "PORT"):
+    for name in ("MAKEFLAGS", "MAKELEVEL", "PYTHON", "PORT"):
         monkeypatch.delenv(name, raising=False)
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, name)

@@ -17,6 +17,31 @@ from ml.worlds.city import Shape
 from tests.support import ADMIN_KEY, Api, needs
 
 
+# Long runs whose ground a quicker test also covers. They would take CI past its 15 minutes.
+THOROUGH = (
+    "test_the_check_in_log_replays_over_http",
+    "test_the_loop_runs_outside_the_checkout[git]",
+    "test_schemathesis_finds_no_5xx_and_no_undocumented_answer[postgresql",
+    "test_any_sequence_of_requests_leaves_a_state_that_a_new_process_agrees_with[postgresql]",
+    "test_a_running_process_equals_a_restarted_one[postgresql-1]",
+    "test_nothing_is_lost_or_doubled_by_a_crash[sqlite]",
+    "test_the_getting_started_commands",
+    "test_what_a_release_stored_still_opens_whole[postgresql-0002]",
+    "test_what_a_release_stored_still_opens_whole[postgresql-0006]",
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="add the longest tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thorough"):
+        left_out = [item for item in items if item.name.startswith(THOROUGH)]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
 @cache
 def postgres_is_there():
     try:

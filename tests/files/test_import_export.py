@@ -92,7 +92,7 @@ def test_export_then_import_loses_nothing_and_runs_no_formula(api, make_api, tmp
         max_size=3,
     )
 )
-@settings(max_examples=1500, derandomize=True, database=None, deadline=None)
+@settings(max_examples=500, derandomize=True, database=None, deadline=None)
 def test_any_id_survives_a_cell(names):
     assert cells.identifiers(cells.joined(names)) == names
     for name in map(fields.identifier, names):

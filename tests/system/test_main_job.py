@@ -20,7 +20,6 @@ from tests.support import needs, sqlite_only
 ROOT = Path(__file__).parents[2]
 
 
-@sqlite_only
 def test_the_check_in_log_replays_over_http(gleaner, data):
     gleaner.environment["GLEANER_RETRAIN_AFTER"] = "0"
     load(gleaner, data / "gowalla")

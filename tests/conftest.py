@@ -16,8 +16,7 @@ from benchmarks.logs import write_log
 from ml.worlds.city import Shape
 from tests.support import ADMIN_KEY, Api, needs
 
-
-# Long runs whose ground a quicker test also covers. They would take CI past its 15 minutes.
+# These run only with --thorough, to keep CI under 15 minutes.
 THOROUGH = (
     "test_the_check_in_log_replays_over_http",
     "test_the_loop_runs_outside_the_checkout[git]",

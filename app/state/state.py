@@ -105,7 +105,7 @@ class State:
         for folded in rescues:
             rescue = lessons.rescue_of(folded.standing.details, self._zone, self.weather)
             self._overview.put(folded, rescue)
-            if self._ends()[folded.story.number] >= horizon:
+            if self._last_moments()[folded.story.number] >= horizon:
                 recent.append((folded, rescue))
             else:
                 old.append(folded)
@@ -119,7 +119,7 @@ class State:
         self._overview, self.summaries, self.finder = overview, overview.summaries, overview.finder
         self.agenda, self.trial = overview.agenda, overview.trial
 
-    def _ends(self) -> Floats:
+    def _last_moments(self) -> Floats:
         return self.agenda.last_moments(len(self.summaries))
 
     def _start(self, connection: Connection, stored: Ledger) -> None:
@@ -130,16 +130,18 @@ class State:
             seen = stored.archive_revision or -1
             wanted[[change.number for change in stories.changed_since(connection, seen)]] = True
             wanted[rankings.changed_since(connection, seen)] = True
-            wanted[: len(self.summaries)] |= self._ends() >= (stored.horizon or 0)
+            wanted[: len(self.summaries)] |= self._last_moments() >= (stored.horizon or 0)
         self.urgent.add(self._read, np.flatnonzero(wanted).tolist(), size=2_000)
 
     def _note_changes(self, connection: Connection, old: Ledger, stored: Ledger) -> None:
-        since, ends = clock.now() - _CURRENT, self._ends()
+        since, moments = clock.now() - _CURRENT, self._last_moments()
         changes = stories.changed_since(connection, old.revision, since)
         together = Counter(change.revision for change in changes)  # many: an import or a merge
         urgent, later = list[int](), list[int]()
         for number, revision, is_current in changes:
-            is_current = is_current or (number < len(ends) and ends[number] > since.timestamp())
+            is_current = is_current or (
+                number < len(moments) and moments[number] > since.timestamp()
+            )
             now = len(changes) <= _FEW or together[revision] == 1 or is_current
             (urgent if now else later).append(number)
         self.urgent.add(self._read, urgent)
@@ -149,7 +151,8 @@ class State:
         if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
             self.later.add(self._rank, rankings.changed_since(connection, old.revision))
         if stored.horizon != old.horizon:
-            passed = (self._ends() >= (old.horizon or 0)) & (self._ends() < (stored.horizon or 0))
+            moments = self._last_moments()
+            passed = (moments >= (old.horizon or 0)) & (moments < (stored.horizon or 0))
             self.later.add(self._let_go, np.flatnonzero(passed).tolist(), size=500)
 
     def _read(self, connection: Connection, numbers: list[int]) -> None:
@@ -165,8 +168,8 @@ class State:
             self.summaries.rank(number, ranked)
 
     def _let_go(self, _: Connection, numbers: list[int]) -> None:
-        ends, horizon = self._ends(), self.ledger.horizon or 0
-        self._forget([number for number in numbers if ends[number] < horizon])
+        moments, horizon = self._last_moments(), self.ledger.horizon or 0
+        self._forget([number for number in numbers if moments[number] < horizon])
 
     def _forget(self, numbers: list[int]) -> None:
         """Their claims still count among each volunteer's claims of all time."""

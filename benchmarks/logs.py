@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from app import clock
 from app.commands import studies
 from app.files.options import Options
-from app.files.rescue_rows import place_columns
+from app.files.storing.rescue_rows import place_columns
 from benchmarks.harness import DATA
 from ml.records import UNCLAIMED, Outcome
 from ml.replay.log import Log

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from app.files.store import store
+from app.files.storing.store import store
 from app.record import answers, appending, stories
 from app.record.answers import Answer
 from app.record.appending import Folded

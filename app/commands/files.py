@@ -83,7 +83,7 @@ def import_file(
     ] = False,
 ) -> None:
     """Import a file: all of it or nothing. The same file twice changes nothing."""
-    from app.files import importing, recent_drivers
+    from app.files.storing import importing, recent_drivers
 
     if activate_recent and kind != "rescues":
         raise GleanerError("--activate-recent goes with a file of rescues. Leave it out.")

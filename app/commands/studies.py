@@ -22,8 +22,9 @@ Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
 
 def read_log(paths: list[Path], options: Options, weather: Path | None = None) -> "Log":
-    from app.files import checks, names
-    from app.files.columns import COLUMNS
+    from app.files.assembling import checks
+    from app.files.matching.columns import COLUMNS
+    from app.files.storing import names
     from app.reports.logs import to_log
 
     if len(paths) > 3:

@@ -6,26 +6,12 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from app.dashboard import (
-    actions,
-    backtest,
-    data,
-    fairness,
-    login,
-    models,
-    posting,
-    preview,
-    regret,
-    rescue,
-    rescues,
-    results,
-    roster,
-    today,
-    trial,
-    volunteer,
-    volunteers,
-)
+from app.dashboard import login
+from app.dashboard.desk import actions, posting, preview, rescue, rescue_list, today
+from app.dashboard.people import roster, volunteer, volunteer_list
 from app.dashboard.render import link, page
+from app.dashboard.reports import fairness, models, regret, results, trial
+from app.dashboard.uploads import backtest, data
 from app.display.formats import STYLE
 from app.errors import NotFound
 
@@ -35,11 +21,11 @@ _PAGES = (
     actions,
     posting,
     results,
-    rescues,
+    rescue_list,
     rescue,
     roster,
     volunteer,
-    volunteers,  # after those two, because its /volunteers/{action} matches their paths
+    volunteer_list,  # after those two, because its /volunteers/{action} matches their paths
     trial,
     fairness,
     regret,

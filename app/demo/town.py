@@ -14,8 +14,8 @@ import numpy as np
 
 from app import clock
 from app.errors import GleanerError
-from app.files.rescue_rows import place_columns
-from app.files.store import store
+from app.files.storing.rescue_rows import place_columns
+from app.files.storing.store import store
 from app.learning.retrain import retrain
 from app.rescues import feedback
 from app.rescues.recommend import recommend

@@ -10,8 +10,8 @@ from typing import IO, Literal
 from sqlalchemy import Connection, Select, select
 
 from app import clock
-from app.files.cells import escaped, joined
-from app.files.rescue_rows import place_columns
+from app.files.parsing.cells import escaped, joined
+from app.files.storing.rescue_rows import place_columns
 from app.record import answers, stories, volunteers
 from app.record.fold import fold
 from app.record.rescue import Story

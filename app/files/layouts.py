@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, select
 
-from app.files.columns import Layout, folded
+from app.files.matching.columns import Layout, folded
+from app.files.opening.sheets import open_sheet
 from app.files.options import Kind, Options, zone_named
-from app.files.sheets import open_sheet
 from app.storage.database import Database
 from app.storage.tables import layouts, ledger
 

@@ -8,26 +8,24 @@ from itertools import chain, islice
 from typing import IO, cast
 
 from app.fields import not_years_ahead, plausible_time, printable
-from app.files import (
+from app.files.assembling import (
     addresses,
     checks,
-    clocks,
-    dates,
     drivers,
     made_ids,
     outcomes,
     schedule,
     spellings,
-    statuses,
     weather,
 )
-from app.files.choosing import Choice
-from app.files.columns import COLUMNS, Layout, implied_header
-from app.files.contents import SAMPLED_ROWS, Sample
-from app.files.margins import table_rows
+from app.files.matching.choosing import Choice
+from app.files.matching.columns import COLUMNS, Layout, implied_header
+from app.files.matching.contents import SAMPLED_ROWS, Sample
+from app.files.opening.margins import table_rows
+from app.files.opening.sheets import open_sheet
 from app.files.options import DateOrder, Kind, Options
+from app.files.parsing import clocks, dates, statuses
 from app.files.reading import Reading, Record
-from app.files.sheets import open_sheet
 
 _TIMED = (dates.parse, clocks.when, clocks.when_or_hours)
 _NOT_YEARS_AHEAD = ("published_at", "pickup_start", "pickup_end", "claimed_at", "called_at")

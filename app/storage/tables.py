@@ -338,7 +338,7 @@ layouts = Table(
     "layouts", metadata, Column("digest", Text, primary_key=True), _required("choices", Json)
 )
 
-# A large file that was accepted. app.files.staging stores it, a chunk at a time.
+# A large file that was accepted. app.files.storing.staging stores it, a chunk at a time.
 imports = Table(
     "imports",
     metadata,

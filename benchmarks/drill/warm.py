@@ -8,7 +8,7 @@ from app.processes import use_one_thread
 use_one_thread()
 for name in (
     "app.commands.tree",
-    "app.files.importing",
+    "app.files.storing.importing",
     "app.jobs.worker",
     "app.web.application",
     "benchmarks.drill.aiming",  # multiprocessing runs the main module again in each child

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app import fields
-from app.files import cells
+from app.files.parsing import cells
 from tests.support import at, ids, ok, sqlite_only
 
 RESCUES = (

@@ -7,7 +7,7 @@ import pytest
 
 from app import clock
 from app.errors import GleanerError
-from app.files import names
+from app.files.storing import names
 from tests.support import sqlite_only
 
 ROSTER = [

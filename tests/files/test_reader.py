@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 
 from app.errors import GleanerError, TooLarge
-from app.files import checks, sheets
+from app.files.assembling import checks
+from app.files.opening import sheets
 
 CLEAN = "volunteer_id,name,lat,lon,active\n007,Zoë Müller,40.5,-80.25,true\n8,José,,,false\n"
 ROSTER = [

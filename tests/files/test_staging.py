@@ -8,11 +8,12 @@ import pytest
 from sqlalchemy import exc, select
 
 from app.commands.opening import opened_whole
-from app.dashboard import upload_process
+from app.dashboard.uploads import upload_process
 from app.errors import GleanerError, Unavailable
-from app.files import chunks, importing, reader, staging
+from app.files import reader
 from app.files.options import Options
-from app.files.store import Stored
+from app.files.storing import chunks, importing, staging
+from app.files.storing.store import Stored
 from app.jobs.triggers import queue_due_jobs
 from app.record import volunteers
 from app.storage import backup, tables, waiting

@@ -8,7 +8,7 @@ from alembic import command
 from sqlalchemy import text
 
 from app.errors import GleanerError
-from app.files import staging
+from app.files.storing import staging
 from app.storage.backup import _copy, back_up, restore
 from app.storage.database import Database
 from app.storage.migrate import alembic_config, migrate

@@ -1,0 +1,1 @@
+"""Today, and the pages on which rescues are posted and followed."""

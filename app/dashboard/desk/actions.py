@@ -1,0 +1,176 @@
+"""What a dispatcher does to a rescue. Each form is safe to send twice, and is audited once."""
+
+import uuid
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
+
+from app import clock
+from app.dashboard.desk import rescue, today
+from app.dashboard.guard import pages
+from app.dashboard.naming import Names
+from app.dashboard.render import link, redirect
+from app.dashboard.submitted import Posted, Submitted
+from app.errors import Conflict, GleanerError, NotFound
+from app.fields import identifier
+from app.http.guard import Calling, Serving
+from app.record import stories, volunteers
+from app.record.fold import fold
+from app.record.standing import Standing
+from app.rescues import editing, feedback
+from app.rescues.recommend import recommend
+from app.rescues.requests import Feedback, RescueRequest
+from app.service import Service
+from app.storage import audit
+
+router = pages(role="dispatcher")
+News = Literal["claim", "no", "drop-out", "notified", "cancel", "unclaimed"]
+_WHO = {"claim": "claimed_by", "drop-out": "dropped_by"}
+
+
+def back_to(service: Service, form: Submitted, rescue_id: str, done: str) -> Response:
+    """To the rescue's row on Today, if the form came from there, or else to its page."""
+    if form.text("from") != "today":
+        return redirect("/rescues/view", id=rescue_id, done=done)
+    if (place := today.place_of(service, rescue_id)) is None:
+        return redirect("", done=done, id=rescue_id)
+    address = link("", page=place[0] if place[0] > 1 else None, done=done, id=rescue_id)
+    return RedirectResponse(f"{address}#rescue-{place[1]}", 303)
+
+
+def rescue_in(form: Submitted) -> str:
+    try:
+        return identifier(form.values.get("rescue_id"))
+    except ValueError as error:
+        raise GleanerError(f"rescue_id: {error}.") from None
+
+
+def _answer(request: Request, service: Service, form: Submitted, action: str) -> Response:
+    rescue_id = rescue_in(form)
+    if not form.errors:
+        return back_to(service, form, rescue_id, "saved" if action == "outcome" else action)
+    form.values["action"] = action
+    if form.text("from") == "today" and (place := today.place_of(service, rescue_id)):
+        return today.show(request, service, place[0], form)
+    return rescue.show(request, service, rescue_id, form)
+
+
+@router.post("/rescues/wave")
+def next_wave(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    with form.checked():
+        asked = RescueRequest.model_validate(
+            {"rescue_id": rescue_in(form), "wave": form.text("wave")}
+        )
+        try:
+            recommend(service, asked, actor=caller.label)
+        except Conflict as error:
+            if error.field != "wave":  # else the charity's app has just asked for the same wave
+                raise Conflict("This rescue no longer needs a driver.") from None
+    return _answer(request, service, form, "wave")
+
+
+@router.post("/rescues/record/{news}")
+def record_news(
+    request: Request, service: Serving, caller: Calling, form: Posted, news: News
+) -> Response:
+    with form.checked():
+        with service.state.current() as (state, _):
+            facts = _facts(news, form, Names(state.directory))
+        _record(service, caller.label, form, news, facts)
+    return _answer(request, service, form, news)
+
+
+@router.post("/rescues/outcome")
+def correct_outcome(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    with form.checked():
+        facts: dict[str, object] = {n: form.text(n) or None for n in ("outcome", "cost", "wave")}
+        if not (facts["outcome"] or facts["cost"]):
+            raise GleanerError("There is nothing to save. Give an outcome or a cost.", "cost")
+        # The claimer's box keeps its old text when the outcome is changed to something else.
+        if facts["outcome"] == "claimed" and (claimer := form.text("claimed_by")):
+            with service.state.current() as (state, _):
+                facts["claimed_by"] = Names(state.directory).one(claimer, "claimed_by")
+        _record(service, caller.label, form, "outcome", facts)
+    return _answer(request, service, form, "outcome")
+
+
+@router.post("/rescues/withdraw")
+def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
+    rescue_id = rescue_in(form)
+    with suppress(NotFound), service.database.write() as write:
+        # The id is free afterwards, so the number tells this rescue from a later one.
+        if str(stories.require(write.connection, rescue_id).number) == form.text("number"):
+            editing.withdraw(write, caller.label, rescue_id)
+    return redirect("", done="withdraw")
+
+
+def _facts(news: News, form: Submitted, names: Names) -> dict[str, object]:
+    if news == "notified":
+        return {"wave": form.text("wave"), "notified": names.many(form.text("who"), "who")}
+    if news in ("cancel", "unclaimed"):
+        return {"outcome": "cancelled" if news == "cancel" else news}
+    who, when = (
+        names.one(form.text("who"), "who"),
+        {"occurred_at": form.text("occurred_at") or None},
+    )
+    return when | ({"declined": [who]} if news == "no" else {_WHO[news]: who})
+
+
+def _record(
+    service: Service, actor: str, form: Submitted, action: str, facts: dict[str, object]
+) -> None:
+    event_id, zone = form.text("event_id") or f"dashboard-{uuid.uuid4()}", service.settings.timezone
+    event = Feedback.model_validate(facts | {"rescue_id": rescue_in(form), "event_id": event_id})
+    if event.occurred_at and clock.in_utc(event.occurred_at, zone) > clock.now():
+        raise GleanerError("That time has not come yet. Leave it blank for now.", "occurred_at")
+    with service.database.write() as write:
+        story = stories.require(write.connection, event.rescue_id)
+        named = [
+            v.number for v in volunteers.find(write.connection, event.volunteer_ids()).values()
+        ]
+        if first := next((old for old in story.events if old.event_id == event_id), None):
+            event.occurred_at = event.occurred_at or first.occurred_at  # a second click
+        else:
+            standing = fold(story)
+            _check_still_true(action, standing, named)
+            posted = standing.details.published_at.replace(second=0, microsecond=0)
+            if event.occurred_at and clock.in_utc(event.occurred_at, zone) < posted:
+                raise GleanerError("That is before the rescue was posted. Check it.", "occurred_at")
+            if event.occurred_at is None and _happens_now(action, standing):
+                event.occurred_at = clock.now()
+        try:
+            repeat = feedback.record(write, event, zone).receipt.duplicate
+        except Conflict:
+            raise Conflict("This form was already used. Send it again to add this too.") from None
+        if not repeat:
+            detail: dict[str, object] = {"outcome": event.outcome} if action == "outcome" else {}
+            if action == "notified":
+                detail |= {"wave": event.wave, "count": len(named)}
+            elif named:
+                detail["volunteer"] = named[0]
+            audit.note(write, actor, f"record {action}", rescue=event.rescue_id, **detail)
+
+
+def _happens_now(action: str, standing: Standing) -> bool:
+    """A correction, or a claim entered after the pickup, would teach a false time to claim."""
+    window = standing.details.window
+    over = window is not None and window[1] < clock.now().timestamp()
+    return action != "outcome" and not (action == "claim" and over)
+
+
+def _check_still_true(action: str, standing: Standing, named: list[int]) -> None:
+    """The page may be older than what another dispatcher, or the app, has recorded."""
+    holds = any(volunteer in standing.claimers for volunteer in named)
+    closed = standing.outcome in ("claimed", "cancelled")
+    if action in ("claim", "unclaimed") and closed and not holds:
+        raise Conflict(
+            f"This rescue is already {standing.outcome}. Record a drop-out first, or correct the "
+            "outcome on its page.",
+            "who",
+        )
+    if action == "drop-out" and not holds:
+        raise Conflict("They hold no claim on this rescue, so there is nothing to undo.", "who")
+    if action == "no" and holds:
+        raise Conflict("They have claimed this rescue. Record a drop-out instead.", "who")

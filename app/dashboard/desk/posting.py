@@ -1,0 +1,126 @@
+"""Posting a rescue, and editing one."""
+
+import secrets
+from datetime import datetime
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from fastapi import Query, Request, Response
+
+from app import clock, postcodes
+from app.dashboard.desk.actions import back_to, rescue_in
+from app.dashboard.desk.rescue import GONE
+from app.dashboard.guard import pages
+from app.dashboard.render import page
+from app.dashboard.submitted import Posted, Submitted
+from app.errors import Conflict, GleanerError, NotFound
+from app.fields import Id
+from app.http.guard import Calling, Serving
+from app.record import stories
+from app.record.fold import fold
+from app.record.places import ROLES
+from app.record.standing import Details
+from app.rescues import details, editing
+from app.rescues.requests import RescueDetails
+from app.service import Service
+from app.storage import audit
+
+router = pages(role="dispatcher")
+_PLAIN = ("published_at", "pickup_start", "pickup_end", "drivers_needed")
+_FIELDS = {"donor": "donor_lat", "recipient": "recipient_lat"}  # a place's own check is of these
+_MOST_SUGGESTED = 2_000
+
+
+@router.get("/rescues/new")
+def new_form(request: Request, service: Serving) -> Response:
+    values = {"rescue_id": _new_id(service), "drivers_needed": "1", "from": "today"}
+    return _show(request, service, Submitted(values), new=True)
+
+
+@router.get("/rescues/edit")
+def edit_form(
+    request: Request,
+    service: Serving,
+    rescue_id: Annotated[Id, Query(alias="id")],
+    origin: Annotated[str, Query(alias="from")] = "",
+) -> Response:
+    with service.database.read() as connection:
+        if (story := stories.find(connection, rescue_id)) is None:
+            raise NotFound(GONE)
+    values = _as_typed(fold(story).details, service.settings.timezone)
+    values |= {f"was_{name}": value for name, value in values.items()}
+    form = Submitted(values | {"rescue_id": rescue_id, "from": origin})
+    return _show(request, service, form, new=False)
+
+
+@router.post("/rescues/new")
+def post_rescue(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    return _save(request, service, caller.label, form, new=True)
+
+
+@router.post("/rescues/edit")
+def edit_rescue(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    return _save(request, service, caller.label, form, new=False)
+
+
+def _new_id(service: Service) -> str:
+    return f"{clock.now().astimezone(service.settings.timezone):%y%m%d}-{secrets.token_hex(3)}"
+
+
+def _show(request: Request, service: Service, form: Submitted, new: bool) -> Response:
+    with service.state.current() as (state, _):
+        known = {role: state.finder.places(role)[:_MOST_SUGGESTED] for role in ROLES}
+    return page(request, "desk/posting.html", form.status, form=form, new=new, known=known)
+
+
+def _save(request: Request, service: Service, actor: str, form: Submitted, new: bool) -> Response:
+    rescue_id, action = rescue_in(form), "post" if new else "edit"
+    with form.checked(_FIELDS):
+        body = _body(form, new, service.settings.country)
+        with service.database.write() as write:
+            exists = stories.find(write.connection, rescue_id) is not None
+            if not new and not exists:
+                raise NotFound(GONE)
+            if editing.put(write, rescue_id, body, service.settings.timezone):
+                if new and exists:  # the browser's Back button brought up a used form
+                    form.values["rescue_id"] = _new_id(service)
+                    raise Conflict("This form has posted a rescue. Send it again to post another.")
+                audit.note(write, actor, f"{action} rescue", rescue=rescue_id)
+    if form.errors:
+        return _show(request, service, form, new)
+    return back_to(service, form, rescue_id, action)
+
+
+def _as_typed(stored: Details, zone: ZoneInfo) -> dict[str, str]:
+    def typed(value: object) -> str:
+        if isinstance(value, datetime):
+            return f"{value.astimezone(zone):%Y-%m-%dT%H:%M}"
+        return "" if value is None else str(value)
+
+    values = {name: typed(getattr(stored, name)) for name in _PLAIN}
+    for role, site in zip(ROLES, (stored.donor, stored.recipient), strict=True):
+        values |= {f"{role}_{part}": typed(getattr(site, part)) for part in ("id", "lat", "lon")}
+    return values | {"required_tags": "; ".join(stored.required_tags)}
+
+
+def _body(form: Submitted, new: bool, country: str) -> RescueDetails:
+    """Only what was changed in the form, so that it undoes nobody else's edit."""
+
+    def changed(*names: str) -> bool:
+        return any(form.text(name) != form.text(f"was_{name}") for name in names)
+
+    given: dict[str, object] = {name: form.text(name) or None for name in _PLAIN if changed(name)}
+    if changed("required_tags"):
+        given["required_tags"] = [t for t in form.text("required_tags").split(";") if t.strip()]
+    for role in ROLES:
+        name, postcode, lat, lon = (f"{role}_{part}" for part in ("id", "postcode", "lat", "lon"))
+        if role == "donor" and (new or changed(name)) and not form.text(name):
+            raise GleanerError("Choose a donor, or type the name of a new one.", name)
+        if changed(name, postcode, lat, lon):
+            parts = ("id", "postcode", *(("lat", "lon") if changed(lat, lon) else ()))
+            given[role] = {part: form.text(f"{role}_{part}") or None for part in parts}
+    body = details.located(RescueDetails.model_validate(given), country)
+    for role, place in zip(ROLES, (body.donor, body.recipient), strict=True):
+        if place and place.postcode and place.lat is None:
+            raise GleanerError(postcodes.why_unplaced(country), f"{role}_postcode")
+    return body

@@ -1,0 +1,50 @@
+"""Claim and hit rates by area, and how evenly notifications fall."""
+
+import numpy as np
+from fastapi import Request, Response
+
+from app import clock
+from app.dashboard import charts
+from app.dashboard.guard import pages
+from app.dashboard.render import page
+from app.display.formats import BLUE, GREY
+from app.http.guard import Serving
+from app.state.summaries import CLAIMED
+from ml import fairness
+
+router = pages()
+_DAYS = 90
+
+
+@router.get("/fairness")
+def fairness_page(request: Request, service: Serving) -> Response:
+    with service.state.current() as (state, _):
+        summaries, directory = state.summaries, state.directory
+        latest = summaries.latest(clock.now().timestamp())
+        recent = summaries["recommended"] & summaries.since(latest, _DAYS)
+        rows = np.flatnonzero(recent & summaries.judged())
+        claimed = summaries["outcome"][rows] == CLAIMED
+        areas = fairness.by_area(
+            summaries["lat"][rows], summaries["lon"][rows], claimed, summaries["hit"][rows]
+        )
+        picks = summaries.picked.counts_among(np.flatnonzero(recent), len(directory))
+        even = fairness.evenness(
+            picks[(directory.roster.present(latest) & ~directory.opted_out) | (picks > 0)]
+        )
+    figure = None
+    if even:
+        shares = np.linspace(0, 1, len(even.curve)).round(2).tolist()
+        figure = {
+            "data": [
+                charts.line("Gleaner's picks", shares, even.curve, BLUE),
+                charts.line("Perfectly even", shares, shares, GREY, "dash"),
+            ],
+            "layout": {
+                "xaxis": {"title": {"text": "Volunteers, most asked first"}, "tickformat": ".0%"},
+                "yaxis": {"title": {"text": "Their share of notifications"}, "tickformat": ".0%"},
+            },
+        }
+    overall = claimed.mean() if len(rows) else None
+    return page(
+        request, "reports/fairness.html", areas=areas, overall=overall, even=even, figure=figure
+    )

@@ -1,0 +1,1 @@
+"""Step 4 of reading: a row's values become a checked record."""

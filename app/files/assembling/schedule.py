@@ -1,0 +1,93 @@
+"""Puts a row's days and hours together: when the rescue was posted, and when its pickup is."""
+
+from datetime import datetime, time, timedelta
+
+from app.files.matching.headings import is_posting
+from app.files.parsing.clocks import Span
+from app.files.reading import Reading, Record
+from app.limits import LAST_YEAR
+
+DATED = ("published_at", "pickup_date", "pickup_start", "pickup_end")
+_NO_HOURS = Span(None)
+
+
+def settle(reading: Reading) -> None:
+    """Each of `DATED` may come with its hours, under `NAME hours`. Times are still as written."""
+    vague, small_hours = [], []
+    posting = is_posting(reading.headings.get("published_at", ""))
+    if reading.headings.keys().isdisjoint({*DATED[1:], "published_time"}):
+        rows = [row for row in reading.records.items() if "published_at hours" in row[1]]
+    else:
+        rows = list(reading.records.items())
+    for row, record in rows:
+        hours = {name: record.pop(f"{name} hours", None) for name in DATED}
+        if (clock := record.pop("published_time", None)) and _is_day(record.get("published_at")):
+            hours["published_at"] = hours["published_at"] or clock
+        spans = [span for span in hours.values() if span]
+        if any(span.vague for span in spans):
+            vague.append(row)
+        starts = (span.start for name, span in hours.items() if span and name != "pickup_end")
+        if any(start and not start.tzinfo and 1 <= start.hour <= 4 for start in starts):
+            small_hours.append(row)
+        _join(record, {name: span or _NO_HOURS for name, span in hours.items()}, posting)
+    reading.warn(
+        vague,
+        "a part of the day was read as hours: morning 8-12, midday 11-14, afternoon 12-17 and "
+        "evening 17-21.",
+    )
+    reading.warn(small_hours, "this starts between 1 and 5 in the night. Add pm, if it is meant.")
+
+
+def _is_day(moment: datetime | None) -> bool:
+    return moment is not None and moment.time() == time.min
+
+
+def _on(day: datetime | None, clock: time | None) -> datetime | None:
+    if day is None or clock is None:
+        return None
+    return datetime.combine(day, clock, clock.tzinfo)
+
+
+def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
+    posted, pickup_day = record.get("published_at"), record.pop("pickup_date", None)
+    start, end = record.get("pickup_start"), record.get("pickup_end")
+    day = start or pickup_day or posted
+    first, last = hours["published_at"], hours["pickup_end"]
+    own = next((hours[n] for n in ("pickup_start", "pickup_date") if hours[n] != _NO_HOURS), None)
+    window = own or (first if first.end and not (start or pickup_day) else _NO_HOURS)
+    start = _on(day, window.start) or start or pickup_day
+    closing = last.end or last.start or (None if end else window.end)
+    if closing and day:
+        dated, end = end, _on(end or day, closing)
+        opening = start or _on(posted, first.start) or day
+        if end and not dated and end.replace(tzinfo=None) < opening.replace(tzinfo=None):
+            end += _until_later(opening, end) * (end.year <= LAST_YEAR)  # else it could overflow
+    if end and not start and closing:
+        start = _on(posted, first.start) or (None if _is_day(posted) else posted)
+    if start and _is_day(end) and not closing and end and end.date() == start.date():
+        end = end if _is_day(start) else None  # an end that gives only the day says nothing
+    if first.start:
+        posted = _on(posted, first.start)
+    elif posted is None or (_is_day(posted) and not posting):
+        same_day = posted is None or (start and start.date() == posted.date())
+        posted = start if same_day else posted
+    record["published_at"] = posted
+    for name, moment in (("pickup_start", start), ("pickup_end", end)):
+        if moment or name in record:
+            record[name] = moment
+
+
+def _until_later(start: datetime, end: datetime) -> timedelta:
+    """11:00 to 1:00 ends in the afternoon, and 22:00 to 1:00 on the next day."""
+    if start.hour >= 17 and end.hour <= 8:
+        return timedelta(days=1)
+    return timedelta(hours=12 if start.hour <= 12 and end.hour <= 7 else 0)
+
+
+def warn_of_stray_years(reading: Reading) -> None:
+    """A few rows that lie years from all the others are likely to be mistyped."""
+    years = sorted(record["published_at"].year for record in reading.records.values())
+    if len(years) >= 10:
+        first, last = years[len(years) // 10] - 3, years[-1 - len(years) // 10] + 3
+        far = [n for n, r in reading.records.items() if not first <= r["published_at"].year <= last]
+        reading.warn(far, "this is years away from the other rescues. Check the year.")

@@ -1,0 +1,1 @@
+"""Step 1 of reading: a text file or a workbook becomes rows of text."""

@@ -1,0 +1,1 @@
+"""Step 3 of reading: a cell becomes a value."""

@@ -1,0 +1,1 @@
+"""After reading: records are related to what is stored, and then stored."""

@@ -1,0 +1,187 @@
+"""Stores a large file without keeping requests waiting.
+
+One transaction accepts the file, as chunks. From then on it counts as imported: any process may
+store the oldest chunk, and deletes it in the same transaction, so that each is stored once.
+"""
+
+import gc
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import timedelta
+
+from sqlalchemy import Connection, bindparam, func, literal, select
+
+from app import clock
+from app.errors import GleanerError, Unavailable
+from app.files.reading import Record
+from app.files.storing import chunks, rescue_rows
+from app.files.storing.store import Advance, Stored, store
+from app.record import volunteers
+from app.storage import audit, waiting
+from app.storage.database import OUTAGES, Database, Write
+from app.storage.prepared import Prepared
+from app.storage.tables import import_chunks, imports
+
+TURN_SECONDS = 0.025  # a transaction takes no further chunk after this long
+_TURNS_A_CHECKPOINT = 8
+_ABANDONED_SECONDS = 3
+_COUNTS_KEPT = timedelta(days=1)  # for an importer whose file another process finished
+_FIRST = select(func.min(import_chunks.c.number)).correlate(None).scalar_subquery()
+_OLDEST = Prepared(
+    select(*import_chunks.c["number", "import_id"], imports.c.kind, import_chunks.c.records)
+    .join(imports, imports.c.import_id == import_chunks.c.import_id)
+    .where(import_chunks.c.number == _FIRST)
+)
+_ADD = Prepared(import_chunks.insert())
+_DELETE = Prepared(import_chunks.delete().where(import_chunks.c.number == bindparam("which")))
+_COUNTED = ("created", "updated", "unchanged")
+_COUNT = Prepared(
+    imports.update()
+    .where(imports.c.import_id == bindparam("which"))
+    .values({name: imports.c[name] + bindparam(f"more_{name}") for name in _COUNTED})
+    .values(remaining=imports.c.remaining - 1)
+    .returning(*imports.c["remaining", "actor", *_COUNTED])
+)
+_log = logging.getLogger("gleaner")
+
+
+class _Unstorable(Exception):
+    """Its argument is the id of the import."""
+
+
+def is_pending(connection: Connection) -> bool:
+    return connection.scalar(select(import_chunks.c.number).limit(1)) is not None
+
+
+def accept(database: Database, actor: str, kind: str, records: list[Record]) -> str:
+    """Returns the import's id. Whatever could refuse the file does so here, storing nothing."""
+    import_id, packed = uuid.uuid4().hex, list(chunks.packed(kind, records))
+    with database.read() as connection:
+        strangers = rescue_rows.look_up(connection, rescue_rows.named_in(records))[1]
+        # A database that is not UTF-8 must refuse a character now, and not half way through.
+        connection.execute(select(literal(chunks.characters(packed))))
+    with _turn(database) as write:
+        connection = write.connection
+        # Strangers can overfill the roster, so they are added now.
+        if not volunteers.add_strangers(write, rescue_rows.look_up(connection, strangers)[1]):
+            _keep_revision(write)
+        old = imports.c.accepted_at < clock.now() - _COUNTS_KEPT
+        connection.execute(imports.delete().where(old, imports.c.remaining == 0))
+        head = {"accepted_at": clock.now(), "actor": actor, "kind": kind, "remaining": len(packed)}
+        connection.execute(imports.insert().values(import_id=import_id, **head, **asdict(Stored())))
+        numbered = enumerate(packed, write.next_number(import_chunks.c.number))
+        _ADD.each(
+            connection, [{"number": n, "import_id": import_id, "records": c} for n, c in numbered]
+        )
+    return import_id
+
+
+def finish(database: Database, advance: Advance = int, import_id: str | None = None) -> None:
+    """Stores what is staged, oldest first: all of it, or up to the end of one import."""
+    left = select(imports.c.import_id).where(imports.c.remaining > 0).limit(1)
+    left = left.where(imports.c.import_id == import_id) if import_id else left
+    turns = 0
+    with database.engine.connect() as between:
+        while between.scalar(left):
+            try:
+                rows = _take_turn(database, import_id)
+            except _Unstorable as fault:
+                rows = 0
+                _give_up(database, fault.args[0])
+            advance(rows)
+            turns += 1
+            if database.file and turns % _TURNS_A_CHECKPOINT == 0:
+                # Otherwise the copying would fall to whichever request next commits.
+                between.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+            waiting.give_way(database.file, between)
+
+
+def collect(database: Database, import_id: str) -> Stored:
+    """The counts of a finished import. Nothing of it is kept after this but its audit entry."""
+    with database.transaction() as connection:
+        this = imports.delete().where(imports.c.import_id == import_id)
+        if counts := connection.execute(this.returning(*imports.c[_COUNTED])).first():
+            return Stored(*counts)
+    raise GleanerError(
+        "A fault stopped the import part of the way; the log has the details. Once that is "
+        "mended, import the same file again: it adds only what is missing."
+    )
+
+
+def finish_abandoned(url: str, stop: threading.Event) -> None:
+    """The worker's watch for imports that have stopped moving, as when a command was killed."""
+    database, seen = Database(url), None
+    while not stop.wait(_ABANDONED_SECONDS):
+        try:
+            with database.read() as connection:
+                before, seen = seen, _OLDEST.first(connection)
+            if seen and seen == before:
+                finish(database)
+                _log.info("finished an interrupted import")
+        except Exception as error:  # an outage must not end the watch
+            cause = str(error).partition("\n")[0]
+            _log.warning("import waiting", extra={"cause": cause})
+    database.close()
+
+
+def _take_turn(database: Database, only: str | None) -> int:
+    """Stores chunks until the time is up or another writer waits. Returns the rows of `only`."""
+    rows, changed = 0, False
+    with _turn(database) as write:
+        connection, deadline = write.connection, time.monotonic() + TURN_SECONDS
+        while oldest := _OLDEST.first(connection):
+            number, import_id, kind, chunk = oldest
+            try:
+                stored = store(write, kind, records := chunks.unpacked(chunk))
+            except (Unavailable, *OUTAGES):
+                raise
+            except Exception as error:
+                _log.exception("a chunk of an import cannot be stored")
+                raise _Unstorable(import_id) from error
+            _DELETE.first(connection, which=number)
+            more = {f"more_{name}": count for name, count in asdict(stored).items()}
+            remaining, actor, *counts = _COUNT.first(connection, which=import_id, **more)
+            total = Stored(*counts)
+            if not remaining and total.changed:
+                audit.note(write, actor, f"import {kind}", **asdict(total))
+            changed |= stored.changed
+            rows += len(records) * (only in (None, import_id))
+            if time.monotonic() > deadline or waiting.is_anyone(database.file, connection):
+                break
+        if not changed:
+            _keep_revision(write)
+    return rows
+
+
+def _give_up(database: Database, import_id: str) -> None:
+    """Trying again would fail again, and hold up every later file."""
+    with database.write() as write:
+        connection = write.connection
+        connection.execute(import_chunks.delete().where(import_chunks.c.import_id == import_id))
+        this = imports.delete().where(imports.c.import_id == import_id)
+        if row := connection.execute(this.returning(imports)).first():
+            counts = {name: getattr(row, name) for name in _COUNTED}
+            audit.note(write, row.actor, f"import {row.kind}, stopped by a fault", **counts)
+
+
+@contextmanager
+def _turn(database: Database) -> Iterator[Write]:
+    """A write with no garbage collection inside: one pass over a file's records outlasts a turn."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with database.write() as write:
+            yield write
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _keep_revision(write: Write) -> None:
+    """So that the same file twice changes nothing at all."""
+    write.set_ledger(revision=write.revision - 1)

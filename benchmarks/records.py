@@ -11,7 +11,7 @@ from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.places import ROLES
 from app.record.rankings import Rankings, pack
-from app.record.rescue import Changes, Event, PlaceChange, Story
+from app.record.rescue import DetailChanges, Event, PlaceChange, Story
 from app.rescues.recommend import recommend
 from app.rescues.requests import RescueRequest
 from app.service import Service
@@ -58,7 +58,7 @@ def _story(
     wave = replace(pattern.wave, revision=revision, published_at=at, sent_at=at, picks=tuple(who))
     likeliest, nearest = (pack(rng.permutation(100)) for _ in range(2))
     wave = replace(wave, rankings=Rankings(likeliest, nearest, cut=True))
-    changes = Changes(published_at=at)
+    changes = DetailChanges(published_at=at)
     for role, place in zip(ROLES, (outcome.rescue.donor, outcome.rescue.recipient), strict=True):
         changes[role] = PlaceChange(id=place.id, lat=place.lat, lon=place.lon)
     ending = Event("feedback", revision, at, outcome="unclaimed")

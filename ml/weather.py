@@ -9,16 +9,18 @@ from functools import cache
 from ml.geo import Point, point
 from ml.records import Rescue
 
-Reading = tuple[int, float | None, float | None, float]  # local day, the station's lat and lon, mm
+StationDay = tuple[
+    int, float | None, float | None, float
+]  # local day, the station's lat and lon, mm
 _FARTHEST_KM = 150  # a station beyond this says nothing of the donor's weather
 
 
 class Weather:
-    def __init__(self, readings: Iterable[Reading] = ()):
+    def __init__(self, readings: Iterable[StationDay] = ()):
         self._days: dict[int, list[tuple[Point, float]]] = {}
         self.replace_days(readings)
 
-    def replace_days(self, readings: Iterable[Reading]) -> list[int]:
+    def replace_days(self, readings: Iterable[StationDay]) -> list[int]:
         """These become the only readings on their days, which are returned."""
         days, station = defaultdict(list), cache(point)
         for day, lat, lon, millimetres in readings:

@@ -91,7 +91,7 @@ def get_regret(
 @router.get("/admin/audit")
 def list_audit(
     service: Serving, limit: Limit = 100, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
-) -> list[audit.Entry]:
+) -> list[audit.AuditEntry]:
     """Admin actions, newest first."""
     with service.database.read() as connection:
         return audit.newest(connection, limit, offset)

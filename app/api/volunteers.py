@@ -13,16 +13,16 @@ from app.http.guard import Calling, Serving, guarded
 from app.limits import LONGEST_LIST
 from app.record import volunteers
 from app.service import Service
-from app.state import doubts
+from app.state import coordinates
 from app.volunteers.erase import erase
 from app.volunteers.homes import located, unplaced
 from app.volunteers.merge import merge
 from app.volunteers.schemas import (
     EXAMPLE,
-    Entry,
     Merge,
     RosterEntry,
     Upserted,
+    VolunteerChanges,
     VolunteerPage,
     VolunteerRecord,
     VolunteerUpdate,
@@ -35,7 +35,7 @@ _ROSTER = [{"volunteer_id": f"v{number:03}", **EXAMPLE} for number in (1, 2, 7, 
 _shown = VolunteerRecord.model_validate
 
 
-def _doubts(service: Service, entries: Sequence[Entry]) -> list[str]:
+def _doubts(service: Service, entries: Sequence[VolunteerChanges]) -> list[str]:
     homes = [
         (f"The home of '{printable(entry['volunteer_id'])}'", entry["lat"], entry["lon"])
         for entry in entries
@@ -45,7 +45,7 @@ def _doubts(service: Service, entries: Sequence[Entry]) -> list[str]:
     if not homes:
         return warnings
     with service.state.for_deciding() as (state, _):
-        return warnings + doubts.about_coordinates(state.directory, homes)
+        return warnings + coordinates.warnings_about(state.directory, homes)
 
 
 @router.get("")

@@ -4,7 +4,6 @@ import heapq
 import itertools
 import logging
 import threading
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
@@ -21,6 +20,7 @@ from app.rescues import feedback
 from app.rescues.recommend import recommend
 from app.rescues.requests import Feedback, RescueRequest
 from app.service import Service
+from ml.progress import Advance, unwatched
 from ml.records import UNCLAIMED, Rescue
 from ml.worlds import town as worlds
 
@@ -66,7 +66,7 @@ class Town:
         self._waiting: list[tuple[float, int, _Open]] = []  # a heap, by when each next needs a look
         self._rng = np.random.default_rng(seed)
 
-    def live_through_the_past(self, advance: Callable[[float], object] = float) -> None:
+    def live_through_the_past(self, advance: Advance = unwatched) -> None:
         """Seven imported weeks of the 5-mile rule, then the days in service, up to this minute.
 
         `advance` is given each further share of the whole that is done.

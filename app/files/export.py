@@ -15,7 +15,7 @@ from app.files.storing.rescue_rows import place_columns
 from app.record import answers, stories, volunteers
 from app.record.fold import fold
 from app.record.rescue import Story
-from app.rescues.views import Ids, past_feedback
+from app.rescues.views import IdsByNumber, past_feedback
 from app.storage import tables
 
 Exported = Literal["volunteers", "rescues", "calls", "weather", "recommendations", "feedback"]
@@ -77,7 +77,7 @@ def _cell(value: object) -> object:
     return escaped(value) if isinstance(value, str) else value
 
 
-def _volunteers(connection: Connection, ids: Ids) -> Iterator[Line]:
+def _volunteers(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     aliases = defaultdict(list)
     for alias, number in sorted(volunteers.all_aliases(connection).items()):
         aliases[number].append(alias)
@@ -87,7 +87,7 @@ def _volunteers(connection: Connection, ids: Ids) -> Iterator[Line]:
             yield asdict(volunteer) | lists
 
 
-def _rescues(connection: Connection, ids: Ids) -> Iterator[Line]:
+def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     for story in stories.every(connection):
         standing = fold(story)
         details, notified = standing.details, standing.notified
@@ -117,14 +117,14 @@ def _says_dropped(story: Story, volunteer: int) -> bool:
     return any(volunteer in event.dropped_by for event in story.events)
 
 
-def _calls(connection: Connection, ids: Ids) -> Iterator[Line]:
+def _calls(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     for story in stories.every(connection):
         for number, at in fold(story).declined:
             if ids[number] is not None:
                 yield {"rescue_id": story.rescue_id, "volunteer_id": ids[number], "called_at": at}
 
 
-def _weather(connection: Connection, ids: Ids) -> Iterable[Line]:
+def _weather(connection: Connection, ids: IdsByNumber) -> Iterable[Line]:
     days = select(tables.weather).order_by(*tables.weather.primary_key)
     rows = connection.execute(days.execution_options(yield_per=_BATCH))
     return (row._asdict() | {"date": row.day} for row in rows)
@@ -137,7 +137,7 @@ def _in_order(connection: Connection, query: Select[int, int]) -> Iterator[tuple
         yield from ((found[rescue], position) for rescue, position in rows)
 
 
-def _recommendations(connection: Connection, ids: Ids) -> Iterator[Line]:
+def _recommendations(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     """A line for each volunteer picked, or one line if nobody was."""
     waves = tables.waves.c
     asked = select(waves.rescue, waves.wave).order_by(waves.revision)
@@ -164,7 +164,7 @@ def _recommendations(connection: Connection, ids: Ids) -> Iterator[Line]:
             yield shared | pick._asdict() | own | {"rank": rank}
 
 
-def _feedback(connection: Connection, ids: Ids) -> Iterator[Line]:
+def _feedback(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     events = tables.events.c
     reports = select(events.rescue, events.event).where(events.source == "feedback")
     for story, position in _in_order(connection, reports.order_by(events.revision)):

@@ -18,7 +18,7 @@ from app.files.assembling import (
     spellings,
     weather,
 )
-from app.files.matching.choosing import Choice
+from app.files.matching.choosing import ColumnChoice
 from app.files.matching.columns import COLUMNS, Layout, implied_header
 from app.files.matching.contents import SAMPLED_ROWS, Sample
 from app.files.opening.margins import table_rows
@@ -26,14 +26,13 @@ from app.files.opening.sheets import open_sheet
 from app.files.options import DateOrder, Kind, Options
 from app.files.parsing import clocks, dates, statuses
 from app.files.reading import Reading, Record
+from ml.progress import Advance, unwatched
 
 _TIMED = (dates.parse, clocks.when, clocks.when_or_hours)
 _NOT_YEARS_AHEAD = ("published_at", "pickup_start", "pickup_end", "claimed_at", "called_at")
 
 
-def read(
-    kind: Kind, file: IO[bytes], options: Options, advance: Callable[[int], object] = int
-) -> Reading:
+def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwatched) -> Reading:
     """`advance` is told of the bytes read."""
     layout = Layout(kind, options.mapping)
     sheet = open_sheet(file, options, layout.rate, kind)
@@ -82,7 +81,7 @@ def read(
     return reading
 
 
-def _row_parser(choice: Choice, reading: Reading) -> Callable[[int, list[str]], None]:
+def _row_parser(choice: ColumnChoice, reading: Reading) -> Callable[[int, list[str]], None]:
     def parser(name: str, place: int) -> Callable[[str], object]:
         parse = choice.parsers[name]
         if name == "outcome" and choice.names[place] != name:

@@ -21,13 +21,13 @@ from app.storage.tables import ball_snapshots, ledger
 from app.storage.tables import models as model_rows
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
-from ml.claims.training import LEAST_OUTCOMES, LEAST_TO_OVERRULE, Trial, fingerprint, train
+from ml.claims.training import LEAST_OUTCOMES, LEAST_TO_OVERRULE, Candidate, fingerprint, train
 from ml.costs.noise import Noise
 
 
 @dataclass(frozen=True)
 class _Contest:
-    trial: Trial
+    candidate: Candidate
     data: str  # the fingerprint of what it learned from
     refusal: str | None  # why it must not go live
 
@@ -41,7 +41,7 @@ def retrain(settings: Settings, database: Database, job_id: str | None) -> jobs.
         held = rollback.in_force(connection)
     enough = len(state.outcomes) >= LEAST_OUTCOMES
     contest = _contest(settings, database, state, held) if enough else None
-    live = contest.trial.model if contest and not contest.refusal else state.model
+    live = contest.candidate.model if contest and not contest.refusal else state.model
     plan = _plan_if_possible(settings, state, live)
     with database.write() as write:
         if job_id is None:
@@ -87,18 +87,20 @@ def _contest(
             since = rollback.rescues_since(connection, held) if held else None
     # Seeded by the log's length: the same log gives the same model, and a longer one new draws.
     rng = np.random.default_rng(len(outcomes))
-    trial = train(outcomes, roster, rng, settings.claim_model, rival, until, state.history, since)
+    candidate = train(
+        outcomes, roster, rng, settings.claim_model, rival, until, state.history, since
+    )
     data, refusal = fingerprint(outcomes, roster), None
-    if since is not None and not trial.promoted:
+    if since is not None and not candidate.promoted:
         refusal = (
             f"of the rollback to model {version}. That holds until it is lifted, or a new model "
             f"does clearly better on at least {LEAST_TO_OVERRULE} rescues that arrived after it"
         )
     elif data == its_data:
         refusal = f"there is nothing new since model {version} was trained"
-    elif not trial.promoted:
+    elif not candidate.promoted:
         refusal = f"model {version} did better"
-    return _Contest(trial, data, refusal)
+    return _Contest(candidate, data, refusal)
 
 
 def _store_snapshot(write: Write, state: State, noise: Noise) -> None:
@@ -124,13 +126,13 @@ def _store_model(
             f"are {count}. Import past rescues, or send feedback."
         )
         return {"model_version": None, "promoted": False, "message": message}
-    trial = contest.trial
+    candidate, scores = contest.candidate, contest.candidate.scores
     refusal = "another model was chosen while it trained" if overtaken else contest.refusal
     live = refusal is None
-    version = models.store(write, settings.claim_model, trial, count, live, contest.data)
+    version = models.store(write, settings.claim_model, candidate, count, live, contest.data)
     verdict = "It went live." if live else f"It did not go live, because {refusal}."
     message = (
-        f"Model {version} learned from {count:,} rescues. On the newest {trial.scores.rescues}, "
-        f"held out, its top ten held the claimer {trial.scores.hit_rate:.0%} of the time. {verdict}"
+        f"Model {version} learned from {count:,} rescues. On the newest {scores.rescues}, "
+        f"held out, its top ten held the claimer {scores.hit_rate:.0%} of the time. {verdict}"
     )
     return {"model_version": version, "promoted": live, "message": message}

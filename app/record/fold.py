@@ -10,7 +10,7 @@ from datetime import datetime
 
 from app.limits import FARTHEST_AHEAD
 from app.record.reach import reach_of
-from app.record.rescue import Call, Changes, Event, Outcome, PlaceChange, Reaction, Story
+from app.record.rescue import Call, DetailChanges, Event, Outcome, PlaceChange, Reaction, Story
 from app.record.standing import Claim, Details, Reach, Site, Standing
 
 
@@ -73,7 +73,7 @@ def _content(event: Event) -> str:
     return repr(replace(event, revision=0, received_at=event.occurred_at or event.received_at))
 
 
-def changed(details: Details, changes: Changes) -> Details:
+def changed(details: Details, changes: DetailChanges) -> Details:
     return Details(
         changes.get("published_at", details.published_at),
         _moved(details.donor, changes.get("donor")),

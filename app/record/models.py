@@ -14,7 +14,7 @@ from app.storage.database import Write
 from app.storage.tables import ledger, models
 from ml.claims.forecast import ClaimModel
 from ml.claims.storage import from_bytes, to_bytes
-from ml.claims.training import Scores, Trial
+from ml.claims.training import Candidate, Scores
 
 _SCORES = TypeAdapter(Scores)
 
@@ -32,19 +32,21 @@ class Version:
     rival_scores: Scores | None  # of the model then live, on the same held-out rescues
 
 
-def store(write: Write, kind: str, trial: Trial, rescues: int, live: bool, data: str) -> int:
+def store(
+    write: Write, kind: str, candidate: Candidate, rescues: int, live: bool, data: str
+) -> int:
     """`data` is the fingerprint of what it learned from."""
-    version, weights = write.next_number(models.c.version, first=1), to_bytes(trial.model)
+    version, weights = write.next_number(models.c.version, first=1), to_bytes(candidate.model)
     write.connection.execute(
         models.insert().values(
             version=version,
             created_at=clock.now(),
             kind=kind,
             rescues=rescues,
-            trained_until=datetime.fromtimestamp(trial.trained_until, UTC),
+            trained_until=datetime.fromtimestamp(candidate.trained_until, UTC),
             promoted=live,
-            scores=asdict(trial.scores) | {"data": data},
-            rival_scores=trial.rival_scores and asdict(trial.rival_scores),
+            scores=asdict(candidate.scores) | {"data": data},
+            rival_scores=candidate.rival_scores and asdict(candidate.rival_scores),
             checksum=hashlib.sha256(weights).hexdigest(),
             weights=weights,
         )

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, bindparam, select
 from app import clock
 from app.storage.tables import rescues
 
-Role = Literal["donor", "recipient"]
-ROLES: tuple[Role, Role] = ("donor", "recipient")
+PlaceRole = Literal["donor", "recipient"]
+ROLES: tuple[PlaceRole, PlaceRole] = ("donor", "recipient")
 _NEWEST = {
     role: select(*rescues.c[f"{role}_lat", f"{role}_lon"])
     .where(rescues.c[f"{role}_id"] == bindparam("wanted"), rescues.c[f"{role}_lat"].is_not(None))
@@ -21,7 +21,7 @@ _NEWEST = {
 
 
 def coordinates(
-    connection: Connection, role: Role, place_id: str, at: datetime
+    connection: Connection, role: PlaceRole, place_id: str, at: datetime
 ) -> tuple[float, float] | None:
     """From the newest rescue that gave any. One dated after both `at` and today is passed over."""
     wanted = {"wanted": place_id, "until": max(at, clock.now())}

@@ -24,7 +24,7 @@ class PlaceChange(TypedDict, total=False):
     looked_up: bool  # Gleaner supplied the coordinates, so they are no news about the place
 
 
-class Changes(TypedDict, total=False):
+class DetailChanges(TypedDict, total=False):
     """New values for a rescue's details. A key that is absent leaves its detail alone."""
 
     published_at: datetime
@@ -58,7 +58,7 @@ class Event:
     received_at: datetime
     occurred_at: datetime | None = None
     event_id: str | None = None
-    changes: Changes | None = None
+    changes: DetailChanges | None = None
     wave: int | None = None
     outcome: Outcome | Literal["open"] | None = None  # only a file says "open"
     claimed_by: tuple[int, ...] = ()

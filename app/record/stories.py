@@ -12,12 +12,12 @@ from sqlalchemy import Connection, Executable, bindparam, func, select
 from app.errors import NotFound
 from app.fields import printable
 from app.record.rankings import Rankings
-from app.record.rescue import Call, Changes, Event, Reaction, ReactionKind, Story, Wave
+from app.record.rescue import Call, DetailChanges, Event, Reaction, ReactionKind, Story, Wave
 from app.storage.database import batches
 from app.storage.prepared import Prepared
 from app.storage.tables import events, mentions, picks, rankings, rescues, waves
 
-CHANGES = TypeAdapter(Changes)
+CHANGES = TypeAdapter(DetailChanges)
 _HEADS = select(*rescues.c["number", "rescue_id", "rule_hit"])
 _BY_ID = Prepared(_HEADS.where(rescues.c.rescue_id == bindparam("wanted")))
 _CHANGED = select(

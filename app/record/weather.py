@@ -6,10 +6,10 @@ from sqlalchemy import Connection, select
 
 from app import clock
 from app.storage.tables import weather
-from ml.weather import Reading
+from ml.weather import StationDay
 
 
-def days_changed_since(connection: Connection, revision: int) -> Iterator[Reading]:
+def days_changed_since(connection: Connection, revision: int) -> Iterator[StationDay]:
     """Every station's reading on each of those days. A negative revision gives all days."""
     wanted = select(*weather.c["day", "lat", "lon", "precipitation_mm"])
     if revision >= 0:

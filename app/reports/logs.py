@@ -9,7 +9,7 @@ import numpy as np
 from app import clock
 from app.errors import GleanerError
 from app.files.reading import Record
-from app.record.lessons import rescue_of
+from app.record.ml_inputs import rescue_of
 from app.record.standing import Details, Site
 from ml.records import UNCLAIMED, Outcome
 from ml.replay.log import Log

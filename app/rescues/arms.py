@@ -2,7 +2,7 @@
 
 from app import clock
 from app.record.rescue import Mode
-from app.rescues.asking import Question
+from app.rescues.questions import Question
 from app.settings import Settings
 from app.state.state import State
 from ml.trial import blocks

@@ -9,26 +9,26 @@ from datetime import UTC, datetime
 import numpy as np
 
 from app import clock
-from app.record import lessons
+from app.record import ml_inputs
 from app.record.answers import Answer, SolverRun
 from app.record.rankings import Rankings
 from app.record.rescue import Mode, Wave
 from app.record.standing import union
 from app.rescues import details, explain
 from app.rescues.arms import mode_for
-from app.rescues.asking import Question
 from app.rescues.eligible import Eligibility, eligibility
+from app.rescues.questions import Question
 from app.rescues.timing import at_full_length, terms_for, time_to_phone
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
 from ml import policy
 from ml.arrays import Floats, Ints, largest
-from ml.asking import Terms
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.geo import FIVE_MILES_KM
 from ml.records import Rescue
 from ml.step.problem import Solution
+from ml.terms import Terms
 
 _PHONE_LIST = 5
 _SOLVER_TROUBLE = {
@@ -41,7 +41,7 @@ _log = logging.getLogger("gleaner")
 def as_sent(settings: Settings, state: State, question: Question) -> Rescue:
     """The rescue as it is at the moment that this wave goes out."""
     standing = question.rescue.standing
-    return lessons.rescue_of(standing.details, settings.timezone, state.weather, question.sent_at)
+    return ml_inputs.rescue_of(standing.details, settings.timezone, state.weather, question.sent_at)
 
 
 def choose(service: Service, state: State, question: Question) -> Answer:

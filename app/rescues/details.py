@@ -12,11 +12,11 @@ from app.fields import not_years_ahead
 from app.record import places
 from app.record.appending import Folded
 from app.record.fold import changed
-from app.record.places import ROLES, Role
-from app.record.rescue import Changes, PlaceChange
+from app.record.places import ROLES, PlaceRole
+from app.record.rescue import DetailChanges, PlaceChange
 from app.record.standing import Details, Site
 from app.rescues.requests import Location, RescueDetails
-from app.state import doubts
+from app.state import coordinates
 from app.state.directory import Directory
 
 _Body = TypeVar("_Body", bound=RescueDetails)
@@ -46,11 +46,11 @@ def checked_time(moment: datetime, zone: ZoneInfo, field: str) -> datetime:
         raise GleanerError(f"{field}: {error}.", field) from None
 
 
-def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Changes:
+def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> DetailChanges:
     def given(name: str) -> bool:
         return getattr(body, name) is not None or (null_clears and name in body.model_fields_set)
 
-    changes = Changes()
+    changes = DetailChanges()
     if body.published_at:
         changes["published_at"] = checked_time(body.published_at, zone, "published_at")
     if given("pickup_start"):
@@ -85,7 +85,9 @@ def _place_change(place: Location, null_clears: bool) -> PlaceChange:
     return change
 
 
-def completed(connection: Connection, stored: Folded | None, changes: Changes) -> Changes:
+def completed(
+    connection: Connection, stored: Folded | None, changes: DetailChanges
+) -> DetailChanges:
     """With what a new rescue needs, and the last known coordinates of a place that has none."""
     changes = changes.copy()
     if stored is None:
@@ -104,7 +106,7 @@ def completed(connection: Connection, stored: Folded | None, changes: Changes) -
     return changes
 
 
-def _site(details: Details, role: Role) -> Site:
+def _site(details: Details, role: PlaceRole) -> Site:
     return details.donor if role == "donor" else details.recipient
 
 
@@ -116,6 +118,6 @@ def warnings_about(directory: Directory, body: RescueDetails, country: str) -> l
         for whose, place in given
         if place and place.postcode and place.lat is None
     ]
-    return unplaced + doubts.about_coordinates(
+    return unplaced + coordinates.warnings_about(
         directory, ((whose, place.lat, place.lon) for whose, place in given if place)
     )

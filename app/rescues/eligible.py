@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.record.standing import union
-from app.rescues.asking import Question
+from app.rescues.questions import Question
 from app.state.directory import QUIET, Directory
 from app.state.state import State
 from ml.arrays import Bools, Floats

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.record.answers import Pick
 from ml.arrays import NO_ONE, Floats, Ints, largest
-from ml.asking import Terms
 from ml.costs.ball import Belief
+from ml.terms import Terms
 
 RESTED = "being rested: asked often lately"
 STANDS_IN = "stands in for someone who is being rested"

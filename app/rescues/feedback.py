@@ -12,7 +12,7 @@ from app.record.appending import Folded
 from app.record.rescue import Call, Event, Reaction, Story
 from app.record.standing import union
 from app.rescues.details import checked_time
-from app.rescues.repeats import ERASED, UNKNOWN, is_repeat
+from app.rescues.duplicates import ERASED, UNKNOWN, is_repeat
 from app.rescues.requests import Feedback
 from app.rescues.responses import Receipt
 from app.service import Service

@@ -6,16 +6,16 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import Conflict
-from app.record import answers, appending, lessons, stories
+from app.record import answers, appending, ml_inputs, stories
 from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Event, Story
 from app.record.standing import Details
-from app.rescues import asking, details, views
-from app.rescues.asking import Question
+from app.rescues import details, questions, views
 from app.rescues.choose import as_sent, choose
 from app.rescues.eligible import eligibility
+from app.rescues.questions import Question
 from app.rescues.requests import RescueRequest
 from app.rescues.responses import Recommendation
 from app.service import Service
@@ -28,7 +28,7 @@ from app.storage.tables import rescues
 
 def recommend(service: Service, request: RescueRequest, actor: str | None = None) -> Recommendation:
     """With an `actor`, a new wave goes on the audit trail too."""
-    settings, hashes = service.settings, asking.hashes(service.settings, request)
+    settings, hashes = service.settings, questions.hashes(service.settings, request)
     request = details.located(request, settings.country)
     with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
@@ -36,7 +36,7 @@ def recommend(service: Service, request: RescueRequest, actor: str | None = None
             story = stories.find(connection, request.rescue_id)
             if earlier := _repeat(settings, state, connection, story, request, hashes):
                 return earlier
-            question = asking.question(settings, connection, request, story)
+            question = questions.question(settings, connection, request, story)
         answer = choose(service, state, question)
         with service.database.write() as write:
             if write.revision != state.revision + 1:  # someone else wrote meanwhile
@@ -47,7 +47,7 @@ def recommend(service: Service, request: RescueRequest, actor: str | None = None
                 allowed = eligibility(state, question, as_sent(settings, state, question)).allowed
                 listed = [pick.volunteer for pick in (*answer.picks, *answer.phone)]
                 if story != before or not allowed[listed].all():
-                    question = asking.question(settings, write.connection, request, story)
+                    question = questions.question(settings, write.connection, request, story)
                     answer = choose(service, state, question)
             answer = replace(answer, request_hash=hashes[0], nameless_hash=hashes[1])
             rescue = _record(write, question, answer)
@@ -84,7 +84,7 @@ def _repeat(
 def without_barred(settings: Settings, state: State, details: Details, answer: Answer) -> Answer:
     """A stored answer, less anyone whose wishes now bar it."""
     directory = state.directory
-    rescue = lessons.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
+    rescue = ml_inputs.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
     wishes = directory.unwilling(rescue, details.window)
     wishes.pop("too far away", None)  # the wave may have been for another donor
     barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])

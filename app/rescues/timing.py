@@ -6,16 +6,15 @@ import numpy as np
 
 from app import clock
 from app.limits import MOST_WAVES
-from app.rescues.asking import Question
 from app.rescues.eligible import Eligibility
+from app.rescues.questions import Question
 from app.settings import Settings
 from app.state.state import State
-from ml import asking
 from ml.arrays import Bools, Floats, Ints
-from ml.asking import Terms
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Belief
 from ml.records import DAY
+from ml.terms import Terms, one_wave, planned
 from ml.waves import PHONE_SECONDS, Timing
 
 _AMPLE = 2 * 3600  # seconds; with this long to go, the aim is a driver by the pickup's start
@@ -33,7 +32,7 @@ def terms_for(
     standing, eligible = question.rescue.standing, np.flatnonzero(pool.allowed)
     if (deadline := _deadline(question)) is None:
         forecast = forecast.without(np.array(pool.passed)) if pool.passed else forecast
-        return asking.one_wave(forecast, eligible, question.k, rng)
+        return one_wave(forecast, eligible, question.k, rng)
 
     # Those who have answered are out of the running. The others may yet answer.
     answered = {
@@ -72,7 +71,7 @@ def terms_for(
         forecast.without(np.array(list(answered), int)),
         np.flatnonzero(pool.allowed_later),
     )
-    return asking.planned(forecast, eligible, later, question.k, timing, belief.mean, rng)
+    return planned(forecast, eligible, later, question.k, timing, belief.mean, rng)
 
 
 def at_full_length(
@@ -83,7 +82,7 @@ def at_full_length(
     """
     if _deadline(question) is None:
         return terms
-    whole = asking.one_wave(terms.forecast, eligible, question.k, rng)
+    whole = one_wave(terms.forecast, eligible, question.k, rng)
     return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
 
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from app.record import answers, lessons
+from app.record import answers, ml_inputs
 from app.record.answers import Answer, Pick
 from app.record.appending import Folded
 from app.record.reach import wave_meant
@@ -23,10 +23,10 @@ from app.rescues.responses import (
 from app.state.state import State
 from ml.records import Place
 
-Ids = Sequence[str | None]  # by volunteer number; None where erased
+IdsByNumber = Sequence[str | None]  # by volunteer number; None where erased
 
 
-def _choices(picks: Iterable[Pick], ids: Ids) -> list[Choice]:
+def _choices(picks: Iterable[Pick], ids: IdsByNumber) -> list[Choice]:
     return [
         Choice(
             volunteer_id=name,
@@ -40,7 +40,7 @@ def _choices(picks: Iterable[Pick], ids: Ids) -> list[Choice]:
     ]
 
 
-def recommendation(answer: Answer, rescue_id: str, ids: Ids) -> Recommendation:
+def recommendation(answer: Answer, rescue_id: str, ids: IdsByNumber) -> Recommendation:
     """Dump it with `exclude_unset`, so that an answer from format 0001 replays as it was given."""
     wave = answer.wave
     shown = Recommendation(
@@ -63,7 +63,7 @@ def recommendation(answer: Answer, rescue_id: str, ids: Ids) -> Recommendation:
     return shown
 
 
-def past_feedback(event: Event, story: Story, ids: Ids) -> PastFeedback:
+def past_feedback(event: Event, story: Story, ids: IdsByNumber) -> PastFeedback:
     reactions = event.reactions
     shown = PastFeedback(
         event_id=event.event_id,
@@ -95,7 +95,7 @@ def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
         published_at=details.published_at,
         donor=_place(details.donor),
         recipient=_place(details.recipient) if details.recipient.key else None,
-        precipitation_mm=lessons.rescue_of(details, zone, state.weather).precipitation_mm,
+        precipitation_mm=ml_inputs.rescue_of(details, zone, state.weather).precipitation_mm,
         pickup_start=details.pickup_start,
         pickup_end=details.pickup_end,
         drivers_needed=details.drivers_needed,

@@ -12,7 +12,7 @@ import safetensors.numpy
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.record import ledger, lessons, stories
+from app.record import ledger, ml_inputs, stories
 from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
@@ -107,7 +107,7 @@ def _rewrite(database: Database, zone: ZoneInfo, block: int) -> bool:
         for story in stories.by_number(connection, sorted(absent)):
             absent.remove(story.number)
             folded = Folded.of(story)
-            overview.put(folded, lessons.rescue_of(folded.standing.details, zone, no_weather))
+            overview.put(folded, ml_inputs.rescue_of(folded.standing.details, zone, no_weather))
     for number in absent:
         overview.withdraw(number)
     stored = safetensors.numpy.save(overview.packed(numbers))

@@ -6,7 +6,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from app.record.places import ROLES, Role
+from app.record.places import ROLES, PlaceRole
 from ml.arrays import Arrays, Bools, grown
 from ml.records import Rescue
 
@@ -58,7 +58,7 @@ class Finder:
         codes = np.array([self._codes.setdefault(name, len(self._codes)) for name in names])
         self._places[block] = codes[arrays["finder.places"]]
 
-    def places(self, role: Role) -> list[str]:
+    def places(self, role: PlaceRole) -> list[str]:
         """The ids of the donors, or the recipients, that any rescue has."""
         used = np.bincount(self._places[:, ROLES.index(role)], minlength=len(self._codes))
         return sorted(name for name, code in self._codes.items() if name and used[code])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from app.limits import MOST_WAVES
-from app.record import lessons
+from app.record import ml_inputs
 from app.record.appending import Folded
 from app.settings import Settings
 from app.state.bookings import Bookings
@@ -21,7 +21,7 @@ class Recent:
         self._prices, self._for_a_job = settings.prices, for_a_job
         self.history, self.ball = History(notices=Notices()), ConfidenceBall()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
-        self.lessons: dict[int, tuple[Rescue, list[Outcome]]] = {}  # only a job keeps these
+        self.for_training: dict[int, tuple[Rescue, list[Outcome]]] = {}  # only a job keeps these
         self._waves_in_ball: dict[int, tuple[int, ...]] = {}  # by rescue
 
     def put(self, rescues: Sequence[tuple[Folded, Rescue]]) -> None:
@@ -30,17 +30,17 @@ class Recent:
         outcomes = []
         for folded, rescue in rescues:
             number, standing = folded.story.number, folded.standing
-            sent = lessons.sendings(folded.story, standing)
+            sent = ml_inputs.sendings(folded.story, standing)
             self.history.notices.put(number, rescue, sent, standing.outcome == "unclaimed")
-            outcomes += (own := lessons.outcomes(folded.story, standing, rescue, sent))
-            evidence = dict(lessons.evidence(standing, self._prices))
+            outcomes += (own := ml_inputs.outcomes(folded.story, standing, rescue, sent))
+            evidence = dict(ml_inputs.evidence(standing, self._prices))
             self._forget_evidence(number, kept=tuple(evidence))
             for wave, found in evidence.items():
                 self.ball.record(number * WAVE_KEYS + wave, found)
             self.daily_counts.put(number, standing.reach)
             self.bookings.put(number, standing)
             if self._for_a_job and not standing.misdated:
-                self.lessons[number] = rescue, own
+                self.for_training[number] = rescue, own
         self.history.extend(outcomes)
 
     def forget(self, numbers: Sequence[int]) -> None:
@@ -56,7 +56,7 @@ class Recent:
         for key in numbers:
             while key in self.history:
                 keys.append(key)
-                key += lessons.CLAIMER_KEYS
+                key += ml_inputs.CLAIMER_KEYS
         self.history.discard(keys)
 
     def _forget_evidence(self, number: int, kept: tuple[int, ...]) -> None:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from app import clock
 from app.errors import GleanerError
-from app.record import ledger, lessons, models, plans, rankings, stories, volunteers, weather
+from app.record import ledger, ml_inputs, models, plans, rankings, stories, volunteers, weather
 from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
@@ -59,11 +59,11 @@ class State:
     @property
     def rescues(self) -> list[Rescue]:
         """Those after the horizon. Only a job's state has these, and `outcomes`."""
-        return [rescue for rescue, _ in self._recent.lessons.values()]
+        return [rescue for rescue, _ in self._recent.for_training.values()]
 
     @property
     def outcomes(self) -> list[Outcome]:
-        return [outcome for _, own in self._recent.lessons.values() for outcome in own]
+        return [outcome for _, own in self._recent.for_training.values() for outcome in own]
 
     def rested(self, at: float) -> Bools:
         """Who has been asked enough lately to have lost half their attention."""
@@ -84,7 +84,7 @@ class State:
             days = self.weather.replace_days(weather.days_changed_since(connection, old.revision))
             rows = self.history.before(np.inf)
             keys = rows["key"][np.isin(rows["day"], days)]
-            self.later.add(self._read, keys[keys < lessons.CLAIMER_KEYS].tolist())
+            self.later.add(self._read, keys[keys < ml_inputs.CLAIMER_KEYS].tolist())
         if stored.model_version != old.model_version:
             self._load_model(connection, stored.model_version)
         if stored.snapshot_id not in (None, old.snapshot_id):
@@ -103,7 +103,7 @@ class State:
         """Each replaces all that was derived from that rescue before."""
         recent, old, horizon = [], [], self.ledger.horizon or 0
         for folded in rescues:
-            rescue = lessons.rescue_of(folded.standing.details, self._zone, self.weather)
+            rescue = ml_inputs.rescue_of(folded.standing.details, self._zone, self.weather)
             self._overview.put(folded, rescue)
             if self._last_moments()[folded.story.number] >= horizon:
                 recent.append((folded, rescue))

@@ -13,7 +13,7 @@ COMMAND_LINE = "command line"
 
 
 @dataclass(frozen=True)
-class Entry:
+class AuditEntry:
     at: datetime
     actor: str
     action: str
@@ -25,6 +25,8 @@ def note(write: Write, actor: str, action: str, **detail: object) -> None:
     write.connection.execute(audit.insert().values(id=write.next_number(audit.c.id, 1), **entry))
 
 
-def newest(connection: Connection, limit: int, offset: int = 0) -> list[Entry]:
+def newest(connection: Connection, limit: int, offset: int = 0) -> list[AuditEntry]:
     page = select(audit).order_by(audit.c.id.desc()).limit(limit).offset(offset)
-    return [Entry(row.at, row.actor, row.action, row.detail) for row in connection.execute(page)]
+    return [
+        AuditEntry(row.at, row.actor, row.action, row.detail) for row in connection.execute(page)
+    ]

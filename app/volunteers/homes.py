@@ -6,12 +6,12 @@ from dataclasses import replace
 from app import postcodes
 from app.fields import printable
 from app.record.volunteers import Volunteer
-from app.volunteers.schemas import Entry
+from app.volunteers.schemas import VolunteerChanges
 
 _MOST_WARNINGS = 10
 
 
-def located(entry: Entry, country: str) -> Entry:
+def located(entry: VolunteerChanges, country: str) -> VolunteerChanges:
     """With its postcode looked up. The first look-up is slow, so do it before taking a lock."""
     if not (typed := entry.get("postcode")):
         return entry
@@ -19,7 +19,7 @@ def located(entry: Entry, country: str) -> Entry:
     return entry | {"postcode": code, "postcode_centre": postcodes.centre(code, country)}
 
 
-def unplaced(entries: Iterable[Entry], country: str) -> list[str]:
+def unplaced(entries: Iterable[VolunteerChanges], country: str) -> list[str]:
     """Warnings about located entries."""
     return [
         f"The postcode of '{printable(entry['volunteer_id'])}': {postcodes.why_unplaced(country)}"
@@ -28,7 +28,7 @@ def unplaced(entries: Iterable[Entry], country: str) -> list[str]:
     ][:_MOST_WARNINGS]
 
 
-def moved(before: Volunteer, entry: Entry) -> Volunteer:
+def moved(before: Volunteer, entry: VolunteerChanges) -> Volunteer:
     """A home at the old postcode's centre follows the postcode, even if `entry` repeats it."""
     lat, lon = before.lat, before.lon
     if not entry.get("only_postcode"):

@@ -27,7 +27,7 @@ from app.fields import (
 EXAMPLE: dict[str, Any] = {"name": "Volunteer 42", "lat": 40.4443, "lon": -79.9532}
 
 
-class Entry(TypedDict, total=False):
+class VolunteerChanges(TypedDict, total=False):
     """A key that is absent keeps its value."""
 
     volunteer_id: str
@@ -79,10 +79,10 @@ class VolunteerUpdate(Input):
             self.model_fields_set.update({"lat", "lon"})
         return self
 
-    def changes(self, zone: ZoneInfo) -> Entry:
+    def changes(self, zone: ZoneInfo) -> VolunteerChanges:
         given = self.model_dump(exclude_unset=True).items()
         return cast(
-            Entry,
+            VolunteerChanges,
             {name: clock.in_utc(v, zone) if isinstance(v, datetime) else v for name, v in given},
         )
 

@@ -16,10 +16,12 @@ from app.storage.database import Write
 from app.storage.tables import rescues, waves
 from app.volunteers.homes import moved
 from app.volunteers.merge import combined
-from app.volunteers.schemas import Entry, Upserted
+from app.volunteers.schemas import Upserted, VolunteerChanges
 
 
-def upsert(write: Write, entries: Sequence[Entry], from_a_file: bool = False) -> Upserted:
+def upsert(
+    write: Write, entries: Sequence[VolunteerChanges], from_a_file: bool = False
+) -> Upserted:
     """Each entry has a `volunteer_id` of its own."""
     stored = volunteers.find(write.connection, (entry["volunteer_id"] for entry in entries))
     new: list[Volunteer] = []
@@ -46,13 +48,13 @@ def upsert(write: Write, entries: Sequence[Entry], from_a_file: bool = False) ->
     return Upserted(created=len(new), updated=len(updated), unchanged=same)
 
 
-def amend(write: Write, volunteer_id: str, entry: Entry) -> Volunteer | None:
+def amend(write: Write, volunteer_id: str, entry: VolunteerChanges) -> Volunteer | None:
     """Changes someone who is there, and leaves a former volunteer former unless `entry` says.
 
     Returns them as they were, or None if nothing changed.
     """
     before = volunteers.require(write.connection, volunteer_id)
-    whole = Entry(volunteer_id=volunteer_id, former=before.former) | entry
+    whole = VolunteerChanges(volunteer_id=volunteer_id, former=before.former) | entry
     return before if upsert(write, [whole]).updated else None
 
 
@@ -66,7 +68,7 @@ def opt_in(write: Write, actor: str, volunteer_id: str) -> Volunteer:
     return volunteer
 
 
-def _updated(before: Volunteer, entry: Entry, from_a_file: bool) -> Volunteer:
+def _updated(before: Volunteer, entry: VolunteerChanges, from_a_file: bool) -> Volunteer:
     former, active = entry.get("former"), entry.get("active")
     if former is None:  # listing a stranger puts them on the roster; for others it takes `active`
         former = before.former and not before.stranger and not active
@@ -94,7 +96,7 @@ def _updated(before: Volunteer, entry: Entry, from_a_file: bool) -> Volunteer:
     return replace(after, stranger=True) if stranger else after
 
 
-def _absence(before: Volunteer, entry: Entry) -> tuple[datetime | None, datetime | None]:
+def _absence(before: Volunteer, entry: VolunteerChanges) -> tuple[datetime | None, datetime | None]:
     """One end, given alone, replaces a stored absence that it does not fit."""
     since = entry.get("paused_from", before.paused_from)
     until = entry.get("paused_until", before.paused_until)

@@ -35,7 +35,7 @@ class Scores:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     model: ClaimModel
     scores: Scores
     rival_scores: Scores | None
@@ -68,7 +68,7 @@ def train(
     rival_until: float = -math.inf,
     history: History | None = None,
     since_rollback: Container[int] | None = None,
-) -> Trial:
+) -> Candidate:
     """The held-out rescues are newer than any that either side has learned from.
 
     Where the rival has learned from them all there can be no fair contest, and none is held. Once
@@ -107,8 +107,8 @@ def train(
         judged = [ordered[place] for place in evidence if place >= len(ordered) - held]
         promoted = bool(rival and judged and _proves_better(model, rival, judged, history, roster))
     if fitting:
-        return Trial(fitting.caught_up(), scores, rival_scores, ordered[-1].rescue.at, promoted)
-    return Trial(model, scores, rival_scores, ordered[-held - 1].rescue.at, promoted)
+        return Candidate(fitting.caught_up(), scores, rival_scores, ordered[-1].rescue.at, promoted)
+    return Candidate(model, scores, rival_scores, ordered[-held - 1].rescue.at, promoted)
 
 
 def _evidence(ordered: Sequence[Outcome], rival_until: float, keys: Container[int]) -> list[int]:

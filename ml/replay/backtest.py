@@ -10,6 +10,7 @@ from ml.arrays import Bools, Floats, Ints, largest
 from ml.costs.ball import Evidence
 from ml.geo import FIVE_MILES_KM
 from ml.history import History
+from ml.progress import unwatched
 from ml.records import UNCLAIMED, Rescue
 from ml.replay.capped import Capped
 from ml.replay.dispatchers import Gleaner
@@ -44,7 +45,9 @@ class Backtest:
     cap: int | None
 
 
-def backtest(log: Log, cap: int | None = None, advance: Callable[[], object] = int) -> Backtest:
+def backtest(
+    log: Log, cap: int | None = None, advance: Callable[[], object] = unwatched
+) -> Backtest:
     """Each method ranks the same people, and its list is cut to the length of Gleaner's.
 
     `cap` is a daily cap, which binds Gleaner alone.

@@ -4,9 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ml import asking, policy
+from ml import policy
 from ml.arrays import Floats, Ints, largest
-from ml.asking import Terms
 from ml.claims.forecast import Forecast
 from ml.costs.ball import ConfidenceBall, Evidence
 from ml.paper.learners import Balls
@@ -15,6 +14,7 @@ from ml.records import Rescue, Sending
 from ml.roster import Roster
 from ml.step.problem import Problem
 from ml.step.solve import solve
+from ml.terms import Terms, one_wave
 
 _REFIT_EVERY = 250  # as often as the service's job runs
 
@@ -49,7 +49,7 @@ class Gleaner:
     def pick(
         self, forecast: Forecast, rescue: Rescue, eligible: Ints, prices: Floats | float = 0.0
     ) -> Ints:
-        terms = asking.one_wave(forecast, eligible, self._k, self.rng)
+        terms = one_wave(forecast, eligible, self._k, self.rng)
         return self.send(terms, rescue, eligible, prices).volunteers
 
     def send(

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ml import asking
 from ml.arrays import NO_ONE, Ints, largest
 from ml.costs.ball import Evidence
 from ml.records import UNCLAIMED, Outcome, Rescue, Sending
 from ml.replay.dispatchers import Gleaner
 from ml.replay.log import Learning
+from ml.terms import one_wave, planned
 from ml.waves import Timing
 from ml.worlds.costs import COMPLAINT
 from ml.worlds.town import Posting, Town
@@ -132,9 +132,7 @@ def oracle(run: Run, rescue_open: Open, rescue: Rescue, size: int) -> Sending:
 def gleaners(run: Run, rescue_open: Open, rescue: Rescue, size: int) -> Sending:
     forecast = run.learning.forecast(rescue).without(rescue_open.asked)
     eligible = run.eligible(rescue_open)
-    return run.gleaner.send(
-        asking.one_wave(forecast, eligible, size, run.gleaner.rng), rescue, eligible
-    )
+    return run.gleaner.send(one_wave(forecast, eligible, size, run.gleaner.rng), rescue, eligible)
 
 
 def as_gleaner_plans(run: Run, rescue_open: Open, at: float) -> tuple[Sending, float | None]:
@@ -144,7 +142,7 @@ def as_gleaner_plans(run: Run, rescue_open: Open, at: float) -> tuple[Sending, f
         at, rescue_open.posting.closes_at, 1, 50 - len(sent), rescue_open.asked, asked_at
     )
     costs, forecast = run.gleaner.ball.belief(len(run.roster)).mean, run.learning.forecast(rescue)
-    terms = asking.planned(forecast, eligible, eligible, 10, timing, costs, run.gleaner.rng)
+    terms = planned(forecast, eligible, eligible, 10, timing, costs, run.gleaner.rng)
     return run.gleaner.send(terms, rescue, eligible), terms.next_at
 
 

@@ -1,6 +1,6 @@
 """An erased person stays erased."""
 
-from app.rescues import asking
+from app.rescues import questions
 from app.rescues.requests import RescueRequest
 from tests.support import DONOR, at, ok, refused
 
@@ -32,7 +32,7 @@ def test_old_files_and_late_feedback_do_not_bring_them_back(api):
 
 def test_no_stored_hash_can_confirm_a_guess_at_their_id(api):
     body = {"rescue_id": "r", "published_at": at(), "donor": DONOR, "exclude": ["v01"]}
-    guess = asking.hashes(api.service.settings, RescueRequest(**body))[0]
+    guess = questions.hashes(api.service.settings, RescueRequest(**body))[0]
     first = ok(api.post("/recommend", json=body))
     assert guess in str(api.dump())
     ok(api.client.delete("/volunteers/v01"), 204)

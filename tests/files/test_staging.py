@@ -20,6 +20,7 @@ from app.storage import backup, tables, waiting
 from app.storage.database import Database
 from app.storage.migrate import migrate
 from benchmarks.harness import until
+from ml.progress import unwatched
 from tests.support import dump, ok, sqlite_only
 
 ROSTER = "volunteer_id,lat,lon\nv00,40.44,-80\nv01,41.44,-80\n"
@@ -46,7 +47,7 @@ def log(claimer="v01", rows=6):
     return "rescue_id,published_at,donor_id,claimed_by\n" + "".join(lines)
 
 
-def imported(database, kind, content, advance=int):
+def imported(database, kind, content, advance=unwatched):
     reading = reader.read(kind, io.BytesIO(content.encode()), Options(ZoneInfo("UTC")))
     with database.read() as connection:
         importing.relate(kind, reading, connection)

@@ -7,13 +7,14 @@ import math
 import numpy as np
 import pytest
 
-from ml import asking, policy
+from ml import policy
 from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS, Notices
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Belief
 from ml.records import DAY, Place, Rescue, Sending
 from ml.replay import towns
+from ml.terms import one_wave
 from ml.waves import _too_few
 from ml.worlds.town import Temper, Town
 
@@ -61,7 +62,7 @@ def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
             attention=attention,
             prices=prices,
         )
-        terms = asking.one_wave(forecast, np.arange(8), 5, rng)
+        terms = one_wave(forecast, np.arange(8), 5, rng)
         belief = Belief.certain(np.zeros(8))
         chosen = policy.decide(
             forecast, belief, np.arange(8), 5, prices=terms.prices, gains=terms.gains

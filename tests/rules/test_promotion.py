@@ -15,7 +15,7 @@ from app.record.rescue import Event, Story
 from app.settings import Settings
 from app.storage import audit, tables
 from ml.caps.planning import Plan
-from ml.claims.training import Scores, Trial
+from ml.claims.training import Candidate, Scores
 from tests.rules.stories import seconds, t
 from tests.support import dump
 
@@ -40,7 +40,7 @@ class Bench:
         return self
 
     def retrain(self, name, wins=True, until=-5, meanwhile=None, job_id=None, **settings):
-        self.trial = Trial(name, Scores(2, 1.0, 0.5, 0.5, []), None, seconds(until), wins)
+        self.candidate = Candidate(name, Scores(2, 1.0, 0.5, 0.5, []), None, seconds(until), wins)
         self.meanwhile = meanwhile
         self.settings = Settings(max_per_day=1, **settings)
         return job.retrain(self.settings, self.database, job_id)
@@ -48,10 +48,10 @@ class Bench:
     def train(self, outcomes, roster, rng, kind, rival, until, history, since):
         assert (len(outcomes), len(roster), kind) == (self.count, 1, self.settings.claim_model)
         assert rng.random() == np.random.default_rng(self.count).random() and history is not None
-        self.against, trial = (rival, until, since), self.trial
+        self.against, candidate = (rival, until, since), self.candidate
         if self.meanwhile:
             self.meanwhile()
-        return trial
+        return candidate
 
     def make_plan(self, settings, state, model):
         """The plan's one price is the length of its model's name."""

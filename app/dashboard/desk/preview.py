@@ -13,8 +13,8 @@ from app.fields import printable
 from app.http.guard import Serving
 from app.limits import LONGEST_TEXT
 from app.record.places import ROLES
-from app.rescues.asking import question
 from app.rescues.choose import as_sent, choose
+from app.rescues.questions import question
 from app.rescues.requests import RescueRequest
 
 router = pages()

@@ -13,7 +13,7 @@ from app.dashboard.submitted import Submitted
 from app.errors import NotFound
 from app.fields import Id
 from app.http.guard import Serving
-from app.record import answers, lessons, stories
+from app.record import answers, ml_inputs, stories
 from app.rescues import views
 from app.service import Service
 
@@ -34,7 +34,7 @@ def show(request: Request, service: Service, rescue_id: str, form: Submitted) ->
             raise NotFound(GONE)
         row, names = rows.row(service.settings, state, connection, story), Names(state.directory)
         standing, zone = row.standing, service.settings.timezone
-        rescue = lessons.rescue_of(standing.details, zone, state.weather)
+        rescue = ml_inputs.rescue_of(standing.details, zone, state.weather)
         waves = answers.of(connection, story)
         shown: dict[str, Any] = {
             "record": views.record(state, connection, zone, story),

@@ -32,7 +32,7 @@ def _filtered(state: State, show: Show) -> Bools:
     return summaries["outcome"] == (OPEN if show == "open" else UNCLAIMED)
 
 
-class Line(NamedTuple):
+class ListedRescue(NamedTuple):
     rescue_id: str
     details: Details
     outcome: Outcome | None
@@ -43,12 +43,12 @@ class Line(NamedTuple):
     fallback: bool
 
 
-def _line(state: State, rescue_id: str, number: int, standing: Standing) -> Line:
+def _line(state: State, rescue_id: str, number: int, standing: Standing) -> ListedRescue:
     claimer = " and ".join(map(state.directory.label, standing.claimers))
     figures = (
         state.summaries[name][number] for name in ("recommended", "picked", "hit", "fallback")
     )
-    return Line(rescue_id, standing.details, standing.outcome, claimer, *figures)
+    return ListedRescue(rescue_id, standing.details, standing.outcome, claimer, *figures)
 
 
 @router.get("/rescues")

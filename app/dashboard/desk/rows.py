@@ -14,12 +14,12 @@ from app.record.rescue import Story
 from app.record.standing import Standing, union
 from app.rescues.recommend import without_barred
 from app.settings import Settings
-from app.state import doubts
+from app.state import coordinates
 from app.state.state import State
 
 
 @dataclass(frozen=True)
-class Row:
+class DeskRow:
     story: Story
     standing: Standing
     latest: Answer | None  # None once no driver is needed
@@ -44,11 +44,11 @@ class Row:
         return union([self.standing.notified or (), self.to_phone])
 
 
-def row(settings: Settings, state: State, connection: Connection, story: Story) -> Row:
+def row(settings: Settings, state: State, connection: Connection, story: Story) -> DeskRow:
     standing, latest = fold(story), None
     details = standing.details
     places = (("The donor", details.donor), ("The recipient", details.recipient))
-    warnings = doubts.about_coordinates(
+    warnings = coordinates.warnings_about(
         state.directory, ((whose, place.lat, place.lon) for whose, place in places)
     )
     to_notify = to_phone = tuple[int, ...]()
@@ -63,4 +63,4 @@ def row(settings: Settings, state: State, connection: Connection, story: Story) 
             warnings += latest.warnings
     late = details.window is not None and details.window[1] < clock.now().timestamp()
     event_id = f"dashboard-{uuid.uuid4()}"
-    return Row(story, standing, latest, to_notify, to_phone, late, warnings, event_id)
+    return DeskRow(story, standing, latest, to_notify, to_phone, late, warnings, event_id)

@@ -15,12 +15,12 @@ from app.record.standing import Details, Site
 _MOST_NAMED = 50
 
 
-class Entry(NamedTuple):
+class Happening(NamedTuple):
     at: datetime
     text: str
 
 
-def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo) -> list[Entry]:
+def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo) -> list[Happening]:
     def when(moment: datetime | None) -> str:
         return local_time(moment, zone) if moment else ""
 
@@ -42,7 +42,7 @@ def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo)
     for event in in_order(event for event in story.events if event.source == "feedback"):
         later.append((event.occurred_at or event.received_at, " ".join(_facts(event, names, when))))
     later.sort(key=lambda entry: entry[0])
-    return [Entry(published_at, posting), *(Entry(*entry) for entry in later)]
+    return [Happening(published_at, posting), *(Happening(*entry) for entry in later)]
 
 
 def _place(site: Site) -> str:

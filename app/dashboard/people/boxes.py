@@ -13,7 +13,7 @@ from app.dashboard.people.loads import INDEFINITELY
 from app.record.volunteers import Volunteer
 from app.settings import Settings
 from app.volunteers.homes import located
-from app.volunteers.schemas import Entry, VolunteerUpdate
+from app.volunteers.schemas import VolunteerChanges, VolunteerUpdate
 
 Faults = dict[str, str]  # field → message
 _STATUSES = {
@@ -57,12 +57,12 @@ def as_text(volunteer: Volunteer, zone: ZoneInfo) -> dict[str, str]:
     }
 
 
-def checked(settings: Settings, given: Mapping[str, object]) -> tuple[Entry, Faults]:
+def checked(settings: Settings, given: Mapping[str, object]) -> tuple[VolunteerChanges, Faults]:
     try:
         update = VolunteerUpdate.model_validate(given)
     except ValidationError as error:
         said = {str(f["loc"][0]): f["msg"].removeprefix("Value error, ") for f in error.errors()}
-        return Entry(), {
+        return VolunteerChanges(), {
             field: _REMEDIES.get(field) or f"{words[0].upper()}{words[1:]}."
             for field, words in said.items()
         }
@@ -71,7 +71,7 @@ def checked(settings: Settings, given: Mapping[str, object]) -> tuple[Entry, Fau
 
 def edits(
     settings: Settings, volunteer: Volunteer, posted: Mapping[str, str]
-) -> tuple[Entry, Faults]:
+) -> tuple[VolunteerChanges, Faults]:
     """Only the boxes that were changed, so that an old page does not undo a newer edit."""
     zone = settings.timezone
     typed = {

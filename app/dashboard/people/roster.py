@@ -16,7 +16,7 @@ from app.state.directory import Directory
 from app.storage import audit
 from app.volunteers.erase import erase
 from app.volunteers.merge import combined, merge
-from app.volunteers.schemas import Entry
+from app.volunteers.schemas import VolunteerChanges
 from app.volunteers.upsert import upsert
 
 router = pages(role="dispatcher")
@@ -45,7 +45,7 @@ def add(request: Request, service: Serving, caller: Calling, posted: Posted) -> 
     return page(request, "people/add.html", 422, values=typed, faults=faults)
 
 
-def _added(service: Service, actor: str, entry: Entry) -> str | None:
+def _added(service: Service, actor: str, entry: VolunteerChanges) -> str | None:
     """What happened; None if the id is taken. The name serves as the id, as it does in a file."""
     name, namesakes = entry["name"] or "", []
     if "volunteer_id" not in entry:

@@ -23,7 +23,7 @@ from app.record.volunteers import Volunteer
 from app.service import Service
 from app.state.state import State
 from app.storage import audit
-from app.volunteers.schemas import Entry
+from app.volunteers.schemas import VolunteerChanges
 from app.volunteers.upsert import amend, opt_in
 from ml.arrays import Ints
 
@@ -105,7 +105,7 @@ def edit(
 @router.post("/volunteers/opt-out")
 def opt_volunteer_out(service: Serving, caller: Calling, volunteer_id: Named) -> Response:
     with service.database.write() as write:
-        if changed := amend(write, volunteer_id, Entry(opted_out=True)):
+        if changed := amend(write, volunteer_id, VolunteerChanges(opted_out=True)):
             audit.note(write, caller.label, "opt out", volunteer=changed.number)
     return redirect("/volunteers/view", id=volunteer_id, done="opt-out")
 

@@ -19,7 +19,7 @@ from app.http.guard import Calling, Serving
 from app.record import volunteers
 from app.state.summaries import Summaries
 from app.storage import audit
-from app.volunteers.schemas import Entry
+from app.volunteers.schemas import VolunteerChanges
 from app.volunteers.upsert import amend
 from ml.intervals import Z
 
@@ -66,7 +66,7 @@ def pause_or_resume(
     end = clock.in_utc(datetime.combine(until or INDEFINITELY, time()), service.settings.timezone)
     if action == "pause" and end <= clock.now():
         raise GleanerError("That date has already begun. Choose a later one, or leave it empty.")
-    absence = Entry(paused_from=None, paused_until=end if action == "pause" else None)
+    absence = VolunteerChanges(paused_from=None, paused_until=end if action == "pause" else None)
     with service.database.write() as write:
         if changed := amend(write, volunteer_id, absence):
             audit.note(write, caller.label, action, volunteer=changed.number)

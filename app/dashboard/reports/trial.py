@@ -40,7 +40,7 @@ _MEASURES = {
 
 
 @dataclass(frozen=True)
-class Row:
+class Measure:
     label: str
     gleaner: str
     own: str
@@ -112,7 +112,7 @@ def _weeks_at_the_recent_pace(summaries: Summaries, now: float) -> int | None:
     return analysis.weeks_expected(rescues, claims, int(np.ptp(days)) + 1)
 
 
-def _row(measure: _Measure, comparison: Comparison | None, plain: Floats) -> Row:
+def _row(measure: _Measure, comparison: Comparison | None, plain: Floats) -> Measure:
     """Until a pair of blocks is complete, the arms' plain means stand in, from `plain` (2, 3)."""
 
     def level(value: float) -> str:
@@ -124,9 +124,9 @@ def _row(measure: _Measure, comparison: Comparison | None, plain: Floats) -> Row
 
     if comparison is None:
         own, gleaner = (total / count if count else math.nan for count, total, _ in plain)
-        return Row(measure.label, level(gleaner), level(own))
+        return Measure(measure.label, level(gleaner), level(own))
     found = comparison.difference
-    return Row(
+    return Measure(
         measure.label,
         level(comparison.gleaner),
         level(comparison.own),

@@ -14,8 +14,8 @@ from app.dashboard.forms import Words
 from app.dashboard.guard import pages
 from app.dashboard.render import page
 from app.dashboard.uploads.backtest import next_steps
-from app.dashboard.uploads.upload import Upload, Wishes
-from app.dashboard.uploads.upload_process import taken
+from app.dashboard.uploads.upload import Instructions, Upload
+from app.dashboard.uploads.upload_process import read_and_store
 from app.dashboard.uploads.wording import for_the_page
 from app.errors import GleanerError, Unavailable
 from app.files.export import HEADERS, Exported, export
@@ -62,8 +62,8 @@ def receive(
     upload, refusal, status = Upload(kind, options), None, 200
     try:
         upload.options = replace(options, zone=zone_named(timezone, usual))
-        wishes = Wishes(caller.label, preview, recall, settled, skip_bad_rows)
-        upload = taken(service.settings, database, upload, file.file, wishes)
+        instructions = Instructions(caller.label, preview, recall, settled, skip_bad_rows)
+        upload = read_and_store(service.settings, database, upload, file.file, instructions)
     except GleanerError as error:
         upload.refusal = error
     if upload.refusal:

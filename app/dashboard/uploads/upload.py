@@ -33,7 +33,7 @@ class Menu:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Instructions:
     actor: str
     preview: bool
     recall: bool  # use the choices last made for these headings
@@ -56,17 +56,21 @@ class Upload:
     stored: Stored | None = None
     refusal: GleanerError | None = None
 
-    def take(self, settings: Settings, database: Database, file: IO[bytes], wishes: Wishes) -> None:
+    def process(
+        self, settings: Settings, database: Database, file: IO[bytes], instructions: Instructions
+    ) -> None:
         """Reads the file and, unless previewing, stores it. It keeps only what the page shows."""
         try:
-            if not wishes.preview:  # this file may refer to rows of one that is still being stored
+            if (
+                not instructions.preview
+            ):  # this file may refer to rows of one that is still being stored
                 staging.finish(database)
-            reading = self._read(database, file, wishes.recall)
-            if reading.faults and not wishes.skip_bad_rows:
+            reading = self._read(database, file, instructions.recall)
+            if reading.faults and not instructions.skip_bad_rows:
                 raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
-            if not wishes.preview:
-                self.stored = importing.commit(database, wishes.actor, self.kind, reading)
-                if wishes.remember:
+            if not instructions.preview:
+                self.stored = importing.commit(database, instructions.actor, self.kind, reading)
+                if instructions.remember:
                     usual = settings.timezone
                     layouts.remember(database, self.kind, self.headings, self.options, usual)
         except GleanerError as error:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import IO
 
-from app.dashboard.uploads.upload import Upload, Wishes
+from app.dashboard.uploads.upload import Instructions, Upload
 from app.errors import Unavailable
 from app.processes import SPAWN, die_with_parent
 from app.settings import Settings
@@ -17,17 +17,23 @@ from app.storage.database import OUTAGES, Database
 LARGEST_IN_A_THREAD = 2**15  # bytes: a few hundred rescues
 
 
-def taken(
-    settings: Settings, database: Database, upload: Upload, file: IO[bytes], wishes: Wishes
+def read_and_store(
+    settings: Settings,
+    database: Database,
+    upload: Upload,
+    file: IO[bytes],
+    instructions: Instructions,
 ) -> Upload:
-    """The upload as `Upload.take` leaves it, wherever that ran."""
+    """The upload as `Upload.process` leaves it, wherever that ran."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     if size <= LARGEST_IN_A_THREAD:
-        upload.take(settings, database, file, wishes)
+        upload.process(settings, database, file, instructions)
         return upload
     ours, theirs = SPAWN.Pipe()
-    process = SPAWN.Process(target=_child, args=(theirs, settings, upload, wishes), daemon=True)
+    process = SPAWN.Process(
+        target=_child, args=(theirs, settings, upload, instructions), daemon=True
+    )
     with ours:
         with theirs:
             process.start()
@@ -51,7 +57,9 @@ def taken(
     return answer
 
 
-def _child(pipe: Connection, settings: Settings, upload: Upload, wishes: Wishes) -> None:
+def _child(
+    pipe: Connection, settings: Settings, upload: Upload, instructions: Instructions
+) -> None:
     die_with_parent()
     database = Database(settings.database_url)
     try:
@@ -59,7 +67,7 @@ def _child(pipe: Connection, settings: Settings, upload: Upload, wishes: Wishes)
             while part := pipe.recv_bytes():
                 file.write(part)
             file.seek(0)
-            upload.take(settings, database, file, wishes)
+            upload.process(settings, database, file, instructions)
         if upload.stored:
             from app.state import archive  # slow to load, and a preview has no need of it
 

@@ -18,7 +18,7 @@ _RIVALLED = ("rescue_id", "published_at", "claimed_by", "donor_id", "recipient_i
 
 
 @dataclass
-class Choice:
+class ColumnChoice:
     kind: Kind
     header: list[str]
     names: list[str]  # the header, folded

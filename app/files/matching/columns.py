@@ -8,7 +8,7 @@ from typing import Any
 from app.errors import GleanerError
 from app.fields import printable
 from app.files.matching import headings
-from app.files.matching.choosing import Choice
+from app.files.matching.choosing import ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
 from app.files.parsing import cells, clocks, dates, postal, statuses
@@ -176,7 +176,7 @@ class Layout:
         """Each field's position, from the headings alone."""
         return self.choose(header, Sample([])).found
 
-    def choose(self, header: list[str], sample: Sample) -> Choice:
+    def choose(self, header: list[str], sample: Sample) -> ColumnChoice:
         names, found = [folded(cell) for cell in header], {}
         listed = ", ".join(printable(cell.strip(), 40) for cell in header[:40] if cell.strip())
         for field, column in self._mapped.items():
@@ -188,7 +188,7 @@ class Layout:
             if column:
                 found[field] = exact[0] if exact else names.index(folded(column))
         parsers = {field: column[0] for field, column in COLUMNS[self._kind].items()}
-        choice = Choice(
+        choice = ColumnChoice(
             self._kind, header, names, sample, parsers, self._names, self._mapped, found
         )
         choice.make()

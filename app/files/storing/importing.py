@@ -11,11 +11,12 @@ from app.files.options import Kind
 from app.files.reading import Reading, Record
 from app.files.storing import chunks, names, staging
 from app.files.storing.rescue_rows import named_in
-from app.files.storing.store import Advance, Stored, store
+from app.files.storing.store import Stored, store
 from app.record import erased, volunteers
 from app.storage import audit, tables
 from app.storage.database import OUTAGES, Database, batches
 from app.storage.tables import rescues
+from ml.progress import Advance, unwatched
 
 ROWS_AT_ONCE = 500  # a larger file is staged
 _SAMPLE = 2_000
@@ -84,7 +85,7 @@ def is_large(kind: Kind, reading: Reading) -> bool:
 
 
 def commit(
-    database: Database, actor: str, kind: Kind, reading: Reading, advance: Advance = int
+    database: Database, actor: str, kind: Kind, reading: Reading, advance: Advance = unwatched
 ) -> Stored:
     """Files take effect in the order in which they were accepted."""
     records = list(reading.records.values())

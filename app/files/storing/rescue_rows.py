@@ -12,7 +12,7 @@ from app.files.reading import Record
 from app.record import appending, erased, stories, volunteers
 from app.record.appending import Folded
 from app.record.places import ROLES
-from app.record.rescue import Call, Changes, Event, PlaceChange, Story
+from app.record.rescue import Call, DetailChanges, Event, PlaceChange, Story
 from app.record.standing import Details, Standing, union
 from app.record.volunteers import Volunteer
 from app.storage import tables
@@ -128,8 +128,8 @@ def _event(write: Write, record: Record, people: People, stored: Standing | None
     )
 
 
-def _changes(record: Record, claimers: int) -> Changes:
-    changes = cast(Changes, {name: record[name] for name in _PLAIN if name in record})
+def _changes(record: Record, claimers: int) -> DetailChanges:
+    changes = cast(DetailChanges, {name: record[name] for name in _PLAIN if name in record})
     for role in ROLES:
         parts = {p: record[f"{role}_{p}"] for p in ("id", "lat", "lon") if f"{role}_{p}" in record}
         if parts:

@@ -20,12 +20,13 @@ from app import clock
 from app.errors import GleanerError, Unavailable
 from app.files.reading import Record
 from app.files.storing import chunks, rescue_rows
-from app.files.storing.store import Advance, Stored, store
+from app.files.storing.store import Stored, store
 from app.record import volunteers
 from app.storage import audit, waiting
 from app.storage.database import OUTAGES, Database, Write
 from app.storage.prepared import Prepared
 from app.storage.tables import import_chunks, imports
+from ml.progress import Advance, unwatched
 
 TURN_SECONDS = 0.025  # a transaction takes no further chunk after this long
 _TURNS_A_CHECKPOINT = 8
@@ -81,7 +82,7 @@ def accept(database: Database, actor: str, kind: str, records: list[Record]) -> 
     return import_id
 
 
-def finish(database: Database, advance: Advance = int, import_id: str | None = None) -> None:
+def finish(database: Database, advance: Advance = unwatched, import_id: str | None = None) -> None:
     """Stores what is staged, oldest first: all of it, or up to the end of one import."""
     left = select(imports.c.import_id).where(imports.c.remaining > 0).limit(1)
     left = left.where(imports.c.import_id == import_id) if import_id else left

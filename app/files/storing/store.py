@@ -1,7 +1,6 @@
 """Stores what a file holds. A column that the file lacks leaves the stored values alone."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -13,10 +12,10 @@ from app.record import erased, volunteers
 from app.storage.database import Write, batches
 from app.storage.tables import weather
 from app.volunteers.merge import add_aliases
-from app.volunteers.schemas import Entry
+from app.volunteers.schemas import VolunteerChanges
 from app.volunteers.upsert import upsert
+from ml.progress import Advance, unwatched
 
-Advance = Callable[[int], object]
 _EXPORTED = {"name", "lat", "registered_at", "opted_out"}
 
 
@@ -34,7 +33,7 @@ class Stored:
         return f"{self.created:,} added, {self.updated:,} updated, {self.unchanged:,} unchanged"
 
 
-def store(write: Write, kind: str, records: list[Record], advance: Advance = int) -> Stored:
+def store(write: Write, kind: str, records: list[Record], advance: Advance = unwatched) -> Stored:
     if kind == "volunteers":
         return _volunteers(write, records)
     if kind == "weather":
@@ -59,7 +58,9 @@ def _volunteers(write: Write, records: list[Record]) -> Stored:
     ids = {record["volunteer_id"] for record in records}
     listed = volunteers.find(write.connection, ids)
     gone = erased.among(write.connection, ids - listed.keys())
-    entries = [cast(Entry, record) for record in records if record["volunteer_id"] not in gone]
+    entries = [
+        cast(VolunteerChanges, record) for record in records if record["volunteer_id"] not in gone
+    ]
     strangers = {name for name, v in listed.items() if v.stranger}
     counts = upsert(write, entries, from_a_file=True)
     # An export lists a stranger as former. In any other file, someone has said that they left.

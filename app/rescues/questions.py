@@ -13,7 +13,7 @@ from app import clock
 from app.errors import Conflict, GleanerError
 from app.record import appending
 from app.record.appending import Folded
-from app.record.rescue import Changes, Event, Story
+from app.record.rescue import DetailChanges, Event, Story
 from app.rescues import details
 from app.rescues.requests import RescueRequest
 from app.settings import Settings
@@ -27,7 +27,7 @@ class Question:
     published_at: datetime
     sent_at: datetime
     before: Folded | None  # None for a new rescue
-    news: Changes  # what this request adds to the rescue's details
+    news: DetailChanges  # what this request adds to the rescue's details
     rescue: Folded  # with that news
 
 
@@ -88,7 +88,7 @@ def question(
     return Question(request, k, wave, published_at, sent_at, before, news, rescue)
 
 
-def _news(given: Changes, story: Story) -> Changes:
+def _news(given: DetailChanges, story: Story) -> DetailChanges:
     """What an earlier request has said is no news, or repeating a body would undo an edit.
 
     A stored rescue keeps its `published_at`: in a later request that is only the wave's clock.
@@ -101,4 +101,6 @@ def _news(given: Changes, story: Story) -> Changes:
             return value.items() <= earlier.items()
         return name == "published_at" or value == last.get(name)
 
-    return cast(Changes, {name: value for name, value in given.items() if not repeats(name, value)})
+    return cast(
+        DetailChanges, {name: value for name, value in given.items() if not repeats(name, value)}
+    )

@@ -3,6 +3,10 @@
 A set is worth the chance that anyone in it claims, which is not a sum. So the best set by that
 measure is found first, and each gain is the marginal one near it. Gains and prices are then scaled
 together so that the gains are chances of claiming, the unit of the ball's costs.
+
+Offers come at a rate λ, the sum over those asked, and λ's scale is Gamma with shape s (the
+attention's sharpness). So P(no offer) = (1 + λ/s)^-s, and silence through a rate λ₀ divides every
+later rate by 1 + λ₀/s.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +24,10 @@ _MOST_SHARED = 0.006  # and at most this much more, where people do
 _COMPLAINTS = 0.2  # the weight of the ball's costs in the order of asking
 _JITTER = 0.15  # the spread of the log of the noise on each gain
 _CONSIDERED = 120
+_WORTHS = np.geomspace(1, 1e-3, 25)  # of a unit of rate, in claims: each gives a set to try
+_PRICED = 20  # the highest prices, whose mean stands for that of someone not asked lately
+_LEADING = 30  # the next in line, whose waking hours time the later waves
+_MARGIN = 0.7  # puts the cut-off just under the last one chosen
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,7 @@ def one_wave(forecast: Forecast, eligible: Ints, k: int, rng: np.random.Generato
     browsing = (forecast.weights.sum() + forecast.strangers) / forecast.nobody
     rates = _jittered(rates, rng) if attention.tires else rates
     short = eligible[largest(rates[eligible], _CONSIDERED)]
-    # Each trial worth of a unit of rate gives a set; the best of those sets is kept.
-    worths = np.geomspace(1, 1e-3, 25)[:, None] / (1 + browsing)
+    worths = _WORTHS[:, None] / (1 + browsing)
     net = worths * rates[short] - prices[short]
     order = np.argsort(-net, axis=1)[:, :k]
     taken = np.take_along_axis(net, order, 1) > 0
@@ -81,12 +88,14 @@ def planned(
 
     # Silence so far makes this more likely to be a rescue that nobody wants.
     spent = float(so_far(np.array([timing.now]))[0])
-    doubt = 1 + spent / attention.sharpness
-    rates = (_jittered(rates, rng) if attention.tires else rates) / doubt
+    silence_factor = 1 + spent / attention.sharpness
+    rates = (_jittered(rates, rng) if attention.tires else rates) / silence_factor
     # Those not asked lately have no price of their own yet, but tire like the others.
     prices = _prices(forecast)
-    usual = min(float(prices[largest(prices, 20)].mean()), _MOST_SHARED) if len(prices) else 0.0
-    prices = prices + _BOTHER + usual
+    shared_price = (
+        min(float(prices[largest(prices, _PRICED)].mean()), _MOST_SHARED) if len(prices) else 0.0
+    )
+    prices = prices + _BOTHER + shared_price
     burdens = prices + _COMPLAINTS * np.maximum(costs, 0)
 
     def in_order(pool: Ints) -> Ints:
@@ -96,23 +105,23 @@ def planned(
     if attention.matters:
         pending = float(theirs @ (1 - delay.answered(timing.now - timing.asked_at)))
         strangers = forecast.strangers + pending * forecast.nobody
-        forecast = replace(forecast, nobody=forecast.nobody * doubt, strangers=strangers)
+        forecast = replace(forecast, nobody=forecast.nobody * silence_factor, strangers=strangers)
     forecast = forecast.without(timing.asked)
-    leading = waiting[~np.isin(waiting, queue[:1])][:30]
+    leading = waiting[~np.isin(waiting, queue[:1])][:_LEADING]
     times = waves.later_times(timing, attention, leading, rates[leading])
     first_chance = float(times[0]) if len(times) else None
     if not len(queue):
         return Terms(forecast, k, next_at=first_chance)
 
     def background(times: Floats) -> Floats:
-        return (so_far(times) - spent) / doubt
+        return (so_far(times) - spent) / silence_factor
 
     plan = waves.schedule(rates[queue], prices[queue], background, times, timing, attention, k)
     chosen, last = queue[: plan.size], queue[plan.size - 1]
-    bar = 0.7 * rates[last] / burdens[last]  # just under the last one's rate for their cost
+    cut_off = _MARGIN * rates[last] / burdens[last]  # in rate for cost
     next_at = plan.next_at or (first_chance if len(later) > len(eligible) else None)
     added = plan.worth * -np.expm1(-rates)
-    terms = Terms(forecast, plan.size, rates, bar * prices, added, next_at, plan.unclaimed)
+    terms = Terms(forecast, plan.size, rates, cut_off * prices, added, next_at, plan.unclaimed)
     return _in_chances(terms, chosen)
 
 

@@ -8,7 +8,7 @@ from ml.geo import looks_swapped
 _MOST = 10
 
 
-def about_coordinates(
+def warnings_about(
     directory: Directory, places: Iterable[tuple[str, float | None, float | None]]
 ) -> list[str]:
     """Each place is whose it is, as a sentence would begin, and its latitude and longitude."""

@@ -1,5 +1,7 @@
 """Whether a wave is to be sent: by the setting, or in a trial by whose turn the day is."""
 
+from typing import NamedTuple
+
 from app import clock
 from app.record.rescue import Mode
 from app.rescues.questions import Question
@@ -8,12 +10,17 @@ from app.state.state import State
 from ml.trial import blocks
 
 
-def mode_for(settings: Settings, state: State, question: Question) -> tuple[Mode, bool]:
-    """The mode, and whether the rescue is in a trial. Starting or ending one splits no rescue."""
+class Arm(NamedTuple):
+    mode: Mode
+    in_trial: bool
+
+
+def arm_for(settings: Settings, state: State, question: Question) -> Arm:
+    """Starting or ending a trial splits no rescue."""
     waves = question.rescue.story.waves
     if waves and (waves[0].trial or settings.mode == "trial"):
-        return waves[0].mode, waves[0].trial
+        return Arm(waves[0].mode, waves[0].trial)
     if settings.mode != "trial":
-        return settings.mode, False
+        return Arm(settings.mode, False)
     day = clock.local_day(question.sent_at.timestamp(), settings.timezone)
-    return "live" if blocks.is_gleaners(state.ledger.salt, day) else "shadow", True
+    return Arm("live" if blocks.is_gleaners(state.ledger.salt, day) else "shadow", True)

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 import uuid
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,24 +14,24 @@ from app.record import ml_inputs
 from app.record.answers import Answer, SolverRun
 from app.record.rankings import Rankings
 from app.record.rescue import Mode, Wave
-from app.record.standing import union
 from app.rescues import details, explain
-from app.rescues.arms import mode_for
+from app.rescues.arms import arm_for
 from app.rescues.eligible import Eligibility, eligibility
 from app.rescues.questions import Question
-from app.rescues.timing import at_full_length, terms_for, time_to_phone
+from app.rescues.risk import risk_of
+from app.rescues.timing import terms_for
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
 from ml import policy
-from ml.arrays import Floats, Ints, largest
+from ml.arrays import Floats, Ints
 from ml.claims.forecast import Forecast, RulesOfThumb
+from ml.costs.ball import Belief
 from ml.geo import FIVE_MILES_KM
+from ml.policy import Decision
 from ml.records import Rescue
-from ml.step.problem import Solution
 from ml.terms import Terms
 
-_PHONE_LIST = 5
 _SOLVER_TROUBLE = {
     "time_limit": "The solver ran out of time, so this is the best set found; see solver.gap.",
     "failed": "The solver failed, so this is the search's answer; see solver.gap.",
@@ -44,30 +45,126 @@ def as_sent(settings: Settings, state: State, question: Question) -> Rescue:
     return ml_inputs.rescue_of(standing.details, settings.timezone, state.weather, question.sent_at)
 
 
+@dataclass(frozen=True)
+class _Prediction:
+    forecast: Forecast
+    model_version: int | None  # None: rules of thumb
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The PROOF step, and how it went."""
+
+    decision: Decision
+    belief: Belief
+    radius: float
+    explored: bool
+    solver: SolverRun
+
+
 def choose(service: Service, state: State, question: Question) -> Answer:
-    settings, directory = service.settings, state.directory
-    rescue = as_sent(settings, state, question)
+    settings, rescue = service.settings, as_sent(service.settings, state, question)
+    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
+    arm = arm_for(settings, state, question)
 
     pool = eligibility(state, question, rescue)
-    eligible = np.flatnonzero(pool.allowed)
+    prediction = _predict(state, rescue)
+    terms = terms_for(settings, state, question, pool, prediction.forecast, arm.mode, rng)
+    prices = _prices(state, rescue, terms, pool)
+    step = _solve(service, state, question, pool, terms, prices, rng)
+    risk = risk_of(settings, question, pool, terms, step.decision.chosen)
+    lists = explain.lists(terms, pool.eligible, step.decision, risk.phone, step.belief, prices)
 
-    forecast, version, model_fault = _forecast(state, rescue)
+    faults = [
+        text for text in (prediction.fault, _SOLVER_TROUBLE.get(step.solver["status"])) if text
+    ]
+    ball = state.ball.summary(len(state.directory))
+    km = state.directory.roster.distances(rescue.donor.point)
+    is_first = not question.rescue.story.waves
+    wave = Wave(
+        number=question.wave,
+        revision=state.revision + 1,
+        created_at=clock.now(),
+        published_at=question.published_at,
+        sent_at=question.sent_at,
+        picks=tuple(step.decision.chosen.tolist()),
+        mode=arm.mode,
+        trial=arm.in_trial,
+        k=question.k,
+        next_wave_at=_whole_second(terms.next_at),
+        model_version=prediction.model_version,
+        fallback=bool(faults),
+        rule_count=_within_five_miles(state, rescue, km),
+        ball_width=ball["width"],
+        added=tuple(pick.added for pick in lists.picks if pick.added is not None),
+        rankings=Rankings.of(pool.eligible, step.decision.chances, km) if is_first else None,
+    )
+    return Answer(
+        recommendation_id=str(uuid.uuid4()),
+        wave=wave,
+        policy="explore" if step.explored else "proof",
+        claim_probability=round(step.decision.hit, 6),
+        unclaimed_probability=round(risk.unclaimed, 6),
+        at_risk=risk.is_high,
+        picks=lists.picks,
+        runners_up=lists.runners_up,
+        phone=lists.phone,
+        ball=ball | {"radius": step.radius, "revision": state.revision},
+        solver=step.solver,
+        warnings=[
+            *pool.warnings,
+            *faults,
+            *details.warnings_about(state.directory, question.request, settings.country),
+            *_unchecked_limits(state, rescue, np.concatenate([step.decision.chosen, risk.phone])),
+            *_notices(state, arm.mode, rescue),
+        ],
+    )
 
-    belief = state.ball.belief(len(directory))
-    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
-    mode, in_trial = mode_for(settings, state, question)
-    terms = terms_for(settings, state, question, pool, forecast, belief, rng)
-    if mode == "shadow":
-        terms = at_full_length(terms, question, eligible, rng)
-    forecast, prices = terms.forecast, _prices(state, rescue, terms, pool, eligible)
 
+def _predict(state: State, rescue: Rescue) -> _Prediction:
+    fault, version = state.model_fault, state.ledger.model_version
+    if state.model is not None:
+        try:
+            forecast = state.model.forecast(state.history, state.directory.roster, rescue)
+            if np.isfinite((forecast.weights * forecast.lift).sum() + forecast.nobody):
+                return _Prediction(forecast, version, None)
+        except Exception:  # a rescue must get an answer whatever the model does
+            _log.exception("the live model failed")
+        fault = f"Model {version} gave no usable answer. Retrain, or activate another version."
+    fallback = RulesOfThumb().forecast(state.history, state.directory.roster, rescue)
+    return _Prediction(fallback, None, fault and f"{fault} Rules of thumb were used instead.")
+
+
+def _prices(state: State, rescue: Rescue, terms: Terms, pool: Eligibility) -> Floats:
+    """Known costs (roster,): tiring someone, and a slot under a cap, less a newcomer's welcome."""
+    notices = state.summaries.sent.counts(len(state.directory))
+    welcome = policy.welcome(
+        terms.forecast, pool.eligible, state.directory.first_seen, notices, rescue.at
+    )
+    prices = (0 if terms.prices is None else terms.prices) - welcome
+    if state.plan is not None and pool.slots is not None:
+        prices += state.plan.prices(rescue.hour, pool.slots)
+    return prices
+
+
+def _solve(
+    service: Service,
+    state: State,
+    question: Question,
+    pool: Eligibility,
+    terms: Terms,
+    prices: Floats,
+    rng: np.random.Generator,
+) -> _Step:
+    settings, belief = service.settings, state.ball.belief(len(state.directory))
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
     exploring = state.summaries.recommended < settings.exploration_rescues
     started = time.perf_counter()
     decision = policy.decide(
-        forecast,
+        terms.forecast,
         belief,
-        eligible,
+        pool.eligible,
         question.k if exploring else terms.size,
         radius=radius,
         prices=prices,
@@ -76,93 +173,20 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         explore=rng if exploring else None,
         gains=terms.gains,
     )
-    solver = _solver_run(decision.solution, time.perf_counter() - started)
-
-    if_no_more = forecast.unclaimed(decision.chosen)
-    unclaimed = if_no_more if terms.unclaimed is None else terms.unclaimed
-    at_risk = unclaimed > settings.at_risk_above or not len(eligible)
-    if time_to_phone(question, terms):
-        at_risk |= bool(pool.passed) or if_no_more > settings.at_risk_above
-    others = (
-        np.setdiff1d(eligible, decision.chosen, assume_unique=True) if at_risk else eligible[:0]
-    )
-    phone = others[largest(forecast.weights[others], _PHONE_LIST)]
-    rested, standing_in = explain.resting(terms, eligible, decision.chosen)
-    runners_up = np.array(union([rested.tolist(), decision.runners_up.tolist()]), int)
-    notes = dict.fromkeys(rested.tolist(), explain.RESTED) | dict.fromkeys(
-        standing_in.tolist(), explain.STANDS_IN
-    )
-    listed = np.concatenate([decision.chosen, runners_up, phone])
-    explained = explain.picks(listed, terms, decision.chances, belief, prices, notes)
-    first, second = len(decision.chosen), len(explained) - len(phone)
-    troubles = [text for text in (model_fault, _SOLVER_TROUBLE.get(solver["status"])) if text]
-    ball = state.ball.summary(len(directory)) | {"radius": radius, "revision": state.revision}
-    km, asked_before = directory.roster.distances(rescue.donor.point), question.rescue.story.waves
-    wave = Wave(
-        number=question.wave,
-        revision=state.revision + 1,
-        created_at=clock.now(),
-        published_at=question.published_at,
-        sent_at=question.sent_at,
-        picks=tuple(decision.chosen.tolist()),
-        mode=mode,
-        trial=in_trial,
-        k=question.k,
-        next_wave_at=datetime.fromtimestamp(math.ceil(terms.next_at), UTC)
-        if terms.next_at
-        else None,
-        model_version=version,
-        fallback=bool(troubles),
-        rule_count=_within_five_miles(state, rescue, km),
-        ball_width=ball["width"],
-        added=tuple(pick.added for pick in explained[:first] if pick.added is not None),
-        rankings=None if asked_before else Rankings.of(eligible, decision.chances, km),
-    )
-    return Answer(
-        recommendation_id=str(uuid.uuid4()),
-        wave=wave,
-        policy="explore" if exploring else "proof",
-        claim_probability=round(decision.hit, 6),
-        unclaimed_probability=round(unclaimed, 6),
-        at_risk=at_risk,
-        picks=explained[:first],
-        runners_up=explained[first:second],
-        phone=explained[second:],
-        ball=ball,
-        solver=solver,
-        warnings=[
-            *pool.warnings,
-            *troubles,
-            *details.warnings_about(directory, question.request, settings.country),
-            *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, phone])),
-            *_notices(state, mode, rescue),
-        ],
-    )
-
-
-def _prices(
-    state: State, rescue: Rescue, terms: Terms, pool: Eligibility, eligible: Ints
-) -> Floats:
-    """Known costs (roster,): tiring someone, and a slot under a cap, less a newcomer's welcome."""
-    notices = state.summaries.sent.counts(len(state.directory))
-    welcome = policy.welcome(
-        terms.forecast, eligible, state.directory.first_seen, notices, rescue.at
-    )
-    prices = (0 if terms.prices is None else terms.prices) - welcome
-    if state.plan is not None and pool.slots is not None:
-        prices += state.plan.prices(rescue.hour, pool.slots)
-    return prices
-
-
-def _solver_run(solution: Solution, seconds: float) -> SolverRun:
-    return SolverRun(
+    solution = decision.solution
+    solver = SolverRun(
         method=solution.method,
         status=solution.status,
         gap=solution.gap,
-        milliseconds=round(1000 * seconds, 2),
+        milliseconds=round(1000 * (time.perf_counter() - started), 2),
         objective=solution.value,
         bound=solution.bound,
     )
+    return _Step(decision, belief, radius, exploring, solver)
+
+
+def _whole_second(at: float | None) -> datetime | None:
+    return datetime.fromtimestamp(math.ceil(at), UTC) if at else None
 
 
 def _unchecked_limits(state: State, rescue: Rescue, listed: Ints) -> list[str]:
@@ -176,21 +200,6 @@ def _unchecked_limits(state: State, rescue: Rescue, listed: Ints) -> list[str]:
         f"The distance limit (max_distance_km) of {count} of these volunteers was not checked, "
         f"because {lacking} coordinates are unknown. Give lat and lon."
     ]
-
-
-def _forecast(state: State, rescue: Rescue) -> tuple[Forecast, int | None, str | None]:
-    """The forecast, the version that made it, and what went wrong with the live model."""
-    fault, version = state.model_fault, state.ledger.model_version
-    if state.model is not None:
-        try:
-            forecast = state.model.forecast(state.history, state.directory.roster, rescue)
-            if np.isfinite((forecast.weights * forecast.lift).sum() + forecast.nobody):
-                return forecast, version, None
-        except Exception:  # a rescue must get an answer whatever the model does
-            _log.exception("the live model failed")
-        fault = f"Model {version} gave no usable answer. Retrain, or activate another version."
-    fallback = RulesOfThumb().forecast(state.history, state.directory.roster, rescue)
-    return fallback, None, fault and f"{fault} Rules of thumb were used instead."
 
 
 def _notices(state: State, mode: Mode, rescue: Rescue) -> list[str]:

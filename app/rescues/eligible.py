@@ -1,6 +1,7 @@
 """Who may be notified. These are constraints: no score is traded against them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from app.record.standing import union
 from app.rescues.questions import Question
 from app.state.directory import QUIET, Directory
 from app.state.state import State
-from ml.arrays import Bools, Floats
+from ml.arrays import Bools, Floats, Ints
 from ml.records import Rescue
 
 _CAPPED = "at their daily cap"
@@ -21,6 +22,10 @@ class Eligibility:
     passed: tuple[int, ...]  # asked already, or a driver already, so not the next claimer
     slots: Floats | None  # notifications left today; None when nobody has a cap
     warnings: list[str]
+
+    @cached_property
+    def eligible(self) -> Ints:
+        return np.flatnonzero(self.allowed)
 
 
 def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility:

@@ -1,19 +1,40 @@
 """Why a volunteer was picked, in a dispatcher's words."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from app.record.answers import Pick
+from app.record.standing import union
 from ml.arrays import NO_ONE, Floats, Ints, largest
 from ml.costs.ball import Belief
+from ml.policy import Decision
 from ml.terms import Terms
 
 RESTED = "being rested: asked often lately"
 STANDS_IN = "stands in for someone who is being rested"
 
 
-def resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+class Lists(NamedTuple):
+    picks: list[Pick]
+    runners_up: list[Pick]
+    phone: list[Pick]
+
+
+def lists(
+    terms: Terms, eligible: Ints, decision: Decision, phone: Ints, belief: Belief, prices: Floats
+) -> Lists:
+    rested, standing_in = _resting(terms, eligible, decision.chosen)
+    runners_up = np.array(union([rested.tolist(), decision.runners_up.tolist()]), int)
+    notes = dict.fromkeys(rested.tolist(), RESTED) | dict.fromkeys(standing_in.tolist(), STANDS_IN)
+    listed = np.concatenate([decision.chosen, runners_up, phone])
+    explained = _picks(listed, terms, decision.chances, belief, prices, notes)
+    first, second = len(decision.chosen), len(explained) - len(phone)
+    return Lists(explained[:first], explained[first:second], explained[second:])
+
+
+def _resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """Who would have been picked but for the price of tiring them, and who was picked instead."""
     if terms.gains is None or terms.forecast.prices is None:
         return NO_ONE, NO_ONE
@@ -22,7 +43,7 @@ def resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     return rested, chosen[~np.isin(chosen, best)][: len(rested)]
 
 
-def picks(
+def _picks(
     who: Ints,
     terms: Terms,
     chances: Floats,

@@ -6,13 +6,13 @@ import numpy as np
 
 from app import clock
 from app.limits import MOST_WAVES
+from app.record.rescue import Mode
 from app.rescues.eligible import Eligibility
 from app.rescues.questions import Question
 from app.settings import Settings
 from app.state.state import State
 from ml.arrays import Bools, Floats, Ints
 from ml.claims.forecast import Forecast
-from ml.costs.ball import Belief
 from ml.records import DAY
 from ml.terms import Terms, one_wave, planned
 from ml.waves import PHONE_SECONDS, Timing
@@ -26,14 +26,31 @@ def terms_for(
     question: Question,
     pool: Eligibility,
     forecast: Forecast,
-    belief: Belief,
+    mode: Mode,
     rng: np.random.Generator,
 ) -> Terms:
-    standing, eligible = question.rescue.standing, np.flatnonzero(pool.allowed)
     if (deadline := _deadline(question)) is None:
         forecast = forecast.without(np.array(pool.passed)) if pool.passed else forecast
-        return one_wave(forecast, eligible, question.k, rng)
+        return one_wave(forecast, pool.eligible, question.k, rng)
+    terms = _planned(settings, state, question, pool, forecast, deadline, rng)
+    if mode == "live":
+        return terms
+    # The charity's own rule usually ends the rescue before a second wave, so a plan's short first
+    # list would be all that Gleaner was judged by.
+    whole = one_wave(terms.forecast, pool.eligible, question.k, rng)
+    return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
 
+
+def _planned(
+    settings: Settings,
+    state: State,
+    question: Question,
+    pool: Eligibility,
+    forecast: Forecast,
+    deadline: float,
+    rng: np.random.Generator,
+) -> Terms:
+    standing = question.rescue.standing
     # Those who have answered are out of the running. The others may yet answer.
     answered = {
         *standing.claimers,
@@ -71,19 +88,8 @@ def terms_for(
         forecast.without(np.array(list(answered), int)),
         np.flatnonzero(pool.allowed_later),
     )
-    return planned(forecast, eligible, later, question.k, timing, belief.mean, rng)
-
-
-def at_full_length(
-    terms: Terms, question: Question, eligible: Ints, rng: np.random.Generator
-) -> Terms:
-    """For a shadow wave. The charity's own rule usually ends the rescue before a second wave, so a
-    plan's short first list would be all that Gleaner was judged by.
-    """
-    if _deadline(question) is None:
-        return terms
-    whole = one_wave(terms.forecast, eligible, question.k, rng)
-    return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
+    costs = state.ball.belief(len(directory)).mean
+    return planned(forecast, pool.eligible, later, question.k, timing, costs, rng)
 
 
 def time_to_phone(question: Question, terms: Terms) -> bool:

@@ -50,7 +50,7 @@ def test_too_few_offers_agrees_with_drawing_them():
 
 
 def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
-    monkeypatch.setattr(asking, "_JITTER", 0)
+    monkeypatch.setattr("ml.terms._JITTER", 0)
     rng, attention, sizes = np.random.default_rng(0), Attention(30, hush=0.5, matters=True), set()
     for _ in range(40):
         prices = rng.exponential(0.03, 8)

@@ -9,12 +9,11 @@ from fastapi.responses import RedirectResponse
 
 from app import clock
 from app.dashboard.desk import rescue, today
+from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.naming import Names
 from app.dashboard.render import link, redirect
-from app.dashboard.submitted import Posted, Submitted
 from app.errors import Conflict, GleanerError, NotFound
-from app.fields import identifier
 from app.http.guard import Calling, Serving
 from app.record import stories, volunteers
 from app.record.fold import fold
@@ -30,7 +29,7 @@ News = Literal["claim", "no", "drop-out", "notified", "cancel", "unclaimed"]
 _WHO = {"claim": "claimed_by", "drop-out": "dropped_by"}
 
 
-def back_to(service: Service, form: Submitted, rescue_id: str, done: str) -> Response:
+def back_to(service: Service, form: Form, rescue_id: str, done: str) -> Response:
     """To the rescue's row on Today, if the form came from there, or else to its page."""
     if form.text("from") != "today":
         return redirect("/rescues/view", id=rescue_id, done=done)
@@ -40,15 +39,8 @@ def back_to(service: Service, form: Submitted, rescue_id: str, done: str) -> Res
     return RedirectResponse(f"{address}#rescue-{place[1]}", 303)
 
 
-def rescue_in(form: Submitted) -> str:
-    try:
-        return identifier(form.values.get("rescue_id"))
-    except ValueError as error:
-        raise GleanerError(f"rescue_id: {error}.") from None
-
-
-def _answer(request: Request, service: Service, form: Submitted, action: str) -> Response:
-    rescue_id = rescue_in(form)
+def _answer(request: Request, service: Service, form: Form, action: str) -> Response:
+    rescue_id = form.id("rescue_id")
     if not form.errors:
         return back_to(service, form, rescue_id, "saved" if action == "outcome" else action)
     form.values["action"] = action
@@ -61,7 +53,7 @@ def _answer(request: Request, service: Service, form: Submitted, action: str) ->
 def next_wave(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
     with form.checked():
         asked = RescueRequest.model_validate(
-            {"rescue_id": rescue_in(form), "wave": form.text("wave")}
+            {"rescue_id": form.id("rescue_id"), "wave": form.text("wave")}
         )
         try:
             recommend(service, asked, actor=caller.label)
@@ -98,7 +90,7 @@ def correct_outcome(request: Request, service: Serving, caller: Calling, form: P
 
 @router.post("/rescues/withdraw")
 def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
-    rescue_id = rescue_in(form)
+    rescue_id = form.id("rescue_id")
     with suppress(NotFound), service.database.write() as write:
         # The id is free afterwards, so the number tells this rescue from a later one.
         if str(stories.require(write.connection, rescue_id).number) == form.text("number"):
@@ -106,7 +98,7 @@ def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
     return redirect("", done="withdraw")
 
 
-def _facts(news: News, form: Submitted, names: Names) -> dict[str, object]:
+def _facts(news: News, form: Form, names: Names) -> dict[str, object]:
     if news == "notified":
         return {"wave": form.text("wave"), "notified": names.many(form.text("who"), "who")}
     if news in ("cancel", "unclaimed"):
@@ -119,10 +111,12 @@ def _facts(news: News, form: Submitted, names: Names) -> dict[str, object]:
 
 
 def _record(
-    service: Service, actor: str, form: Submitted, action: str, facts: dict[str, object]
+    service: Service, actor: str, form: Form, action: str, facts: dict[str, object]
 ) -> None:
     event_id, zone = form.text("event_id") or f"dashboard-{uuid.uuid4()}", service.settings.timezone
-    event = Feedback.model_validate(facts | {"rescue_id": rescue_in(form), "event_id": event_id})
+    event = Feedback.model_validate(
+        facts | {"rescue_id": form.id("rescue_id"), "event_id": event_id}
+    )
     if event.occurred_at and clock.in_utc(event.occurred_at, zone) > clock.now():
         raise GleanerError("That time has not come yet. Leave it blank for now.", "occurred_at")
     with service.database.write() as write:

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 from fastapi import Query, Request, Response
 
 from app import clock, postcodes
-from app.dashboard.desk.actions import back_to, rescue_in
+from app.dashboard.desk.actions import back_to
 from app.dashboard.desk.rescue import GONE
+from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.dashboard.submitted import Posted, Submitted
 from app.errors import Conflict, GleanerError, NotFound
 from app.fields import Id
 from app.http.guard import Calling, Serving
@@ -34,7 +34,7 @@ _MOST_SUGGESTED = 2_000
 @router.get("/rescues/new")
 def new_form(request: Request, service: Serving) -> Response:
     values = {"rescue_id": _new_id(service), "drivers_needed": "1", "from": "today"}
-    return _show(request, service, Submitted(values), new=True)
+    return _show(request, service, Form(values), new=True)
 
 
 @router.get("/rescues/edit")
@@ -47,9 +47,8 @@ def edit_form(
     with service.database.read() as connection:
         if (story := stories.find(connection, rescue_id)) is None:
             raise NotFound(GONE)
-    values = _as_typed(fold(story).details, service.settings.timezone)
-    values |= {f"was_{name}": value for name, value in values.items()}
-    form = Submitted(values | {"rescue_id": rescue_id, "from": origin})
+    form = Form.editing(_as_typed(fold(story).details, service.settings.timezone))
+    form.values |= {"rescue_id": rescue_id, "from": origin}
     return _show(request, service, form, new=False)
 
 
@@ -67,14 +66,14 @@ def _new_id(service: Service) -> str:
     return f"{clock.now().astimezone(service.settings.timezone):%y%m%d}-{secrets.token_hex(3)}"
 
 
-def _show(request: Request, service: Service, form: Submitted, new: bool) -> Response:
+def _show(request: Request, service: Service, form: Form, new: bool) -> Response:
     with service.state.current() as (state, _):
         known = {role: state.finder.places(role)[:_MOST_SUGGESTED] for role in ROLES}
     return page(request, "desk/posting.html", form.status, form=form, new=new, known=known)
 
 
-def _save(request: Request, service: Service, actor: str, form: Submitted, new: bool) -> Response:
-    rescue_id, action = rescue_in(form), "post" if new else "edit"
+def _save(request: Request, service: Service, actor: str, form: Form, new: bool) -> Response:
+    rescue_id, action = form.id("rescue_id"), "post" if new else "edit"
     with form.checked(_FIELDS):
         body = _body(form, new, service.settings.country)
         with service.database.write() as write:
@@ -103,11 +102,11 @@ def _as_typed(stored: Details, zone: ZoneInfo) -> dict[str, str]:
     return values | {"required_tags": "; ".join(stored.required_tags)}
 
 
-def _body(form: Submitted, new: bool, country: str) -> RescueDetails:
+def _body(form: Form, new: bool, country: str) -> RescueDetails:
     """Only what was changed in the form, so that it undoes nobody else's edit."""
 
     def changed(*names: str) -> bool:
-        return any(form.text(name) != form.text(f"was_{name}") for name in names)
+        return any(map(form.changed, names))
 
     given: dict[str, object] = {name: form.text(name) or None for name in _PLAIN if changed(name)}
     if changed("required_tags"):

@@ -3,12 +3,11 @@
 from typing import Any
 
 from fastapi import Request, Response
-from pydantic import ValidationError
 
 from app.dashboard.desk import maps
+from app.dashboard.forms import Form
 from app.dashboard.guard import pages
 from app.dashboard.render import page
-from app.errors import GleanerError
 from app.fields import printable
 from app.http.guard import Serving
 from app.limits import LONGEST_TEXT
@@ -19,18 +18,18 @@ from app.rescues.requests import RescueRequest
 
 router = pages()
 _FIELDS = ("donor", "lat", "lon", "recipient", "when", "rain", "k")
-_LABELS = {
-    "donor": "Donor",
-    "lat": "Latitude",
-    "lon": "Longitude",
-    "published_at": "When",
-    "precipitation_mm": "Rain",
-    "k": "At most",
+_BOXES = {
+    "donor.id": "donor",
+    "donor.lat": "lat",
+    "donor.lon": "lon",
+    "recipient.id": "recipient",
+    "published_at": "when",
+    "precipitation_mm": "rain",
 }
 
 
-def _request(form: dict[str, str]) -> RescueRequest:
-    given = {name: text or None for name, text in form.items()}
+def _request(form: Form) -> RescueRequest:
+    given = {name: form.text(name) or None for name in _FIELDS}
     return RescueRequest.model_validate(
         {
             "rescue_id": "preview",
@@ -45,16 +44,14 @@ def _request(form: dict[str, str]) -> RescueRequest:
 
 @router.get("/try")
 def preview(request: Request, service: Serving) -> Response:
-    form = {
-        name: printable(request.query_params.get(name, "").strip(), LONGEST_TEXT)
-        for name in _FIELDS
-    }
-    shown: dict[str, Any] = {"form": form, "answer": None, "refusal": None}
+    typed = request.query_params
+    form = Form({name: printable(typed.get(name, "").strip(), LONGEST_TEXT) for name in _FIELDS})
+    shown: dict[str, Any] = {"form": form, "answer": None}
     with service.state.current() as (state, connection):
         shown |= {role: state.finder.places(role)[:1000] for role in ROLES}
         shown["empty"] = not state.directory.roster.active.any()
-        try:
-            if request.query_params:
+        with form.checked(_BOXES):
+            if typed:
                 asked = question(service.settings, connection, _request(form), None)
                 answer, rescue = (
                     choose(service, state, asked),
@@ -62,10 +59,4 @@ def preview(request: Request, service: Serving) -> Response:
                 )
                 shown |= {"answer": answer, "label": state.directory.label}
                 shown["map"] = maps.map_figure(state, connection, rescue, [answer])
-        except ValidationError as error:
-            fault = error.errors()[0]
-            label = _LABELS.get(str(fault["loc"][-1]), "Donor or recipient")
-            shown["refusal"] = f"{label}: {fault['msg'].removeprefix('Value error, ')}."
-        except GleanerError as error:
-            shown["refusal"] = str(error)
-    return page(request, "desk/preview.html", 422 if shown["refusal"] else 200, **shown)
+    return page(request, "desk/preview.html", form.status, **shown)

@@ -6,10 +6,10 @@ from fastapi import Query, Request, Response
 
 from app.dashboard.desk import maps, rows
 from app.dashboard.desk.timeline import timeline
+from app.dashboard.forms import Form
 from app.dashboard.guard import pages
 from app.dashboard.naming import Names
 from app.dashboard.render import page
-from app.dashboard.submitted import Submitted
 from app.errors import NotFound
 from app.fields import Id
 from app.http.guard import Serving
@@ -25,10 +25,10 @@ GONE = "There is no such rescue. It may have been withdrawn: look for it under R
 def one_rescue(
     request: Request, service: Serving, rescue_id: Annotated[Id, Query(alias="id")]
 ) -> Response:
-    return show(request, service, rescue_id, Submitted())
+    return show(request, service, rescue_id, Form())
 
 
-def show(request: Request, service: Service, rescue_id: str, form: Submitted) -> Response:
+def show(request: Request, service: Service, rescue_id: str, form: Form) -> Response:
     with service.state.current() as (state, connection):
         if (story := stories.find(connection, rescue_id)) is None:
             raise NotFound(GONE)

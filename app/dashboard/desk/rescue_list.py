@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from fastapi import Request, Response
 
-from app.dashboard.forms import PageNumber, Pager, Words
 from app.dashboard.guard import pages
+from app.dashboard.queries import PageNumber, Pager, Words
 from app.dashboard.render import page
 from app.http.guard import Serving
 from app.record import stories

@@ -8,11 +8,11 @@ from fastapi import Request, Response
 from app import clock
 from app.dashboard.desk import rows
 from app.dashboard.desk.attention import attention
-from app.dashboard.forms import PageNumber, Pager
+from app.dashboard.forms import Form
 from app.dashboard.guard import pages
 from app.dashboard.naming import Names
+from app.dashboard.queries import PageNumber, Pager
 from app.dashboard.render import link, page
-from app.dashboard.submitted import Submitted
 from app.http.guard import Serving
 from app.record import stories
 from app.service import Service
@@ -42,7 +42,7 @@ def _groups(state: State, now: float) -> tuple[dict[str, Ints], int]:
 
 @router.get("")
 def today(request: Request, service: Serving, number: PageNumber = 1) -> Response:
-    return show(request, service, number, Submitted())
+    return show(request, service, number, Form())
 
 
 def place_of(service: Service, rescue_id: str) -> tuple[int, int] | None:
@@ -55,7 +55,7 @@ def place_of(service: Service, rescue_id: str) -> tuple[int, int] | None:
     return Pager(1, int(found[0]) + 1, {}).last, story.number
 
 
-def show(request: Request, service: Service, number: int, form: Submitted) -> Response:
+def show(request: Request, service: Service, number: int, form: Form) -> Response:
     with service.state.current() as (state, connection):
         groups, older = _groups(state, clock.now().timestamp())
         numbers = np.concatenate(list(groups.values()))

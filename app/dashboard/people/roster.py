@@ -1,12 +1,12 @@
 """Adding, merging and erasing volunteers. The last two are confirmed on a page of their own."""
 
-from typing import Annotated
+from fastapi import Request, Response
 
-from fastapi import Form, Request, Response
-
+from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
-from app.dashboard.people.boxes import Posted, checked
-from app.dashboard.people.volunteer import Named, Shown, require, volunteer_page
+from app.dashboard.people.boxes import checked
+from app.dashboard.people.volunteer import require, volunteer_page
+from app.dashboard.queries import QueriedId
 from app.dashboard.render import page, redirect
 from app.errors import Conflict, NotFound
 from app.http.guard import Calling, Serving
@@ -25,24 +25,24 @@ _ASKED_FOR = ("name", "volunteer_id", "postcode")
 
 @router.get("/volunteers/add")
 def add_form(request: Request) -> Response:
-    return page(request, "people/add.html", values=dict.fromkeys(_ASKED_FOR, ""), faults={})
+    return page(request, "people/add.html", form=Form())
 
 
 @router.post("/volunteers/add")
-def add(request: Request, service: Serving, caller: Calling, posted: Posted) -> Response:
-    typed = {field: posted.get(field, "").strip() for field in _ASKED_FOR}
-    entry, faults = checked(service.settings, {f: text for f, text in typed.items() if text})
-    if not typed["name"]:
-        faults["name"] = "Give their name."
-    if not faults:
+def add(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    entry = checked(service.settings, form, {f: form.text(f) for f in _ASKED_FOR if form.text(f)})
+    if not form.text("name"):
+        form.refuse("name", "Give their name.")
+    if not form.errors:
         if done := _added(service, caller.label, entry):
             return redirect("/volunteers/view", id=entry["volunteer_id"], done=done)
-        faults["volunteer_id"] = (
+        form.refuse(
+            "volunteer_id",
             "A volunteer already has this id. Give another, or search for them."
-            if typed["volunteer_id"]
-            else "A volunteer already has this name. If this is someone else, give them an id."
+            if form.text("volunteer_id")
+            else "A volunteer already has this name. If this is someone else, give them an id.",
         )
-    return page(request, "people/add.html", 422, values=typed, faults=faults)
+    return page(request, "people/add.html", form.status, form=form)
 
 
 def _added(service: Service, actor: str, entry: VolunteerChanges) -> str | None:
@@ -79,7 +79,7 @@ def _called(directory: Directory, words: str) -> list[int]:
 
 @router.get("/volunteers/merge")
 def confirm_merge(
-    request: Request, service: Serving, volunteer_id: Shown, into: str = ""
+    request: Request, service: Serving, volunteer_id: QueriedId, into: str = ""
 ) -> Response:
     with service.state.current() as (state, connection):
         other, named = require(connection, volunteer_id), _called(state.directory, into.strip())
@@ -94,32 +94,34 @@ def confirm_merge(
             if found
             else "That is this entry. Give the id of the other one."
         )
-    return volunteer_page(request, service, volunteer_id, {"into": into}, {"into": fault})
+    return volunteer_page(
+        request,
+        service,
+        volunteer_id,
+        Form({"into": into, "action": "merge"}, {"into": fault}, 422),
+    )
 
 
 @router.post("/volunteers/merge")
-def merge_volunteer(
-    service: Serving, caller: Calling, volunteer_id: Named, into: Named
-) -> Response:
+def merge_volunteer(service: Serving, caller: Calling, form: Posted) -> Response:
     with service.database.write() as write:
-        kept = merge(write, caller.label, volunteer_id, into)
+        kept = merge(write, caller.label, form.id("volunteer_id"), form.id("into"))
     return redirect("/volunteers/view", id=kept.volunteer_id, done="merged")
 
 
 @router.get("/volunteers/erase")
-def confirm_erasure(request: Request, service: Serving, volunteer_id: Shown) -> Response:
+def confirm_erasure(request: Request, service: Serving, volunteer_id: QueriedId) -> Response:
     with service.database.read() as connection:
         return page(request, "people/erase.html", v=require(connection, volunteer_id))
 
 
 @router.post("/volunteers/erase")
-def erase_volunteer(
-    service: Serving, caller: Calling, volunteer_id: Named, number: Annotated[int, Form()]
-) -> Response:
+def erase_volunteer(service: Serving, caller: Calling, form: Posted) -> Response:
     """`number` is of the person who was confirmed: a merge can give their id to someone else."""
+    volunteer_id = form.id("volunteer_id")
     try:
         with service.database.read() as connection:
-            if require(connection, volunteer_id).number != number:
+            if str(require(connection, volunteer_id).number) != form.text("number"):
                 raise Conflict("That id now belongs to another entry. Open it, and check again.")
         erase(service.database, caller.label, volunteer_id)
     except NotFound:

@@ -1,21 +1,22 @@
 """One volunteer: their load, why they are or are not asked, and their wishes."""
 
-from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from fastapi import Form, Query, Request, Response
+from fastapi import Request, Response
 from sqlalchemy import Connection
 
 from app import clock, postcodes
+from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
-from app.dashboard.people.boxes import Faults, Posted, as_text, edits
+from app.dashboard.people.boxes import as_text, edits
 from app.dashboard.people.loads import DAYS, Loads
 from app.dashboard.people.reasons import reasons
+from app.dashboard.queries import QueriedId
 from app.dashboard.render import page, redirect
 from app.errors import NotFound
-from app.fields import Id, printable
+from app.fields import printable
 from app.http.guard import Calling, Serving
 from app.record import stories, volunteers
 from app.record.fold import fold
@@ -28,8 +29,6 @@ from app.volunteers.upsert import amend, opt_in
 from ml.arrays import Ints
 
 router = pages(role="dispatcher")
-Shown = Annotated[Id, Query(alias="id")]
-Named = Annotated[Id, Form()]
 _MOST_RESCUES = 15
 
 
@@ -51,13 +50,11 @@ def require(connection: Connection, volunteer_id: str) -> Volunteer:
 
 
 @router.get("/volunteers/view")
-def one_volunteer(request: Request, service: Serving, volunteer_id: Shown) -> Response:
-    return volunteer_page(request, service, volunteer_id, {}, {})
+def one_volunteer(request: Request, service: Serving, volunteer_id: QueriedId) -> Response:
+    return volunteer_page(request, service, volunteer_id, Form())
 
 
-def volunteer_page(
-    request: Request, service: Service, volunteer_id: str, typed: Mapping[str, str], faults: Faults
-) -> Response:
+def volunteer_page(request: Request, service: Service, volunteer_id: str, form: Form) -> Response:
     now, settings = clock.now(), service.settings
     with service.state.current() as (state, connection):
         volunteer, loads = require(connection, volunteer_id), Loads(state, now)
@@ -69,32 +66,29 @@ def volunteer_page(
             "reasons": reasons(settings, state, volunteer, loads, now),
             "rescues": _latest_rescues(state, connection, number, loads.rescues),
         }
-    stored = as_text(volunteer, settings.timezone)
-    values = stored | {f"was_{field}": text for field, text in stored.items()} | {"into": ""}
+    form.values = Form.editing(as_text(volunteer, settings.timezone)).values | form.values
     unplaced = volunteer.postcode and volunteer.lat is None
     return page(
         request,
         "people/volunteer.html",
-        422 if faults else 200,
+        form.status,
         v=volunteer,
         days=DAYS,
-        editable=list(stored),
-        values=values | dict(typed),
-        faults=faults,
+        form=form,
         unplaced=unplaced and postcodes.why_unplaced(settings.country),
         **shown,
     )
 
 
 @router.post("/volunteers/edit")
-def edit(
-    request: Request, service: Serving, caller: Calling, volunteer_id: Named, posted: Posted
-) -> Response:
+def edit(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    volunteer_id = form.id("volunteer_id")
     with service.database.read() as connection:
         volunteer = require(connection, volunteer_id)
-    entry, faults = edits(service.settings, volunteer, posted)
-    if faults:
-        return volunteer_page(request, service, volunteer_id, posted, faults)
+    form.values["action"] = "edit"
+    entry = edits(service.settings, volunteer, form)
+    if form.errors:
+        return volunteer_page(request, service, volunteer_id, form)
     if entry:
         with service.database.write() as write:
             if changed := amend(write, volunteer_id, entry):
@@ -103,7 +97,8 @@ def edit(
 
 
 @router.post("/volunteers/opt-out")
-def opt_volunteer_out(service: Serving, caller: Calling, volunteer_id: Named) -> Response:
+def opt_volunteer_out(service: Serving, caller: Calling, form: Posted) -> Response:
+    volunteer_id = form.id("volunteer_id")
     with service.database.write() as write:
         if changed := amend(write, volunteer_id, VolunteerChanges(opted_out=True)):
             audit.note(write, caller.label, "opt out", volunteer=changed.number)
@@ -111,7 +106,8 @@ def opt_volunteer_out(service: Serving, caller: Calling, volunteer_id: Named) ->
 
 
 @router.post("/volunteers/opt-in")
-def opt_volunteer_in(service: Serving, caller: Calling, volunteer_id: Named) -> Response:
+def opt_volunteer_in(service: Serving, caller: Calling, form: Posted) -> Response:
+    volunteer_id = form.id("volunteer_id")
     with service.database.write() as write:
         opt_in(write, caller.label, volunteer_id)
     return redirect("/volunteers/view", id=volunteer_id, done="opt-in")

@@ -1,20 +1,20 @@
 """The roster: who is asked, who claims, and what asking seems to cost."""
 
 from datetime import datetime, time
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from fastapi import Form, Request, Response
+from fastapi import Request, Response
 
 from app import clock
 from app.dashboard import charts
-from app.dashboard.forms import Day, PageNumber, Pager, Words
+from app.dashboard.forms import Posted
 from app.dashboard.guard import pages
 from app.dashboard.people.loads import INDEFINITELY, Loads
+from app.dashboard.queries import PageNumber, Pager, Words
 from app.dashboard.render import page, redirect
 from app.display.formats import BLUE
 from app.errors import GleanerError
-from app.fields import Id
 from app.http.guard import Calling, Serving
 from app.record import volunteers
 from app.state.summaries import Summaries
@@ -59,10 +59,11 @@ def pause_or_resume(
     service: Serving,
     caller: Calling,
     action: Literal["pause", "resume"],
-    volunteer_id: Annotated[Id, Form()],
-    until: Annotated[Day, Form()] = None,
-    back_to: Annotated[Literal["list", "page"], Form()] = "list",
+    form: Posted,
 ) -> Response:
+    volunteer_id, until = form.id("volunteer_id"), form.day("until")
+    if form.errors:
+        raise GleanerError(form.errors["until"])
     end = clock.in_utc(datetime.combine(until or INDEFINITELY, time()), service.settings.timezone)
     if action == "pause" and end <= clock.now():
         raise GleanerError("That date has already begun. Choose a later one, or leave it empty.")
@@ -70,7 +71,7 @@ def pause_or_resume(
     with service.database.write() as write:
         if changed := amend(write, volunteer_id, absence):
             audit.note(write, caller.label, action, volunteer=changed.number)
-    if back_to == "page":
+    if form.text("back_to") == "page":
         return redirect("/volunteers/view", id=volunteer_id, done=action)
     return redirect("/volunteers", q=volunteer_id, done=action)
 

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import Form, Request, Response
 
 from app.dashboard import charts
-from app.dashboard.forms import PageNumber, Pager
 from app.dashboard.guard import pages
+from app.dashboard.queries import PageNumber, Pager
 from app.dashboard.render import page, redirect
 from app.display.formats import BLUE, GREY
 from app.http.guard import Calling, Serving

@@ -8,8 +8,8 @@ from fastapi import Request, Response
 
 from app import clock
 from app.dashboard import charts
-from app.dashboard.forms import Day
 from app.dashboard.guard import pages
+from app.dashboard.queries import Day
 from app.dashboard.render import page
 from app.display.formats import BLACK, BLUE, GREEN, GREY, ORANGE, PINK
 from app.errors import GleanerError

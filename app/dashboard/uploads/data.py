@@ -10,8 +10,8 @@ from fastapi import Form, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 from starlette.background import BackgroundTask
 
-from app.dashboard.forms import Words
 from app.dashboard.guard import pages
+from app.dashboard.queries import Words
 from app.dashboard.render import page
 from app.dashboard.uploads.backtest import next_steps
 from app.dashboard.uploads.upload import Instructions, Upload

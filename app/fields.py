@@ -14,17 +14,22 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
-from app import clock, postcodes
+from app import clock, contacts, postcodes, weekly_hours
+from app.errors import GleanerError
 from app.limits import (
     FARTHEST_AHEAD,
     FIRST_YEAR,
     LAST_YEAR,
     LONGEST_LIST,
+    LONGEST_NOTES,
     LONGEST_TAG,
     LONGEST_TEXT,
     MOST_DRIVERS,
+    MOST_MINUTES,
     MOST_TAGS,
+    MOST_WISHES,
 )
 
 _UNSTORABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -37,6 +42,16 @@ def plain_text(text: str) -> str:
     if _UNSTORABLE.search(text):
         raise ValueError("remove the control character or broken Unicode")
     return text
+
+
+def notes(text: str) -> str | None:
+    """Text of several lines."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").strip()
+    if len(text) > LONGEST_NOTES:
+        raise ValueError(f"use at most {LONGEST_NOTES:,} characters")
+    if _UNSTORABLE.search(text.replace("\n", "")):
+        raise ValueError("remove the control character or broken Unicode")
+    return text or None
 
 
 def printable(text: str, longest: int = 80) -> str:
@@ -113,6 +128,22 @@ def _postcode(value: Any) -> str | None:
     return plain_text((value or "").strip()) or None
 
 
+def _email(text: str) -> str | None:
+    return contacts.email(plain_text(text)) if text.strip() else None
+
+
+def _digits(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+def checked_phone(text: str | None, country: str) -> str | None:
+    """A schema cannot check this, since the country is a setting."""
+    try:
+        return contacts.phone(text, country) if text and text.strip() else None
+    except ValueError as error:
+        raise GleanerError(f"phone: {error}.", "phone") from None
+
+
 def both_or_neither(lat: float | None, lon: float | None) -> None:
     if (lat is None) != (lon is None):
         raise ValueError("give both lat and lon, or neither")
@@ -146,6 +177,14 @@ Kilometres = Annotated[float, Field(gt=0, le=20_000), NUMBER]
 DailyCap = Annotated[int, Field(ge=0, le=10_000), NUMBER]
 Drivers = Annotated[int, Field(ge=1, le=MOST_DRIVERS), NUMBER]
 Tags = Annotated[tuple[str, ...], Field(max_length=MOST_TAGS, fail_fast=True), AfterValidator(tags)]
+Minutes = Annotated[int, Field(ge=1, le=MOST_MINUTES), NUMBER]
+Notes = Annotated[str, AfterValidator(notes)]
+Email = Annotated[str, AfterValidator(_email)]
+Phone = Annotated[Text, BeforeValidator(_digits)]
+WISHES = Field(max_length=MOST_WISHES, fail_fast=True)
+WeeklyHours = Annotated[tuple[str, ...], WISHES, AfterValidator(weekly_hours.standard)]
+# In a body, so that an answer can be sent back as it came.
+Ignored = Annotated[SkipJsonSchema[Any], Field(exclude=True)]
 Warnings = Annotated[
     list[str],
     Field(exclude_if=lambda warnings: not warnings, description="Left out where there are none"),
@@ -164,3 +203,9 @@ class Input(BaseModel):
         if isinstance(given, dict) and len(given) > 100:
             raise ValueError("this object has over 100 fields; see /docs for the ones it takes")
         return given
+
+
+class Merge(Input):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"into": "v042"}]})
+
+    into: Id = Field(description="The entry to keep")

@@ -3,6 +3,7 @@ import pytest
 
 from app.record import places
 from app.state.summaries import _TYPES
+from ml.trips import Trip
 from tests.support import START, ok
 
 
@@ -21,12 +22,15 @@ def derived(api):
             "lists": [count for kept in lists for count in kept.counts(size).tolist()],
             "costs": [*belief.mean, *belief.variance],
             "days": [n for day in range(20_510, 20_525) for n in state.daily_counts.on(day, size)],
-            "busy": sorted(state.bookings.busy(0, np.inf)),
-            "donors": [ord(name[0]) for name in state.finder.places("donor")],
+            "busy": sorted(state.bookings.busy(Trip(0, 2e9, 2e9))),
+            "donors": [ord(name[0]) for name in sorted(state.finder.counts("donor"))],
             "places": [
                 part
                 for name in "abc"
-                for part in places.coordinates(connection, "donor", name, START) or (0, 0)
+                for part in places.coordinates(
+                    connection, places.StoredPlace(0, "donor", name), START
+                )
+                or (0, 0)
             ],
             "found": state.finder.matching("1", len(summaries))[0][summaries.counted()].tolist(),
             "ends": state.agenda.times(len(summaries))[1][summaries.counted()].tolist(),

@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from app.fields import identifier
 from app.http.guard import Calling, Serving, guarded
 from app.record import stories
+from app.record.appending import Folded
 from app.rescues import details, editing, feedback, listing, views
 from app.rescues.recommend import recommend
 from app.rescues.requests import Feedback, RescueDetails, RescueRequest
@@ -63,8 +64,13 @@ def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> Re
     with service.database.write() as write:
         editing.put(write, rescue_id, body, zone)
     with service.state.for_deciding() as (state, connection):
-        record = views.record(state, connection, zone, stories.require(connection, rescue_id))
-        record.warnings = details.warnings_about(state.directory, body, country)
+        story = stories.require(connection, rescue_id)
+        record = views.record(state, connection, zone, story)
+        record.warnings += details.warnings_about(state.directory, body, country)
+        if record.outcome in (None, "claimed"):
+            record.warnings += details.closed(
+                details.places_of(connection, Folded.of(story), {}).values()
+            )
     return record
 
 

@@ -8,10 +8,11 @@ from fastapi import Body, Path, Query
 from pydantic import AfterValidator, Field
 
 from app.errors import GleanerError
-from app.fields import identifier, printable
+from app.fields import Merge, identifier, printable
 from app.http.guard import Calling, Serving, guarded
 from app.limits import LONGEST_LIST
 from app.record import volunteers
+from app.rescues import cover
 from app.service import Service
 from app.state import coordinates
 from app.volunteers.erase import erase
@@ -19,7 +20,7 @@ from app.volunteers.homes import located, unplaced
 from app.volunteers.merge import merge
 from app.volunteers.schemas import (
     EXAMPLE,
-    Merge,
+    Author,
     RosterEntry,
     Upserted,
     VolunteerChanges,
@@ -27,7 +28,8 @@ from app.volunteers.schemas import (
     VolunteerRecord,
     VolunteerUpdate,
 )
-from app.volunteers.upsert import opt_in, upsert
+from app.volunteers.stops import opt_in
+from app.volunteers.upsert import upsert
 
 router = guarded("dispatcher", prefix="/volunteers", tags=["volunteers"])
 VolunteerId = Annotated[str, AfterValidator(identifier), Path(examples=["v042"])]
@@ -35,16 +37,16 @@ _ROSTER = [{"volunteer_id": f"v{number:03}", **EXAMPLE} for number in (1, 2, 7, 
 _shown = VolunteerRecord.model_validate
 
 
-def _doubts(service: Service, entries: Sequence[VolunteerChanges]) -> list[str]:
+def _warnings(service: Service, entries: Sequence[VolunteerChanges]) -> list[str]:
     homes = [
         (f"The home of '{printable(entry['volunteer_id'])}'", entry["lat"], entry["lon"])
         for entry in entries
         if entry.get("lat") is not None
     ]
     warnings = unplaced(entries, service.settings.country)
-    if not homes:
-        return warnings
-    with service.state.for_deciding() as (state, _):
+    with service.state.for_deciding() as (state, connection):
+        drivers = {state.directory.number(entry["volunteer_id"]) or 0 for entry in entries}
+        warnings += cover.warnings_for(state, connection, drivers)
         return warnings + coordinates.warnings_about(state.directory, homes)
 
 
@@ -64,6 +66,7 @@ def list_volunteers(
 @router.post("")
 def upsert_volunteers(
     service: Serving,
+    caller: Calling,
     entries: Annotated[
         list[RosterEntry], Field(fail_fast=True), Body(max_length=LONGEST_LIST, examples=[_ROSTER])
     ],
@@ -76,26 +79,28 @@ def upsert_volunteers(
                 "volunteer_id",
             )
     settings = service.settings
-    changes = [located(entry.changes(settings.timezone), settings.country) for entry in entries]
+    changes = [located(entry.changes(settings), settings.country) for entry in entries]
     with service.database.write() as write:
-        counts = upsert(write, changes)
-    return counts.model_copy(update={"warnings": _doubts(service, changes)})
+        counts = upsert(write, changes, Author("api", caller.label))
+    return counts.model_copy(update={"warnings": counts.warnings + _warnings(service, changes)})
 
 
 @router.put("/{volunteer_id:path}")
 def put_volunteer(
-    service: Serving, volunteer_id: VolunteerId, update: VolunteerUpdate
+    service: Serving, caller: Calling, volunteer_id: VolunteerId, update: VolunteerUpdate
 ) -> VolunteerRecord:
-    changes = located(update.changes(service.settings.timezone), service.settings.country)
+    changes = located(update.changes(service.settings), service.settings.country)
     changes["volunteer_id"] = volunteer_id
     with service.database.write() as write:
-        upsert(write, [changes])
+        warnings = upsert(write, [changes], Author("api", caller.label)).warnings
         volunteer = volunteers.require(write.connection, volunteer_id)
         if update.volunteer_id not in (None, volunteer_id, volunteer.volunteer_id):
             raise GleanerError(
                 "The body's id differs from the path's. Leave it out.", "volunteer_id"
             )
-    return _shown(volunteer).model_copy(update={"warnings": _doubts(service, [changes])})
+    return _shown(volunteer).model_copy(
+        update={"warnings": warnings + _warnings(service, [changes])}
+    )
 
 
 @router.get("/{volunteer_id:path}")
@@ -106,7 +111,7 @@ def get_volunteer(service: Serving, volunteer_id: VolunteerId) -> VolunteerRecor
 
 @router.delete("/{volunteer_id:path}", status_code=204)
 def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId) -> None:
-    """Erases the name, home, postcode and id for good. Their claims still count, under no name."""
+    """Erases them for good. Their past claims count under no name; pickups to come are reopened."""
     erase(service.database, caller.label, volunteer_id)
 
 
@@ -114,7 +119,7 @@ def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId
 def opt_volunteer_in(
     service: Serving, caller: Calling, volunteer_id: VolunteerId
 ) -> VolunteerRecord:
-    """Undoes an opt-out. Call it only when the volunteer asks."""
+    """Undoes an opt-out, or a hold. Call it only when the volunteer asks."""
     with service.database.write() as write:
         return _shown(opt_in(write, caller.label, volunteer_id))
 

@@ -129,9 +129,18 @@ def import_file(
 
 
 def export(
-    kind: Literal["volunteers", "rescues", "calls", "weather", "recommendations", "feedback"],
+    kind: Literal[
+        "volunteers",
+        "rescues",
+        "calls",
+        "weather",
+        "donors",
+        "recipients",
+        "recommendations",
+        "feedback",
+    ],
 ) -> None:
-    """Write CSV to standard output. The first four kinds can be imported again."""
+    """Write CSV to standard output. All but the last two kinds can be imported again."""
     from app.files.export import export as write
 
     # It goes through a temporary file, so that a slow reader holds no transaction open.

@@ -24,7 +24,7 @@ Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 def read_log(paths: list[Path], options: Options, weather: Path | None = None) -> "Log":
     from app.files.assembling import checks
     from app.files.matching.columns import COLUMNS
-    from app.files.storing import names
+    from app.files.storing import people_in_logs
     from app.reports.logs import to_log
 
     if len(paths) > 3:
@@ -42,7 +42,7 @@ def read_log(paths: list[Path], options: Options, weather: Path | None = None) -
         accept(first, roster, options)
     logs = [read_path("rescues", path, options) for path in paths]
     for path, reading in zip(paths, logs, strict=True):
-        names.resolve(reading, volunteers or [])
+        people_in_logs.resolve(reading, people_in_logs.listed_in(volunteers or []))
         if volunteers is None:  # the log is the roster, so nobody is missing from it
             reading.warnings = [w for w in reading.warnings if "not on the roster" not in w]
         checks.warn_of_swaps(reading, checks.centre(volunteers or []))

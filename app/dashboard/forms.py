@@ -3,6 +3,7 @@
 The API's own schemas check the values. `boxes` in parts.html draws the form.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -41,6 +42,12 @@ class Form:
         except ValueError as error:
             raise GleanerError(f"{name}: {error}.") from None
 
+    def number(self, name: str) -> int:
+        """From a hidden box."""
+        if not re.fullmatch("[0-9]{1,9}", self.text(name)):
+            raise GleanerError("That form is incomplete. Reload the page, and try again.")
+        return int(self.text(name))
+
     def day(self, name: str) -> date | None:
         try:
             return _DAY.validate_python(self.text(name))
@@ -51,7 +58,7 @@ class Form:
     def changed(self, name: str, stored: str = "") -> bool:
         """Only changed boxes are saved, so that an old page undoes nobody's newer edit."""
         was = self.values.get(f"was_{name}", stored)
-        return name in self.values and self.text(name) != was.strip()
+        return name in self.values and self.text(name).splitlines() != was.strip().splitlines()
 
     def part(self, action: str) -> "Form":
         """For a page of several forms: the messages go only to the one that was sent."""

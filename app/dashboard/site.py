@@ -8,7 +8,8 @@ from fastapi.responses import FileResponse, RedirectResponse
 
 from app.dashboard import login
 from app.dashboard.desk import actions, posting, preview, rescue, rescue_list, today
-from app.dashboard.people import roster, volunteer, volunteer_list
+from app.dashboard.people import lookalikes, roster, volunteer, volunteer_list, wishes
+from app.dashboard.places import place, place_list
 from app.dashboard.render import link, page
 from app.dashboard.reports import fairness, models, regret, results, trial
 from app.dashboard.uploads import backtest, data
@@ -25,7 +26,11 @@ _PAGES = (
     rescue,
     roster,
     volunteer,
-    volunteer_list,  # after those two, because its /volunteers/{action} matches their paths
+    volunteer_list,
+    wishes,
+    lookalikes,
+    place_list,
+    place,
     trial,
     fairness,
     regret,

@@ -2,9 +2,10 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from datetime import datetime
+from functools import partial
 from typing import IO, Literal
 
 from sqlalchemy import Connection, Select, select
@@ -12,15 +13,29 @@ from sqlalchemy import Connection, Select, select
 from app import clock
 from app.files.parsing.cells import escaped, joined
 from app.files.storing.rescue_rows import place_columns
-from app.record import answers, stories, volunteers
+from app.record import answers, places, stories, volunteers
 from app.record.fold import fold
+from app.record.places import PlaceRole
 from app.record.rescue import Story
 from app.rescues.views import IdsByNumber, past_feedback
 from app.storage import tables
 
-Exported = Literal["volunteers", "rescues", "calls", "weather", "recommendations", "feedback"]
+Exported = Literal[
+    "volunteers",
+    "rescues",
+    "calls",
+    "weather",
+    "donors",
+    "recipients",
+    "recommendations",
+    "feedback",
+]
 Line = Mapping[str, object]
 _PLACES = [f"{role}_{part}" for role in ("donor", "recipient") for part in ("id", "lat", "lon")]
+_OF_A_PLACE = [
+    *("name", "address", "postcode", "lat", "lon", "phone", "active", "notes"),
+    *("aliases", "other_names"),
+]
 HEADERS: dict[Exported, list[str]] = {
     "volunteers": [
         *("volunteer_id", "name", "lat", "lon", "registered_at", "active", "max_per_day"),
@@ -32,6 +47,8 @@ HEADERS: dict[Exported, list[str]] = {
     ],
     "calls": ["rescue_id", "volunteer_id", "called_at"],
     "weather": ["date", "station", "lat", "lon", "precipitation_mm"],
+    "donors": ["donor_id", *_OF_A_PLACE],
+    "recipients": ["recipient_id", *_OF_A_PLACE],
     "recommendations": [
         *("recommendation_id", "rescue_id", "wave", "published_at", "mode", "policy"),
         *("model_version", "solver_status", "solver_gap", "rank", "volunteer_id"),
@@ -42,25 +59,35 @@ HEADERS: dict[Exported, list[str]] = {
         *("notified", "declined", "reactions", "cost"),
     ],
 }
-# These follow, all or none, once any line uses one: until then a program's file keeps its shape.
-_WHEN_USED: dict[Exported, list[str]] = {
-    "volunteers": ["paused_from", "tags", "aliases", "postcode"],
-    "rescues": [
-        *("pickup_start", "pickup_end", "drivers_needed", "required_tags"),
-        *("claimers", "dropped_by"),
+# Each group follows once any line uses it: until then a program's file keeps its shape. A later
+# group brings the first along.
+_WHEN_USED: dict[Exported, list[tuple[str, ...]]] = {
+    "volunteers": [
+        ("paused_from", "tags", "aliases"),
+        ("postcode",),
+        ("email", "phone", "contact_by", "contact_by_at", "contact_by_recorder"),
+        ("absences", "resumes_at", "weekly_hours", "barred_donors"),
+        ("other_names",),
+        ("held",),
     ],
-    "recommendations": ["sent_at", "next_wave_at"],
-    "feedback": ["occurred_at", "dropped_by"],
+    "rescues": [
+        ("pickup_start", "pickup_end", "drivers_needed", "required_tags", "claimers", "dropped_by"),
+        ("notes", "minutes"),
+        ("row_ids",),
+    ],
+    "recommendations": [("sent_at", "next_wave_at")],
+    "feedback": [("occurred_at", "dropped_by"), ("undone",)],
 }
 _BATCH = 2_000  # rows held at once; `yield_per` leaves the rest on the server
-_ONLY_IF_USED = {"postcode"}  # the others do not bring it along
 
 
 def export(connection: Connection, kind: Exported, out: IO[str]) -> None:
-    ids, header, optional = volunteers.ids(connection), HEADERS[kind], _WHEN_USED.get(kind, [])
+    ids, header, groups = volunteers.ids(connection), HEADERS[kind], _WHEN_USED.get(kind, [])
+    optional = [name for group in groups for name in group]
     lines = _LINES[kind](connection, ids) if optional else ()
     if used := {name for line in lines for name in optional if line.get(name)}:
-        header = header + [name for name in optional if name in used or name not in _ONLY_IF_USED]
+        wanted = [groups[0], *(group for group in groups[1:] if used.intersection(group))]
+        header = header + [name for group in wanted for name in group]
     writer = csv.writer(out)
     writer.writerow(header)
     for line in _LINES[kind](connection, ids):
@@ -74,20 +101,35 @@ def _cell(value: object) -> object:
         return clock.iso(value)
     if isinstance(value, list):  # of ids; the erased are left out
         return joined([name for name in value if name is not None])
+    if isinstance(value, tuple):
+        return joined(list(value)) if value else None
     return escaped(value) if isinstance(value, str) else value
 
 
 def _volunteers(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
-    aliases = defaultdict(list)
-    for alias, number in sorted(volunteers.all_aliases(connection).items()):
-        aliases[number].append(alias)
     for offset in range(0, volunteers.count(connection), _BATCH):
         for volunteer in volunteers.listed(connection, _BATCH, offset):
-            lists = {"tags": list(volunteer.tags) or None, "aliases": aliases.get(volunteer.number)}
-            yield asdict(volunteer) | lists
+            absences = (
+                "/".join(clock.iso(end) if end else ".." for end in ends)
+                for ends in volunteer.absences
+            )
+            yield asdict(volunteer) | {
+                "active": volunteer.active,
+                "former": volunteer.former,
+                "absences": ";".join(absences),
+                "weekly_hours": ";".join(volunteer.weekly_hours),
+            }
+
+
+def _places(role: PlaceRole, connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
+    for place in places.listed(connection, role):
+        yield asdict(places.located(connection, place)) | {f"{role}_id": place.place_id}
 
 
 def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
+    row_ids = defaultdict(list)
+    for row_id, number in connection.execute(select(tables.row_ids).order_by("row_id")):
+        row_ids[number].append(row_id)
     for story in stories.every(connection):
         standing = fold(story)
         details, notified = standing.details, standing.notified
@@ -109,12 +151,19 @@ def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
             "required_tags": list(details.required_tags) or None,
             "claimers": claimers if several and claimers else None,
             "dropped_by": [ids[v] for v in standing.dropped if _says_dropped(story, v)] or None,
+            "notes": details.notes,
+            "minutes": details.minutes,
+            "row_ids": row_ids.get(story.number),
         }
 
 
 def _says_dropped(story: Story, volunteer: int) -> bool:
     """A claim that was corrected to "unclaimed" may have been a slip, and not a drop-out."""
-    return any(volunteer in event.dropped_by for event in story.events)
+    return any(
+        volunteer in event.dropped_by
+        for n, event in enumerate(story.events)
+        if n not in story.undone
+    )
 
 
 def _calls(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
@@ -168,7 +217,7 @@ def _feedback(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
     events = tables.events.c
     reports = select(events.rescue, events.event).where(events.source == "feedback")
     for story, position in _in_order(connection, reports.order_by(events.revision)):
-        shown = past_feedback(story.events[position], story, ids)
+        shown = past_feedback(story, position, ids)
         reactions = ";".join(
             f"{r['volunteer_id'] or ''}:{r['type']}" for r in shown.reactions or ()
         )
@@ -179,11 +228,13 @@ def _feedback(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
         }
 
 
-_LINES = {
+_LINES: dict[Exported, Callable[[Connection, IdsByNumber], Iterable[Line]]] = {
     "volunteers": _volunteers,
     "rescues": _rescues,
     "calls": _calls,
     "weather": _weather,
+    "donors": partial(_places, "donor"),
+    "recipients": partial(_places, "recipient"),
     "recommendations": _recommendations,
     "feedback": _feedback,
 }

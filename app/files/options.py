@@ -7,7 +7,11 @@ from zoneinfo import ZoneInfo
 from app.errors import GleanerError
 from app.fields import printable
 
-Kind = Literal["volunteers", "rescues", "calls", "weather"]
+Kind = Literal["volunteers", "rescues", "calls", "weather", "donors", "recipients"]
+PLACE_ROLES: dict[str, Literal["donor", "recipient"]] = {
+    "donors": "donor",
+    "recipients": "recipient",
+}
 DateOrder = Literal["dmy", "mdy"]
 Units = Literal["mm", "inches", "tenths-mm"]
 

@@ -1,6 +1,7 @@
 """The one reader, for imports, uploads and backtests: file → rows → values → checked records."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache, partial
@@ -11,6 +12,7 @@ from app.fields import not_years_ahead, plausible_time, printable
 from app.files.assembling import (
     addresses,
     checks,
+    contacts,
     drivers,
     made_ids,
     outcomes,
@@ -18,14 +20,15 @@ from app.files.assembling import (
     spellings,
     weather,
 )
-from app.files.matching.choosing import ColumnChoice
+from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.columns import COLUMNS, Layout, implied_header
 from app.files.matching.contents import SAMPLED_ROWS, Sample
 from app.files.opening.margins import table_rows
 from app.files.opening.sheets import open_sheet
-from app.files.options import DateOrder, Kind, Options
+from app.files.options import PLACE_ROLES, DateOrder, Kind, Options
 from app.files.parsing import clocks, dates, statuses
 from app.files.reading import Reading, Record
+from app.settings import load_settings
 from ml.progress import Advance, unwatched
 
 _TIMED = (dates.parse, clocks.when, clocks.when_or_hours)
@@ -49,11 +52,14 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
         {name: printable(header[place].strip()) for name, place in places.items()},
         [printable(c.strip()) for i, c in enumerate(header) if c.strip() and i not in used],
         warnings=[*filter(None, [sheet.warning]), *choice.warnings],
+        zone=options.zone,
+        country=options.country or load_settings().country,
     )
     if kind == "weather":
         rows = weather.daily_rain(rows, places)
     reading.examples = {name: "".join(sample.filled(place)[:1]) for name, place in places.items()}
-    parse_row = _row_parser(choice, reading)
+    unread: contacts.Unread = defaultdict(list)
+    parse_row = _row_parser(choice, reading, unread)
     position = 0
     for number, cells in table_rows(kind, rows, header, reading):
         parse_row(number, cells)
@@ -61,7 +67,11 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
             advance(max(0, file.tell() - position))
             position = max(position, file.tell())
     sheet.report(reading)
-    addresses.locate(reading, options)
+    if kind in PLACE_ROLES:
+        addresses.standardise(reading)
+    else:
+        addresses.locate(reading)
+    contacts.settle(reading, unread)
     timed = [name for name in places if COLUMNS[kind][name][0] in _TIMED]
     _order_dates(reading, timed, options)
     if kind == "weather":
@@ -81,7 +91,9 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
     return reading
 
 
-def _row_parser(choice: ColumnChoice, reading: Reading) -> Callable[[int, list[str]], None]:
+def _row_parser(
+    choice: ColumnChoice, reading: Reading, unread: contacts.Unread
+) -> Callable[[int, list[str]], None]:
     def parser(name: str, place: int) -> Callable[[str], object]:
         parse = choice.parsers[name]
         if name == "outcome" and choice.names[place] != name:
@@ -104,7 +116,10 @@ def _row_parser(choice: ColumnChoice, reading: Reading) -> Callable[[int, list[s
                     record[f"{name} hours"], value = value.span, value.day
                 record[name] = value
             except ValueError as error:
-                reading.refuse(number, name, cells[place], str(error))
+                if name in EXTRAS:
+                    unread[name].append((number, str(error)))
+                else:
+                    reading.refuse(number, name, cells[place], str(error))
         for name, place, parse in more:
             try:
                 record.setdefault(f"more {name}", []).append(parse(cells[place]))
@@ -118,9 +133,9 @@ def _assemble(reading: Reading) -> None:
     """Joins what a log spreads over several columns."""
     schedule.settle(reading)
     drivers.gather(reading)
-    spellings.unify_places(reading)
     if "rescue_id" not in reading.headings:
         made_ids.add(reading)
+    spellings.unify_places(reading)
 
 
 def _order_dates(reading: Reading, names: list[str], options: Options) -> None:

@@ -1,7 +1,9 @@
 """What was found in a file."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from app.fields import printable
 
@@ -27,6 +29,8 @@ class Reading:
     records: dict[int, Record] = field(default_factory=dict)  # by row; bad rows are left out
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    zone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))  # of times that gave none
+    country: str = "US"  # whose postcodes and phone numbers it has
     sheets: list[str] = field(default_factory=list)  # a workbook's visible ones
 
     # For each field that is merged into another, its first cell.
@@ -45,6 +49,17 @@ class Reading:
             self.warnings.append(f"Row{'s' * (len(rows) > 1)} {some}: {message}")
 
     @property
+    def is_export(self) -> bool:
+        """Gleaner's own files give each id exactly."""
+        own = (("claimed_by", "outcome"), ("name", "lat", "registered_at", "opted_out", "former"))
+        return any(all(self.headings.get(name) == name for name in names) for names in own)
+
+    def has_ids(self, name: str) -> bool:
+        """Whether the field's column is headed as ids, and not as names."""
+        heading = self.headings.get(name, "id")
+        return bool(re.search(r"(\b|_)(?i:id)$|[a-z]I[dD]$", heading))
+
+    @property
     def bad_rows(self) -> int:
         return len({fault.row for fault in self.faults})
 
@@ -60,7 +75,12 @@ class Reading:
                 (
                     heading,
                     name,
-                    printable("; ".join(first) if isinstance(first, list) else str(first), 40),
+                    printable(
+                        "; ".join(map(str, first))
+                        if isinstance(first, list | tuple)
+                        else str(first),
+                        40,
+                    ),
                 )
             )
         return found

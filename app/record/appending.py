@@ -1,18 +1,19 @@
 """The only code that writes a rescue: it appends to the story, and caches the fold in the row."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import bindparam
 
-from app.record import volunteers
+from app import clock
+from app.record import places, stories, volunteers
 from app.record.fold import fold
 from app.record.rescue import Event, Story
 from app.record.standing import Standing
 from app.record.stories import CHANGES, Mention
 from app.storage import tables
-from app.storage.database import Write
+from app.storage.database import Write, batches
 from app.storage.prepared import Prepared
 from ml.geo import FIVE_MILES_KM, point
 
@@ -41,6 +42,7 @@ def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Fo
     A new wave is stored afterwards, with its explanation, by `answers.store`.
     """
     saved = _with_rule_hits(write, pairs)
+    _register_places(write, pairs)
     new: list[Columns] = []
     changed: list[Columns] = []
     events: list[Columns] = []
@@ -64,9 +66,25 @@ def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Fo
     return saved
 
 
+def release(write: Write, rescue: Folded, driver: int) -> None:
+    """Records that a driver no longer holds it. No earlier report is dated after it."""
+    now, story = clock.now(), rescue.story
+    ahead = [r.occurred_at for r in story.reports if r.occurred_at and r.occurred_at > now]
+    event = Event("feedback", write.revision, now, max(ahead, default=None), dropped_by=(driver,))
+    save(write, [(rescue, Folded.of(extended(story, event)))])
+
+
+def refold(write: Write, numbers: Iterable[int]) -> None:
+    """After their stories were rewritten in place, as a merge does."""
+    for batch in batches(sorted(numbers)):
+        rescues = map(Folded.of, stories.by_number(write.connection, batch))
+        save(write, [(rescue, rescue) for rescue in rescues])
+
+
 def withdraw(write: Write, story: Story) -> None:
     """The row stays, emptied, so that every process sees that the rescue has gone."""
-    for table in (tables.mentions, tables.events, tables.picks, tables.rankings, tables.waves):
+    of_waves = (tables.picks, tables.rankings, tables.wave_lists)
+    for table in (tables.mentions, tables.events, tables.row_ids, *of_waves, tables.waves):
         write.connection.execute(table.delete().where(table.c.rescue == story.number))
     emptied: Columns = dict.fromkeys(tables.rescues.c.keys())
     kept = {"number": story.number, "which": story.number, "revision": write.revision}
@@ -79,6 +97,17 @@ def mentions_of(event: Event) -> Iterator[Mention]:
     yield from (("notified", volunteer, None) for volunteer in event.notified or ())
     yield from (("declined", volunteer, at) for volunteer, at in event.declined or ())
     yield from ((kind, volunteer, None) for volunteer, kind in event.reactions or ())
+
+
+def _register_places(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> None:
+    for role in places.ROLES:
+        named = (
+            place_id
+            for before, after in pairs
+            if (place_id := after.standing.details.site(role).id)
+            and not (before and before.standing.details.site(role).id == place_id)
+        )
+        places.register(write, role, named)
 
 
 def _with_rule_hits(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Folded]:
@@ -141,4 +170,5 @@ def _columns(event: Event) -> Columns:
         "outcome_implied": event.outcome_implied,
         "id_erased": event.id_erased,
         "upgraded": event.upgraded,
+        "undoes": event.undoes,
     }

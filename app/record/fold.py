@@ -17,7 +17,7 @@ from app.record.standing import Claim, Details, Reach, Site, Standing
 def fold(story: Story) -> Standing:
     files = [event for event in story.events if event.source == "file"]
     told = [event for event in story.events if event.source in ("request", "edit")]
-    reports = in_order(event for event in story.events if event.source == "feedback")
+    reports = in_order(story.reports)
     details = Details(story.events[0].received_at)
     for event in (*files, *told):
         details = changed(details, event.changes or {})
@@ -30,6 +30,7 @@ def fold(story: Story) -> Standing:
     filed = {name: at for name, at in drivers.claims.items() if name not in given_back}
     for event in reports:
         drivers.hear(event, _drivers_needed(story, event, details))
+    drivers.fill(_named_since(files, reports, filed), details.drivers_needed)
     drivers.conclude(details.drivers_needed, filed)
 
     reach = reach_of(story.waves, files, reports, details.published_at)
@@ -61,12 +62,12 @@ def in_order(reports: Iterable[Event]) -> list[Event]:
 
 
 def _finality(event: Event) -> int:
-    """At one instant a claim follows "unclaimed", a drop-out a claim, and cancelling comes last."""
-    if event.outcome == "cancelled":
-        return -1
+    """At one instant they go: unclaimed, a claim, a drop-out, cancelled, open."""
+    if event.outcome in ("open", "cancelled"):
+        return -1 if event.outcome == "open" else -2
     if event.dropped_by or event.reactions == ():
-        return -2
-    return -3 if event.outcome == "claimed" else -4
+        return -3
+    return -4 if event.outcome == "claimed" else -5
 
 
 def _content(event: Event) -> str:
@@ -83,6 +84,8 @@ def changed(details: Details, changes: DetailChanges) -> Details:
         changes.get("pickup_end", details.pickup_end),
         changes.get("drivers_needed", details.drivers_needed),
         changes.get("required_tags", details.required_tags),
+        changes.get("notes", details.notes),
+        changes.get("minutes", details.minutes),
     )
 
 
@@ -114,6 +117,17 @@ def _drivers_needed(story: Story, report: Event, final: Details) -> int:
     return max(given)[2] if given else 1
 
 
+def _named_since(
+    files: Sequence[Event], reports: Sequence[Event], filed: dict[int, datetime | None]
+) -> dict[int, datetime | None]:
+    """Those of `filed` whom no report has overruled, because a file first named them later."""
+    deciding = [event for event in reports if event.outcome not in (None, "open")]
+    last = max((event.revision for event in deciding), default=-1)
+    earlier = (event for event in (*files, *deciding) if event.revision <= last)
+    known = {volunteer for event in earlier for volunteer in event.claimed_by}
+    return {volunteer: at for volunteer, at in filed.items() if volunteer not in known}
+
+
 @dataclass
 class _Drivers:
     """Who holds the rescue, as the events go by."""
@@ -123,7 +137,7 @@ class _Drivers:
     dropped: dict[int, None] = field(default_factory=dict)
     covered: bool = False  # reported as claimed outright, however many drivers were named
     unassigned_time: datetime | None = None  # a claim's time that came ahead of its claimer
-    last_drop: Event | None = None
+    reopened_by: Event | None = None
 
     def read_file(self, event: Event, needed: int, in_service_from: int | None) -> None:
         """A row states the whole outcome, so it replaces that of an earlier row."""
@@ -148,12 +162,15 @@ class _Drivers:
             if volunteer in self.claims or (self.covered and len(self.claims) < needed):
                 self.claims.pop(volunteer, None)
                 self.outcome, self.covered, self.unassigned_time = None, False, None
-                self.last_drop = event
+                self.reopened_by = event
         if event.outcome in ("unclaimed", "cancelled"):
             if event.outcome == "unclaimed":  # the older way to report a drop-out
                 self.dropped |= dict.fromkeys(self.claims)
             self.outcome, self.claims = event.outcome, {}
             self.covered, self.unassigned_time = False, None
+        elif event.outcome == "open":
+            if self.outcome in ("unclaimed", "cancelled"):
+                self.outcome, self.reopened_by = None, event
         elif event.claimed_by:
             self._claim(event.claimed_by[0], event, needed)
         elif event.outcome == "claimed":
@@ -161,6 +178,13 @@ class _Drivers:
         if event.claimed_at:
             whose = (event.claimed_by or tuple(self.claims) or (None,))[-1]
             self._date(whose, event.claimed_at)
+
+    def fill(self, named: dict[int, datetime | None], needed: int) -> None:
+        """A file may say who took a place that was given back."""
+        if self.reopened_by and self.outcome is None:
+            for volunteer, at in named.items():
+                if len(self.claims) < needed:
+                    self.claims.setdefault(volunteer, at)
 
     def conclude(self, needed: int, filed: dict[int, datetime | None]) -> None:
         if self.covered and not self.claims:  # a file may name whom the feedback did not
@@ -203,10 +227,10 @@ def _reactions(reports: Sequence[Event], reach: Sequence[Reach]) -> tuple[Reacti
 
 
 def _next_wave_at(story: Story, details: Details, drivers: _Drivers) -> datetime | None:
-    """As the latest wave planned, unless a driver has dropped out since: then it is due at once."""
+    """As the latest wave planned, unless the rescue has reopened since: then it is due at once."""
     if drivers.outcome is not None or details.pickup_end is None or not story.waves:
         return None
-    latest, drop = story.waves[-1], drivers.last_drop
+    latest, drop = story.waves[-1], drivers.reopened_by
     if drop and drop.occurred_at and drop.occurred_at > latest.sent_at:
         return drop.occurred_at
     if drop and not drop.occurred_at and drop.revision > latest.revision:

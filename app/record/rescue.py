@@ -3,7 +3,7 @@
 Volunteers appear by number, and times are in UTC. `fold.py` reads a story from start to end.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -14,7 +14,7 @@ from app.record.rankings import Rankings
 Outcome = Literal["claimed", "unclaimed", "cancelled"]
 ReactionKind = Literal["muted", "complained", "opted_out", "uninstalled"]
 Mode = Literal["live", "shadow"]
-Source = Literal["request", "edit", "file", "feedback"]  # "request" is a call to /recommend
+Source = Literal["request", "edit", "file", "feedback", "undo"]  # a request is to /recommend
 
 
 class PlaceChange(TypedDict, total=False):
@@ -35,6 +35,9 @@ class DetailChanges(TypedDict, total=False):
     pickup_end: datetime | None
     drivers_needed: int
     required_tags: tuple[str, ...]
+    notes: str | None
+    minutes: int | None
+    drivers_stated: bool  # a file gave `drivers_needed`, and did not just name that many
 
 
 class Call(NamedTuple):
@@ -60,7 +63,7 @@ class Event:
     event_id: str | None = None
     changes: DetailChanges | None = None
     wave: int | None = None
-    outcome: Outcome | Literal["open"] | None = None  # only a file says "open"
+    outcome: Outcome | Literal["open"] | None = None  # a file's row, or the end of a cancellation
     claimed_by: tuple[int, ...] = ()
     claimed_at: datetime | None = None
     dropped_by: tuple[int, ...] = ()
@@ -71,6 +74,12 @@ class Event:
     outcome_implied: bool = False  # a file gave no outcome, only a claimer or a blank
     id_erased: bool = False  # its id held the id of someone who was erased
     upgraded: bool = False  # from format 0001, which stored a wave even where none was given
+    undoes: int | None = None  # the position of a report whose answer was a mistake
+
+    @property
+    def has_an_answer(self) -> bool:
+        """A yes, a no, a drop-out or an outcome, which is what an undo takes back."""
+        return bool(self.outcome or self.claimed_by or self.dropped_by or self.declined)
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,3 +112,20 @@ class Story:
     events: tuple[Event, ...] = ()  # in the order of arrival
     # Whether a claimer lived within five miles. It is stored because homes change, or are erased.
     rule_hit: bool = False
+
+    @property
+    def undone(self) -> set[int]:
+        """Positions in `events`."""
+        return {event.undoes for event in self.events if event.undoes is not None}
+
+    @property
+    def reports(self) -> list[Event]:
+        """The feedback, less the answers that were undone. Whom it says were notified stands."""
+        undone = self.undone
+        return [
+            replace(e, outcome=None, claimed_by=(), claimed_at=None, dropped_by=(), declined=None)
+            if position in undone
+            else e
+            for position, e in enumerate(self.events)
+            if e.source == "feedback"
+        ]

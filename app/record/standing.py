@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from app.record.rescue import Call, Outcome, Reaction
 from ml.records import Place
+from ml.trips import Trip
 
 OUTSIDE = 0  # the wave number of notifications that went out before Gleaner was asked
-_USUAL_PICKUP = timedelta(hours=1)
+USUAL_MINUTES = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,15 +28,30 @@ class Details:
     pickup_end: datetime | None = None
     drivers_needed: int = 1
     required_tags: tuple[str, ...] = ()
+    notes: str | None = None  # for the driver
+    minutes: int | None = None  # that the job takes
 
     @property
     def window(self) -> tuple[float, float] | None:
-        """The pickup in Unix seconds. With only one end given, it is taken to last an hour."""
+        """The pickup in Unix seconds. With only one end given, it lasts as long as the job."""
         start, end = self.pickup_start, self.pickup_end
+        job = timedelta(minutes=self.minutes or USUAL_MINUTES)
         if start:
-            end = end if end and end > start else start + _USUAL_PICKUP
+            end = end if end and end > start else start + job
             return start.timestamp(), end.timestamp()
-        return ((end - _USUAL_PICKUP).timestamp(), end.timestamp()) if end else None
+        return ((end - job).timestamp(), end.timestamp()) if end else None
+
+    @property
+    def trip(self) -> Trip | None:
+        """A job that is longer than its window starts with it, and runs over."""
+        if self.window is None:
+            return None
+        start, end = self.window
+        seconds = 60 * self.minutes if self.minutes else min(60 * USUAL_MINUTES, end - start)
+        return Trip(start, max(end, start + seconds), seconds)
+
+    def site(self, role: str) -> Site:
+        return self.donor if role == "donor" else self.recipient
 
 
 class Claim(NamedTuple):

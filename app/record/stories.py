@@ -74,6 +74,11 @@ def by_number(connection: Connection, numbers: Iterable[int]) -> Iterator[Story]
         yield from (found[number] for number in batch if number in found)
 
 
+def ids(connection: Connection, numbers: Iterable[int]) -> dict[int, str]:
+    wanted = (_HEADS.where(rescues.c.number.in_(batch)) for batch in batches(numbers))
+    return {row.number: row.rescue_id for query in wanted for row in connection.execute(query)}
+
+
 def every(connection: Connection) -> Iterator[Story]:
     """In the order of recording, a batch at a time."""
     last = -1
@@ -136,7 +141,9 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
     told: dict[int, list[Event]] = defaultdict(list)
     for row in connection.execute(all_events, wanted).all():
         rescue, position, source, revision, received_at, occurred_at, event_id, *rest = row
-        changes, wave, outcome, claimed_at, cost, *lists, implied, id_erased, upgraded = rest
+        changes, wave, outcome, claimed_at, cost, *lists, implied, id_erased, upgraded, undoes = (
+            rest
+        )
         who = _Named(named.get((rescue, position), ()))
         told[rescue].append(
             Event(
@@ -158,6 +165,7 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
                 implied,
                 id_erased,
                 upgraded,
+                undoes,
             )
         )
     return [

@@ -3,14 +3,26 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from typing import Any, Literal, NamedTuple
 
+from pydantic import TypeAdapter
 from sqlalchemy import BindParameter, Connection, Executable, bindparam, func, select
 
+from app import names
 from app.errors import GleanerError, NotFound
 from app.fields import printable
 from app.limits import MOST_VOLUNTEERS
+from app.record.identity import index, pairs
 from app.storage.database import Write, batches
-from app.storage.tables import aliases, volunteers
+from app.storage.tables import volunteers
+
+RosterStatus = Literal["active", "inactive", "former", "stranger"]
+Channel = Literal["email", "sms"]
+
+
+class Absence(NamedTuple):
+    since: datetime | None  # None: it has begun
+    until: datetime | None  # None: it has no end
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,40 +34,81 @@ class Volunteer:
     lon: float | None = None
     registered_at: datetime | None = None
     first_seen_at: datetime | None = None  # when added to a roster that was already in use
-    active: bool = True
-    former: bool = False  # not on the roster
-    stranger: bool = False  # former only because a log or feedback named them before any roster
+    status: RosterStatus = "active"  # a stranger was named by a log or feedback, and by no roster
     opted_out: bool = False
+    held: bool = False  # not asked, because they may be someone who opted out or was erased
+    merged_into: int | None = None
     max_per_day: int | None = None
-    paused_from: datetime | None = None
+    paused_from: datetime | None = None  # with `paused_until`, one more absence
     paused_until: datetime | None = None
+    resumes_at: datetime | None = None  # the end of a pause, which is apart from their absences
     quiet_hours: str | None = None
     max_distance_km: float | None = None
     postcode: str | None = None
     postcode_lat: float | None = None  # of its centre, which is the home if no other is given
     postcode_lon: float | None = None
+    email: str | None = None
+    phone: str | None = None
+    contact_by: Channel | None = None  # how they agreed to be asked
+    contact_by_at: datetime | None = None
+    contact_by_recorder: str | None = None
     tags: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()  # their other ids
+    other_names: tuple[str, ...] = ()
+    weekly_hours: tuple[str, ...] = ()
+    barred_donors: tuple[str, ...] = ()
+    overruled: tuple[str, ...] = ()  # app.volunteers.stale says what these are
+    absences: tuple[Absence, ...] = ()
 
     @classmethod
-    def emptied(cls, number: int) -> "Volunteer":
-        return cls(number, None, active=False, former=True)
+    def emptied(cls, number: int, merged_into: int | None = None) -> "Volunteer":
+        return cls(number, None, status="former", merged_into=merged_into)
+
+    @property
+    def active(self) -> bool:
+        return self.status == "active"
+
+    @property
+    def former(self) -> bool:
+        return self.status in ("former", "stranger")
+
+    @property
+    def stranger(self) -> bool:
+        return self.status == "stranger"
+
+    @property
+    def stopped(self) -> bool:
+        return self.opted_out or self.held
+
+    @property
+    def every_absence(self) -> tuple[Absence, ...]:
+        own = Absence(self.paused_from, self.paused_until)
+        return (*self.absences, own) if any(own) else self.absences
+
+    @property
+    def keys(self) -> set[str]:
+        ids = filter(None, (self.volunteer_id, *self.aliases))
+        return names.keys_of(ids, (self.name, *self.other_names), self.email, self.phone)
 
 
 _FIELDS = tuple(field.name for field in fields(Volunteer))
+_LISTS = _FIELDS[_FIELDS.index("tags") :]  # stored as JSON, or null when empty
+_ABSENCES = TypeAdapter(tuple[Absence, ...])
 _ALL = select(*volunteers.c[_FIELDS])
 _WANTED: BindParameter[object] = bindparam("wanted", expanding=True)
 _BY_ID = _ALL.where(volunteers.c.volunteer_id.in_(_WANTED))
 _BY_NUMBER = _ALL.where(volunteers.c.number.in_(_WANTED))
-_ALIASES = select(aliases).where(aliases.c.alias.in_(_WANTED))
 _CHANGED = _ALL.where(volunteers.c.revision > bindparam("wanted"))
 _UPDATE = volunteers.update().where(volunteers.c.number == bindparam("which"))
 _LISTED = volunteers.c.volunteer_id.is_not(None)
 
 
 def _read(connection: Connection, query: Executable, wanted: object = None) -> Iterator[Volunteer]:
-    for *parts, tags in connection.execute(query, {} if wanted is None else {"wanted": wanted}):
-        volunteer = Volunteer(*parts)
-        yield replace(volunteer, tags=tuple(tags)) if tags else volunteer
+    for row in connection.execute(query, {} if wanted is None else {"wanted": wanted}):
+        lists = [tuple(listed or ()) for listed in row[-len(_LISTS) : -1]]
+        absences = _ABSENCES.validate_python(row[-1]) if row[-1] else ()
+        values: list[Any] = [*row[: -len(_LISTS)], *lists, absences]
+        yield Volunteer(*values)
 
 
 def find(connection: Connection, ids: Iterable[str]) -> dict[str, Volunteer]:
@@ -63,10 +116,10 @@ def find(connection: Connection, ids: Iterable[str]) -> dict[str, Volunteer]:
     found: dict[str, Volunteer] = {}
     for batch in batches(ids):
         found |= {v.volunteer_id or "": v for v in _read(connection, _BY_ID, batch)}
-        if rest := [name for name in batch if name not in found]:
-            merged = connection.execute(_ALIASES, {"wanted": rest}).all()
-            into = by_number(connection, (number for _, number in merged))
-            found |= {alias: into[number] for alias, number in merged}
+        if rest := [names.ID + name for name in batch if name not in found]:
+            merged = index.StoredIndex(connection).holders(rest)
+            into = by_number(connection, (known.number for [known] in merged.values()))
+            found |= {key.removeprefix(names.ID): into[k.number] for key, [k] in merged.items()}
     return found
 
 
@@ -92,6 +145,10 @@ def listed(connection: Connection, limit: int | None = None, offset: int = 0) ->
     return list(_read(connection, page))
 
 
+def barring_donors(connection: Connection) -> list[Volunteer]:
+    return list(_read(connection, _ALL.where(volunteers.c.barred_donors.is_not(None))))
+
+
 def count(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(_LISTED)).scalar_one()
 
@@ -107,15 +164,18 @@ def anyone_erased(connection: Connection) -> int:
     return connection.execute(first).scalar_one()
 
 
-def all_aliases(connection: Connection) -> dict[str, int]:
-    return {row.alias: row.volunteer for row in connection.execute(select(aliases))}
-
-
 def update(write: Write, *changed: Volunteer) -> None:
     if changed:
         rows = [_columns(write, volunteer) | {"which": volunteer.number} for volunteer in changed]
         write.connection.execute(_UPDATE, rows)
-        write.set_ledger(roster_revision=write.revision)
+        _announce(write, changed)
+        hold_namesakes(write, [volunteer.number for volunteer in changed if volunteer.stopped])
+
+
+def hold_namesakes(write: Write, stopped: Iterable[int]) -> None:
+    """Holds back whoever may be one of these people, under another id."""
+    others = by_number(write.connection, pairs.take_renumbered(write, stopped)).values()
+    update(write, *(replace(other, held=True) for other in others if not other.stopped))
 
 
 def add(write: Write, new: Sequence[Volunteer]) -> list[Volunteer]:
@@ -132,16 +192,21 @@ def add(write: Write, new: Sequence[Volunteer]) -> list[Volunteer]:
     numbered = [replace(volunteer, number=number) for number, volunteer in enumerate(new, first)]
     for batch in batches(numbered):
         write.connection.execute(volunteers.insert(), [_columns(write, v) for v in batch])
-    write.set_ledger(roster_revision=write.revision)
+    _announce(write, numbered)
     return numbered
 
 
-def add_strangers(write: Write, names: Iterable[str]) -> dict[str, Volunteer]:
-    """Keeps people whom no roster lists. They are never notified."""
-    new = [Volunteer(-1, name, active=False, former=True, stranger=True) for name in names]
-    return {volunteer.volunteer_id or "": volunteer for volunteer in add(write, new)}
+def add_strangers(write: Write, ids: Iterable[str]) -> dict[str, int]:
+    """Keeps people whom no roster lists, and returns their numbers. They are never notified."""
+    new = [Volunteer(-1, volunteer_id, status="stranger") for volunteer_id in ids]
+    return {volunteer.volunteer_id or "": volunteer.number for volunteer in add(write, new)}
+
+
+def _announce(write: Write, changed: Sequence[Volunteer]) -> None:
+    index.keep(write, "volunteer", {volunteer.number: volunteer.keys for volunteer in changed})
+    write.set_ledger(roster_revision=write.revision)
 
 
 def _columns(write: Write, volunteer: Volunteer) -> dict[str, object]:
     row = {name: getattr(volunteer, name) for name in _FIELDS}
-    return row | {"tags": volunteer.tags or None, "revision": write.revision}
+    return row | {name: row[name] or None for name in _LISTS} | {"revision": write.revision}

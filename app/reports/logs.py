@@ -41,7 +41,9 @@ def to_log(
     roster, numbers = Roster(), dict[str, int]()
     for record in volunteers or ():
         joined = record.get("registered_at")
-        reachable = record.get("active") is not False and not record.get("opted_out")
+        reachable = record.get("active") is not False and not (
+            record.get("opted_out") or record.get("held")
+        )
         numbers[record["volunteer_id"]] = len(roster)
         roster.put(
             len(roster),

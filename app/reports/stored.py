@@ -70,7 +70,7 @@ def _roster(people: list[Volunteer], outcomes: list[Outcome]) -> Roster:
         joined = since.timestamp() if since else None
         if v.number in from_log:
             joined = first[v.number]
-        reachable = (v.active or (v.stranger and log_is_roster)) and not v.opted_out
+        reachable = (v.active or (v.stranger and log_is_roster)) and not v.stopped
         home = (v.lat, v.lon) if v.lat or v.lon else (None, None)
         roster.put(v.number, *home, joined, reachable)
     return roster

@@ -116,6 +116,7 @@ def choose(service: Service, state: State, question: Question) -> Answer:
             *pool.warnings,
             *faults,
             *details.warnings_about(state.directory, question.request, settings.country),
+            *details.closed(question.places.values()),
             *_unchecked_limits(state, rescue, np.concatenate([step.decision.chosen, risk.phone])),
             *_notices(state, arm.mode, rescue),
         ],
@@ -222,5 +223,5 @@ def _notices(state: State, mode: Mode, rescue: Rescue) -> list[str]:
 def _within_five_miles(state: State, rescue: Rescue, km: Floats) -> int | None:
     if np.isnan(km).all():
         return None
-    reachable = state.directory.roster.present(rescue.at) & ~state.directory.opted_out
+    reachable = state.directory.roster.present(rescue.at) & ~state.directory.stopped
     return int(np.count_nonzero((km <= FIVE_MILES_KM) & reachable))

@@ -1,5 +1,6 @@
 """Turns the details in a request into the event that changes a rescue, and checks the result."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -12,9 +13,9 @@ from app.fields import not_years_ahead
 from app.record import places
 from app.record.appending import Folded
 from app.record.fold import changed
-from app.record.places import ROLES, PlaceRole
+from app.record.places import ROLES, PlaceRole, StoredPlace
 from app.record.rescue import DetailChanges, PlaceChange
-from app.record.standing import Details, Site
+from app.record.standing import Details
 from app.rescues.requests import Location, RescueDetails
 from app.state import coordinates
 from app.state.directory import Directory
@@ -72,7 +73,27 @@ def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Detail
         changes["drivers_needed"] = body.drivers_needed or 1
     if given("required_tags"):
         changes["required_tags"] = body.required_tags or ()
+    if given("notes"):
+        changes["notes"] = body.notes
+    if given("minutes"):
+        changes["minutes"] = body.minutes
     return changes
+
+
+Places = dict[PlaceRole, StoredPlace]
+
+
+def places_of(connection: Connection, stored: Folded | None, changes: DetailChanges) -> Places:
+    """Those of the rescue's places that are on record. `changes` get their stored ids."""
+    found = {}
+    for role in ROLES:
+        given = changes.get(role, {})
+        place_id = given.get("id", stored and stored.standing.details.site(role).id)
+        if place_id and (place := places.find(connection, role, [place_id]).get(place_id)):
+            found[role] = place
+            if "id" in given:  # it may be that of an entry which was merged into this one
+                given["id"] = place.place_id
+    return found
 
 
 def _place_change(place: Location, null_clears: bool) -> PlaceChange:
@@ -86,7 +107,7 @@ def _place_change(place: Location, null_clears: bool) -> PlaceChange:
 
 
 def completed(
-    connection: Connection, stored: Folded | None, changes: DetailChanges
+    connection: Connection, stored: Folded | None, changes: DetailChanges, known: Places
 ) -> DetailChanges:
     """With what a new rescue needs, and the last known coordinates of a place that has none."""
     changes = changes.copy()
@@ -98,16 +119,22 @@ def completed(
     if details.pickup_start and details.pickup_end and details.pickup_end < details.pickup_start:
         raise GleanerError("pickup_end is before pickup_start. Correct one of them.", "pickup_end")
     for role in ROLES:
-        site = _site(details, role)
+        site = details.site(role)
         if site.id is None or site.lat is not None or "lat" in changes.get(role, ()):
             continue
-        if found := places.coordinates(connection, role, site.id, details.published_at):
+        place = known.get(role)
+        if found := place and places.coordinates(connection, place, details.published_at):
             changes[role] = PlaceChange(id=site.id, lat=found[0], lon=found[1], looked_up=True)
     return changes
 
 
-def _site(details: Details, role: PlaceRole) -> Site:
-    return details.donor if role == "donor" else details.recipient
+def closed(known: Iterable[StoredPlace]) -> list[str]:
+    """Warnings."""
+    return [
+        f"The {place.role} is closed. Cancel this pickup, or reopen the {place.role}."
+        for place in known
+        if not place.active
+    ]
 
 
 def warnings_about(directory: Directory, body: RescueDetails, country: str) -> list[str]:

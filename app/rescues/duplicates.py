@@ -32,6 +32,8 @@ def is_repeat(connection: Connection, rescue: Folded, event: Event) -> bool:
     erased = {volunteer.number for volunteer in found if volunteer.volunteer_id is None}
     copies = [old for old in rivals if _says_the_same(old, event, erased)]
     if event.event_id is None:
+        undone = [rescue.story.events[position] for position in rescue.story.undone]
+        copies = [copy for copy in copies if copy not in undone]
         return bool(copies) and not _has_happened_again(rescue, copies[-1], event)
     if copies or (same_id and erased):  # with an erased person in it, the content cannot be checked
         return True
@@ -65,10 +67,17 @@ def _has_happened_again(rescue: Folded, copy: Event, event: Event) -> bool:
         return False
     story, standing = rescue.story, rescue.standing
     since = [later for later in story.events if later.revision > copy.revision]
+    reopened = any(later.outcome == "open" for later in since)
+    if event.outcome == "open":
+        return standing.outcome in ("unclaimed", "cancelled")
+    if reopened and event.outcome and standing.outcome is None and not event.claimed_by:
+        return True
     if event.dropped_by:
         return event.dropped_by[0] in standing.claimers
     if event.claimed_by:
         gave_it_back = any(later.dropped_by == event.claimed_by for later in since)
+        if reopened and standing.outcome is None and event.claimed_by[0] not in standing.claimers:
+            return True
         return gave_it_back and event.claimed_by[0] in standing.dropped
     if event.outcome == "unclaimed" and standing.claims:
         earlier = replace(story, events=story.events[: story.events.index(copy)])

@@ -21,7 +21,8 @@ def put(write: Write, rescue_id: str, body: RescueDetails, zone: ZoneInfo) -> bo
     story = stories.find(write.connection, rescue_id)
     before = Folded.of(story) if story else None
     given = details.changes_in(body, zone, null_clears=True)
-    changes = details.completed(write.connection, before, given)
+    known = details.places_of(write.connection, before, given)
+    changes = details.completed(write.connection, before, given, known)
     story = story or Story(write.next_number(rescues.c.number), rescue_id)
     edit = Event("edit", write.revision, clock.now(), changes=changes)
     after = Folded.of(appending.extended(story, edit))

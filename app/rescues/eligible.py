@@ -44,12 +44,12 @@ def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility
         barred["excluded"] = _listed(directory, request.exclude, "exclude", warnings)
     if details.required_tags:
         barred["without the required tags"] = ~directory.tagged(details.required_tags)
-    barred |= directory.unwilling(rescue, details.window)
+    barred |= directory.unwilling(rescue, details.trip)
     drivers = (*standing.claimers, *standing.dropped)
     if drivers:
         barred["who hold this rescue, or gave it back"] = directory.mask(drivers)
-    if details.window:
-        barred["busy with another pickup"] = directory.mask(state.bookings.busy(*details.window))
+    if details.trip:
+        barred["busy with another pickup"] = directory.mask(state.bookings.busy(details.trip))
     called = (call.volunteer for call in standing.declined)
     asked = union([standing.notified or (), *(wave.slots_used for wave in standing.reach), called])
     if asked or standing.picked:

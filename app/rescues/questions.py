@@ -13,6 +13,7 @@ from app import clock
 from app.errors import Conflict, GleanerError
 from app.record import appending
 from app.record.appending import Folded
+from app.record.places import ROLES
 from app.record.rescue import DetailChanges, Event, Story
 from app.rescues import details
 from app.rescues.requests import RescueRequest
@@ -29,6 +30,7 @@ class Question:
     before: Folded | None  # None for a new rescue
     news: DetailChanges  # what this request adds to the rescue's details
     rescue: Folded  # with that news
+    places: details.Places
 
 
 def size(settings: Settings, request: RescueRequest) -> int:
@@ -70,12 +72,15 @@ def question(
     if before and before.standing.outcome in ("claimed", "cancelled"):
         raise Conflict(
             f"This rescue is closed: it was {before.standing.outcome}. If it needs a driver again, "
-            "report dropped_by, or report it as unclaimed.",
+            "report dropped_by, or the outcome open.",
             "rescue_id",
         )
     given = details.changes_in(request, settings.timezone, null_clears=False)
     published_at = given.setdefault("published_at", now)
-    news = details.completed(connection, before, _news(given, story) if story else given)
+    known = details.places_of(connection, before, given)
+    if story and (news := _news(given, story)).keys() & ROLES != given.keys() & ROLES:
+        known = details.places_of(connection, before, news)  # an edit may have changed a place
+    news = details.completed(connection, before, news if story else given, known)
     sent_at = published_at
     if request.sent_at:
         sent_at = details.checked_time(request.sent_at, settings.timezone, "sent_at")
@@ -85,7 +90,7 @@ def question(
     told = appending.extended(story, Event("request", 2**62, now, changes=news))
     rescue = before if before and not news else Folded.of(told)
     k, wave = size(settings, request), request.wave or 1
-    return Question(request, k, wave, published_at, sent_at, before, news, rescue)
+    return Question(request, k, wave, published_at, sent_at, before, news, rescue, known)
 
 
 def _news(given: DetailChanges, story: Story) -> DetailChanges:

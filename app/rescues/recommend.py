@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import Conflict
-from app.record import answers, appending, ml_inputs, stories
+from app.record import answers, appending, ml_inputs, stories, wave_lists
 from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
@@ -20,6 +20,7 @@ from app.rescues.requests import RescueRequest
 from app.rescues.responses import Recommendation
 from app.service import Service
 from app.settings import Settings
+from app.state.directory import Directory
 from app.state.state import State
 from app.storage import audit
 from app.storage.database import Write
@@ -51,10 +52,24 @@ def recommend(service: Service, request: RescueRequest, actor: str | None = None
                     answer = choose(service, state, question)
             answer = replace(answer, request_hash=hashes[0], nameless_hash=hashes[1])
             rescue = _record(write, question, answer)
+            _record_lists(write, state.directory, question, rescue.story)
             if actor:
                 audit.note(write, actor, "ask wave", rescue=request.rescue_id, wave=question.wave)
         service.state.follow(write.revision, rescue)
         return views.recommendation(answer, request.rescue_id, state.directory.ids)
+
+
+def next_request(state: State, connection: Connection, story: Story, wave: object) -> RescueRequest:
+    """For a wave that no app asks for. It keeps to the lists that the app's own waves gave."""
+    candidates, excluded = wave_lists.standing(connection, story)
+    return RescueRequest.model_validate(
+        {
+            "rescue_id": story.rescue_id,
+            "wave": wave,
+            "candidates": None if candidates is None else state.directory.ids_of(candidates),
+            "exclude": state.directory.ids_of(excluded),
+        }
+    )
 
 
 def _repeat(
@@ -85,7 +100,7 @@ def without_barred(settings: Settings, state: State, details: Details, answer: A
     """A stored answer, less anyone whose wishes now bar it."""
     directory = state.directory
     rescue = ml_inputs.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
-    wishes = directory.unwilling(rescue, details.window)
+    wishes = directory.unwilling(rescue, details.trip)
     wishes.pop("too far away", None)  # the wave may have been for another donor
     barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
     gone = {v for v, *_ in (*answer.picks, *answer.phone) if barred[v] and directory.ids[v]}
@@ -111,3 +126,13 @@ def _record(write: Write, question: Question, answer: Answer) -> Folded:
     [saved] = appending.save(write, [(before, Folded.of(story))])
     answers.store(write, story.number, replace(answer, wave=wave))
     return saved
+
+
+def _record_lists(write: Write, directory: Directory, question: Question, story: Story) -> None:
+    def numbers(ids: list[str]) -> list[int]:
+        return [number for name in ids if (number := directory.number(name)) is not None]
+
+    candidates, excluded = question.request.candidates, question.request.exclude or []
+    if candidates is not None or excluded:
+        allowed = None if candidates is None else numbers(candidates)
+        wave_lists.store(write, story.number, question.wave, allowed, numbers(excluded))

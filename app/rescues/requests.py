@@ -1,7 +1,7 @@
 """What /recommend, /feedback and PUT /rescues take."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -14,6 +14,8 @@ from app.fields import (
     Latitude,
     Longitude,
     Millimetres,
+    Minutes,
+    Notes,
     OptionalPostcode,
     Tags,
     Time,
@@ -71,6 +73,10 @@ class RescueDetails(Input):
     pickup_end: Time | None = None
     drivers_needed: Drivers | None = Field(None, description="Default: 1")
     required_tags: Tags | None = Field(None, description="Pick only volunteers who hold them all")
+    notes: Notes | None = Field(None, description="For the driver")
+    minutes: Minutes | None = Field(
+        None, description="How long the job takes. Default: 60, or the window if that is shorter"
+    )
 
 
 class RescueRequest(RescueDetails):
@@ -107,7 +113,9 @@ class Feedback(Input):
     wave: WaveNumber | None = Field(
         None, description="Default: the one whose picks `notified` names, or else the latest"
     )
-    outcome: Outcome | None = None
+    outcome: Outcome | Literal["open"] | None = Field(
+        None, description="`open` takes back `cancelled` or `unclaimed`"
+    )
     claimed_by: Id | None = None
     claimed_at: Time | None = None
     dropped_by: Id | None = Field(None, description="This driver gave the rescue back")

@@ -67,7 +67,7 @@ class PastFeedback(BaseModel):
     event_id: str | None
     received_at: datetime
     wave: int
-    outcome: Outcome | None
+    outcome: Outcome | Literal["open"] | None
     claimed_by: str | None
     claimed_at: datetime | None
     notified: list[str | None] | None
@@ -76,6 +76,7 @@ class PastFeedback(BaseModel):
     cost: float | None
     occurred_at: datetime | None = None
     dropped_by: str | None = None
+    undone: bool = Field(False, description="Its answer was taken back. Left out otherwise")
 
 
 class RescueSummary(BaseModel):
@@ -88,6 +89,8 @@ class RescueSummary(BaseModel):
     pickup_end: datetime | None
     drivers_needed: int
     required_tags: list[str]
+    notes: str | None
+    minutes: int | None = Field(description="As given")
     outcome: Outcome | None
     claimed_by: str | None = Field(description="The first of `claimers`")
     claimed_at: datetime | None

@@ -70,7 +70,7 @@ def _planned(
         if offsets[0] != offsets[1]:  # the clocks change on the way
             offsets = [clock.offset_seconds(at, zone) for at in times]
         local = times + (offsets[0] if len(set(offsets)) == 1 else np.array(offsets))
-        barred = directory.quiet(local, who) | directory.paused_at(times, who)
+        barred = directory.quiet(local, who) | directory.absences.at(times, who)
         if pool.slots is not None:
             barred |= (local // DAY == clock.local_day(now, zone))[:, None] & (pool.slots[who] <= 0)
         return ~barred

@@ -9,8 +9,9 @@ from app.record import answers, ml_inputs
 from app.record.answers import Answer, Pick
 from app.record.appending import Folded
 from app.record.reach import wave_meant
-from app.record.rescue import Event, Story
+from app.record.rescue import Story
 from app.record.standing import Site
+from app.rescues import cover
 from app.rescues.responses import (
     Choice,
     PastFeedback,
@@ -63,13 +64,14 @@ def recommendation(answer: Answer, rescue_id: str, ids: IdsByNumber) -> Recommen
     return shown
 
 
-def past_feedback(event: Event, story: Story, ids: IdsByNumber) -> PastFeedback:
+def past_feedback(story: Story, position: int, ids: IdsByNumber) -> PastFeedback:
+    event = story.events[position]
     reactions = event.reactions
     shown = PastFeedback(
         event_id=event.event_id,
         received_at=event.received_at,
         wave=wave_meant(event, story.waves) or 1,
-        outcome=None if event.outcome == "open" else event.outcome,
+        outcome=event.outcome,
         claimed_by=ids[event.claimed_by[0]] if event.claimed_by else None,
         claimed_at=event.claimed_at,
         notified=None if event.notified is None else [ids[v] for v in event.notified],
@@ -84,6 +86,8 @@ def past_feedback(event: Event, story: Story, ids: IdsByNumber) -> PastFeedback:
     if not event.upgraded:
         shown.occurred_at = event.occurred_at
         shown.dropped_by = ids[event.dropped_by[0]] if event.dropped_by else None
+    if position in story.undone:
+        shown.undone = True
     return shown
 
 
@@ -100,6 +104,8 @@ def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
         pickup_end=details.pickup_end,
         drivers_needed=details.drivers_needed,
         required_tags=list(details.required_tags),
+        notes=details.notes,
+        minutes=details.minutes,
         outcome=standing.outcome,
         claimed_by=claimers[0] if claimers else None,
         claimed_at=standing.claimed_at,
@@ -122,9 +128,15 @@ def record(state: State, connection: Connection, zone: ZoneInfo, story: Story) -
         )
         for answer in answers.of(connection, story)
     ]
-    reports = [past_feedback(e, story, ids) for e in story.events if e.source == "feedback"]
-    standing = dict(summary(state, zone, Folded.of(story)))
-    return RescueRecord(**standing, recommendations=past, feedback=reports)
+    reports = [
+        past_feedback(story, n, ids) for n, e in enumerate(story.events) if e.source == "feedback"
+    ]
+    rescue = Folded.of(story)
+    warnings = cover.warnings_about(state, connection, story.number) + cover.surplus(
+        rescue.standing
+    )
+    standing = dict(summary(state, zone, rescue))
+    return RescueRecord(**standing, recommendations=past, feedback=reports, warnings=warnings)
 
 
 def _place(site: Site) -> Place:

@@ -1,8 +1,9 @@
-"""Finds rescues by any part of their id, donor or recipient, without scanning the table."""
+"""Finds rescues by any part of their id, or by their places, without scanning the table."""
 
 import json
 from array import array
 from bisect import bisect_right
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -58,18 +59,21 @@ class Finder:
         codes = np.array([self._codes.setdefault(name, len(self._codes)) for name in names])
         self._places[block] = codes[arrays["finder.places"]]
 
-    def places(self, role: PlaceRole) -> list[str]:
-        """The ids of the donors, or the recipients, that any rescue has."""
+    def counts(self, role: PlaceRole) -> dict[str, int]:
+        """How many rescues each donor, or each recipient, has."""
         used = np.bincount(self._places[:, ROLES.index(role)], minlength=len(self._codes))
-        return sorted(name for name, code in self._codes.items() if name and used[code])
+        return {name: int(used[code]) for name, code in self._codes.items() if name and used[code]}
+
+    def at(self, role: PlaceRole, place_ids: Iterable[str], rescues: int) -> Bools:
+        """Which rescues have one of these donors, or recipients."""
+        wanted, self._places = np.zeros(len(self._codes), bool), grown(self._places, rescues)
+        wanted[[self._codes[name] for name in place_ids if name in self._codes]] = True
+        return wanted.take(self._places[:rescues, ROLES.index(role)])
 
     def matching(self, words: str, rescues: int) -> tuple[Bools, bool]:
-        """Which rescues match, and whether matches by id were cut off at MOST_BY_ID."""
+        """Whose ids hold the words, and whether the matches were cut off at MOST_BY_ID."""
         words = words.casefold()
-        places = np.array([words in name.casefold() for name in self._codes])
-        found, self._places = np.zeros(rescues, bool), grown(self._places, rescues)
-        if places.any():
-            found = places.take(self._places[:rescues, 0]) | places.take(self._places[:rescues, 1])
+        found = np.zeros(rescues, bool)
         needle, end = words.encode(errors="replace"), len(self._text)
         for _ in range(MOST_BY_ID):
             if (position := self._text.rfind(needle, 0, end)) < 0:

@@ -41,7 +41,7 @@ class State:
     def __init__(self, settings: Settings, for_a_job: bool = False) -> None:
         self._zone = settings.timezone
         self.ledger = Ledger()
-        self.directory, self.weather = Directory(settings.max_per_day), Weather()
+        self.directory, self.weather = Directory(settings.max_per_day, self._zone), Weather()
         self._recent = recent = Recent(settings, for_a_job)
         self.history, self.ball = recent.history, recent.ball
         self.daily_counts, self.bookings = recent.daily_counts, recent.bookings
@@ -78,8 +78,7 @@ class State:
         """Takes in the roster, weather and model, and adds the rescues to the backlogs."""
         old = self.ledger
         if stored.roster_revision != old.roster_revision:
-            changed = volunteers.changed_since(connection, old.revision)
-            self.directory.update(changed, volunteers.all_aliases(connection))
+            self.directory.update(volunteers.changed_since(connection, old.revision))
         if stored.weather_revision != old.weather_revision:
             days = self.weather.replace_days(weather.days_changed_since(connection, old.revision))
             rows = self.history.before(np.inf)

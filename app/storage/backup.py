@@ -15,7 +15,14 @@ from app.storage.database import Database, Write
 from app.storage.migrate import alembic_config, migrate, schema_of
 
 _NOT_COPIED = ("alembic_version", "archive", "sessions", "workers")
-_DATA = (tables.volunteers, tables.rescues, tables.weather, tables.models, tables.import_chunks)
+_DATA = (
+    tables.volunteers,
+    tables.places,
+    tables.rescues,
+    tables.weather,
+    tables.models,
+    tables.import_chunks,
+)
 _BULKY = ("models", "plans", "backtests")  # one row can be megabytes
 
 

@@ -25,6 +25,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    UniqueConstraint,
     false,
     text,
 )
@@ -91,33 +92,68 @@ volunteers = Table(
     Column("lon", Double),
     Column("registered_at", UtcTime),
     Column("first_seen_at", UtcTime),  # when added to a roster already in use
-    _required("active", Boolean),
-    _required("former", Boolean),  # not on the roster
     _required("opted_out", Boolean),
     Column("max_per_day", Integer),
     Column("paused_until", UtcTime),
     Column("quiet_hours", Text),
     Column("max_distance_km", Double),
     _required("revision", BigInteger, index=True),
-    # Former only because a log or feedback named them before any roster did.
-    _required("stranger", Boolean, server_default=text("false")),
     Column("paused_from", UtcTime),
     Column("tags", Json),
     Column("postcode", Text),
     # The postcode's centre. A home that is exactly there came from the postcode, and follows it.
     Column("postcode_lat", Double),
     Column("postcode_lon", Double),
+    # app.record.volunteers.Volunteer says what the rest mean.
+    _required("status", Text, server_default="active"),
+    _required("held", Boolean, server_default=false()),
+    Column("merged_into", Integer),
+    Column("email", Text),
+    Column("phone", Text),
+    Column("contact_by", Text),
+    Column("contact_by_at", UtcTime),
+    Column("contact_by_recorder", Text),
+    Column("resumes_at", UtcTime),
+    *(Column(name, Json) for name in ("aliases", "other_names", "absences", "weekly_hours")),
+    *(Column(name, Json) for name in ("barred_donors", "overruled")),
 )
 
-# The ids of entries that were merged into another.
-aliases = Table(
-    "aliases",
+# Donors and recipients. Rescues refer to them by id.
+places = Table(
+    "places",
     metadata,
-    Column("alias", Text, primary_key=True),
-    _required("volunteer", Integer, ForeignKey("volunteers.number")),
+    _key("number"),
+    _required("role", Text),
+    _required("place_id", Text),
+    *(Column(name, Text) for name in ("name", "address", "postcode", "phone", "notes")),
+    *(Column(name, Double) for name in ("lat", "lon")),
+    _required("active", Boolean),
+    *(Column(name, Json) for name in ("aliases", "other_names")),
+    UniqueConstraint("role", "place_id"),
 )
 
-# Salted hashes of erased ids and names, tied to no volunteer. They keep old files harmless.
+# The keys of app.names, made from the rows of `volunteers` and `places`.
+known_as = Table(
+    "known_as",
+    metadata,
+    Column("kind", Text, primary_key=True),  # volunteer, donor or recipient
+    Column("key", Text, primary_key=True),
+    _key("number"),
+    Index("ix_known_as_number", "kind", "number"),
+    sqlite_with_rowid=False,
+)
+
+# What is known of two entries that look alike. Each pair is here both ways round.
+pairs = Table(
+    "pairs",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    _key("one"),
+    _key("other"),
+    _required("verdict", Text),  # app.record.identity.pairs.Verdict
+)
+
+# Salted hashes of the keys of erased people, tied to no volunteer. They keep old files harmless.
 erased = Table(
     "erased", metadata, Column("digest", Text, primary_key=True), sqlite_with_rowid=False
 )
@@ -217,6 +253,23 @@ rankings = Table(
     ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
 )
 
+# The lists of people that a request gave, packed as rankings are.
+wave_lists = _part_of_a_rescue(
+    "wave_lists",
+    _key("wave"),
+    Column("candidates", LargeBinary),
+    _required("excluded", LargeBinary),
+    ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
+)
+
+# A file's id for a rescue that is stored under another.
+row_ids = Table(
+    "row_ids",
+    metadata,
+    Column("row_id", Text, primary_key=True),
+    _required("rescue", Integer, ForeignKey("rescues.number"), index=True),
+)
+
 # app.record.rescue.Event says what the columns mean.
 events = _part_of_a_rescue(
     "events",
@@ -238,6 +291,7 @@ events = _part_of_a_rescue(
     _required("outcome_implied", Boolean),
     _required("id_erased", Boolean),
     _required("upgraded", Boolean),
+    Column("undoes", Integer),
     ForeignKeyConstraint(["rescue"], ["rescues.number"]),
 )
 

@@ -4,24 +4,26 @@ import logging
 
 from sqlalchemy import or_, select
 
-from app.record import erased, rankings, volunteers
+from app import clock, names
+from app.record import appending, rankings, stories, volunteers
+from app.record.appending import Folded
+from app.record.identity import erased, pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit
 from app.storage.database import Database, Write
-from app.storage.tables import aliases, archive, events, mentions, picks, waves
+from app.storage.tables import archive, events, mentions, picks, waves
 
 
 def erase(database: Database, actor: str, volunteer_id: str) -> None:
     with database.write() as write:
         connection = write.connection
         volunteer = volunteers.require(connection, volunteer_id)
-        number, theirs = volunteer.number, aliases.c.volunteer == volunteer.number
-        ids = [
-            volunteer.volunteer_id or "",
-            *connection.scalars(select(aliases.c.alias).where(theirs)),
-        ]
-        erased.remember(write, filter(None, [*ids, volunteer.name]))
-        connection.execute(aliases.delete().where(theirs))
+        number, ids = volunteer.number, [volunteer.volunteer_id or "", *volunteer.aliases]
+        called = filter(None, (volunteer.name, *volunteer.other_names))  # feedback may give these
+        erased.remember(write, volunteer.keys | {names.ID + name for name in called})
+        volunteers.hold_namesakes(write, [number])
+        pairs.hand_over(write, "volunteer", number, None)
+        _reopen_pickups(write, number)
         volunteers.update(write, Volunteer.emptied(number))
         # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
         connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
@@ -32,7 +34,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
             waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash
         )
         connection.execute(waves.update().where(listing).values(request_hash=None))
-        for name in ids:
+        for name in filter(None, (*ids, volunteer.email, volunteer.phone)):
             _forget_event_ids(write, name, number)
         audit.note(write, actor, "erase volunteer", volunteer=number)
     if database.file:  # the write-ahead log still holds the old pages
@@ -42,6 +44,16 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
                 logging.getLogger("gleaner").warning(
                     "a long read kept erased pages in the -wal file until its next checkpoint"
                 )
+
+
+def _reopen_pickups(write: Write, number: int) -> None:
+    """Nobody could reach them about a pickup that is still to come."""
+    theirs = (mentions.c.volunteer == number) & (mentions.c.role == "claimed")
+    claimed = write.connection.scalars(select(mentions.c.rescue).where(theirs).distinct()).all()
+    for rescue in map(Folded.of, stories.by_number(write.connection, claimed)):
+        window = rescue.standing.details.window
+        if window and window[1] > clock.now().timestamp() and number in rescue.standing.claimers:
+            appending.release(write, rescue, number)
 
 
 def _forget_event_ids(write: Write, volunteer_id: str, number: int) -> None:

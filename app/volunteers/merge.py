@@ -1,23 +1,21 @@
 """Makes one person of two entries."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import TypeVar
 
-from sqlalchemy import select
-
-from app import clock
+from app import clock, weekly_hours
 from app.errors import GleanerError
 from app.fields import quiet_minutes
-from app.record import appending, erased, rankings, stories, volunteers
-from app.record.appending import Folded
+from app.record import appending, rankings, volunteers
+from app.record.identity import pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit
-from app.storage.database import Write, batches
-from app.storage.tables import aliases, mentions, picks
+from app.storage.database import Write
+from app.storage.tables import mentions, picks
 
 _Limit = TypeVar("_Limit", int, float, datetime)
+_Item = TypeVar("_Item")
 _DAY = 1440  # minutes
 
 
@@ -30,34 +28,22 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
         raise GleanerError("That is the same id. Give the id of the entry to keep.", "into")
     if other.number == kept.number:
         return kept
-    merged = combined(kept, other)
-    volunteers.update(write, Volunteer.emptied(other.number), merged)
+    merged = replace(
+        combined(kept, other),
+        aliases=tuple(sorted({*kept.aliases, *other.aliases, other.volunteer_id or ""})),
+    )
+    pairs.hand_over(write, "volunteer", other.number, kept.number)
+    volunteers.update(write, Volunteer.emptied(other.number, kept.number), merged)
     touched: set[int] = set()
     for table in (picks, mentions):
-        touched.update(
-            connection.scalars(select(table.c.rescue).where(table.c.volunteer == other.number))
-        )
-    for table in (picks, mentions, aliases):
         theirs = table.update().where(table.c.volunteer == other.number)
-        connection.execute(theirs.values(volunteer=kept.number))
+        touched.update(
+            connection.scalars(theirs.values(volunteer=kept.number).returning(table.c.rescue))
+        )
     rankings.rename(write, other.number, kept.number)
-    connection.execute(aliases.insert().values(alias=other.volunteer_id, volunteer=kept.number))
-    for batch in batches(sorted(touched)):
-        refolded = map(Folded.of, stories.by_number(connection, batch))
-        appending.save(write, [(rescue, rescue) for rescue in refolded])
+    appending.refold(write, touched)
     audit.note(write, actor, "merge volunteer", volunteer=other.number, into=kept.number)
     return merged
-
-
-def add_aliases(write: Write, known_as: Mapping[str, str]) -> int:
-    """Takes alias → id, as from an export. Returns how many were new; an id in use is not."""
-    found = volunteers.find(write.connection, {*known_as, *known_as.values()})
-    free = {alias for alias, name in known_as.items() if alias not in found and name in found}
-    if new := free - erased.among(write.connection, free):
-        rows = [{"alias": alias, "volunteer": found[known_as[alias]].number} for alias in new]
-        write.connection.execute(aliases.insert(), rows)
-        write.set_ledger(roster_revision=write.revision)
-    return len(new)
 
 
 def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
@@ -66,26 +52,48 @@ def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
     coded = home if home.postcode else kept if kept.postcode else other
     listed = other if kept.stranger else kept
     since, until = _longer_absence(kept, other)
+    name, opted_out = kept.name or other.name, kept.opted_out or other.opted_out
+    email, phone = kept.email or other.email, kept.phone or other.phone
+    # Consent stays with the address that it was given for.
+    address = other.email == email if other.contact_by == "email" else other.phone == phone
+    agreed = other if address and not kept.contact_by else kept
+    names = _both(kept.other_names, (*other.other_names, other.name or ""))
+    pauses = [v.resumes_at for v in (kept, other) if v.resumes_at]
     return replace(
         kept,
-        name=kept.name or other.name,
+        name=name,
+        other_names=tuple(known for known in names if known not in (name, "")),
+        aliases=tuple(sorted({*kept.aliases, *other.aliases})),
         lat=home.lat,
         lon=home.lon,
         postcode=coded.postcode,
         postcode_lat=coded.postcode_lat,
         postcode_lon=coded.postcode_lon,
         registered_at=_least(kept.registered_at, other.registered_at),
-        active=listed.active,
-        former=listed.former,
-        stranger=listed.stranger,
-        opted_out=kept.opted_out or other.opted_out,
+        status=listed.status,
+        opted_out=opted_out,
+        held=(kept.held or other.held) and not opted_out,
         max_per_day=_least(kept.max_per_day, other.max_per_day),
         paused_from=since,
         paused_until=until,
         quiet_hours=_covering(kept.quiet_hours, other.quiet_hours),
         max_distance_km=_least(kept.max_distance_km, other.max_distance_km),
-        tags=tuple(dict.fromkeys((*kept.tags, *other.tags))),
+        tags=_both(kept.tags, other.tags),
+        email=email,
+        phone=phone,
+        contact_by=agreed.contact_by,
+        contact_by_at=agreed.contact_by_at,
+        contact_by_recorder=agreed.contact_by_recorder,
+        resumes_at=max(pauses, default=None),
+        absences=_both(kept.absences, other.absences),
+        weekly_hours=weekly_hours.shared(kept.weekly_hours, other.weekly_hours),
+        barred_donors=_both(kept.barred_donors, other.barred_donors),
+        overruled=_both(kept.overruled, other.overruled),
     )
+
+
+def _both(one: tuple[_Item, ...], other: tuple[_Item, ...]) -> tuple[_Item, ...]:
+    return tuple(dict.fromkeys((*one, *other)))
 
 
 def _exactness(volunteer: Volunteer) -> int:

@@ -1,28 +1,37 @@
 """Volunteers as the API takes and gives them."""
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, Self, TypedDict, cast
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypedDict, cast
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from pydantic.json_schema import SkipJsonSchema
 
 from app import clock
+from app.errors import GleanerError
 from app.fields import (
+    WISHES,
     DailyCap,
+    Email,
     Id,
+    Ignored,
     Input,
     Kilometres,
     Latitude,
     Longitude,
     OptionalPostcode,
+    Phone,
     QuietHours,
     Tags,
     Text,
     Time,
     Warnings,
+    WeeklyHours,
     both_or_neither,
+    checked_phone,
 )
+from app.record.volunteers import Absence, Channel
+from app.settings import Settings
 
 EXAMPLE: dict[str, Any] = {"name": "Volunteer 42", "lat": 40.4443, "lon": -79.9532}
 
@@ -47,6 +56,43 @@ class VolunteerChanges(TypedDict, total=False):
     quiet_hours: str | None
     max_distance_km: float | None
     tags: tuple[str, ...] | None
+    email: str | None
+    phone: str | None
+    contact_by: Channel | None
+    absences: tuple[Absence, ...] | None
+    resumes_at: datetime | None
+    weekly_hours: tuple[str, ...] | None
+    barred_donors: tuple[str, ...] | None
+    # Only a file gives the rest.
+    contact_by_at: datetime | None
+    contact_by_recorder: str | None
+    held: bool | None
+    aliases: Sequence[str] | None
+    other_names: Sequence[str] | None
+    exported: bool  # by Gleaner, which lists a stranger as former
+    id_is_name: bool  # the id came from a column of names
+    only_adds: bool  # it is a second row for one person, so the stricter of each wish is kept
+
+
+class Author(NamedTuple):
+    source: Literal["api", "desk", "file"]
+    actor: str
+
+
+class AbsenceBody(Input):
+    """A date alone is midnight."""
+
+    since: Time | None = Field(None, alias="from", description="Default: it has begun")
+    until: Time | None = Field(None, description="Default: it has no end")
+
+    def in_utc(self, zone: ZoneInfo) -> Absence:
+        since, until = (end and clock.in_utc(end, zone) for end in (self.since, self.until))
+        if not (since or until) or (since and until and until <= since):
+            raise GleanerError(
+                "absences: give each a `from`, an `until` or both, with `until` the later.",
+                "absences",
+            )
+        return Absence(since, until)
 
 
 class VolunteerUpdate(Input):
@@ -69,8 +115,17 @@ class VolunteerUpdate(Input):
     opted_out: bool | None = Field(None, description="Only POST …/opt-in undoes an opt-out")
     former: bool | None = Field(None, description="True keeps someone off the roster")
     tags: Tags | None = Field(None, description="Short words, which a rescue can require")
-    # So that an answer can be sent back as it came.
-    warnings: SkipJsonSchema[list[str]] = Field([], exclude=True, max_length=100)
+    email: Email | None = None
+    phone: Phone | None = Field(None, description="Read by GLEANER_COUNTRY; stored as E.164")
+    contact_by: Channel | None = Field(None, description="How they agreed to be asked")
+    absences: Annotated[list[AbsenceBody], WISHES] | None = None
+    resumes_at: Time | None = Field(None, description="The end of a pause")
+    weekly_hours: WeeklyHours | None = Field(None, description="As Sat, or Tue 09:00-13:00")
+    barred_donors: Annotated[tuple[Id, ...], WISHES] | None = None
+    warnings: Ignored = None
+    held: Ignored = None
+    contact_by_at: Ignored = None
+    contact_by_recorder: Ignored = None
 
     @model_validator(mode="after")
     def _whole_home(self) -> Self:
@@ -79,12 +134,16 @@ class VolunteerUpdate(Input):
             self.model_fields_set.update({"lat", "lon"})
         return self
 
-    def changes(self, zone: ZoneInfo) -> VolunteerChanges:
-        given = self.model_dump(exclude_unset=True).items()
-        return cast(
-            VolunteerChanges,
-            {name: clock.in_utc(v, zone) if isinstance(v, datetime) else v for name, v in given},
-        )
+    def changes(self, settings: Settings) -> VolunteerChanges:
+        zone, given = settings.timezone, self.model_dump(exclude_unset=True)
+        given |= {
+            name: clock.in_utc(v, zone) for name, v in given.items() if isinstance(v, datetime)
+        }
+        if self.absences:
+            given["absences"] = tuple(absence.in_utc(zone) for absence in self.absences)
+        if self.phone is not None:
+            given["phone"] = checked_phone(self.phone, settings.country)
+        return cast(VolunteerChanges, given)
 
 
 class RosterEntry(VolunteerUpdate):
@@ -93,10 +152,11 @@ class RosterEntry(VolunteerUpdate):
     volunteer_id: Id
 
 
-class Merge(Input):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"into": "v042"}]})
+class AbsenceRecord(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
 
-    into: Id = Field(description="The entry to keep")
+    since: datetime | None = Field(serialization_alias="from")
+    until: datetime | None
 
 
 class VolunteerRecord(BaseModel):
@@ -116,6 +176,16 @@ class VolunteerRecord(BaseModel):
     former: bool
     paused_from: datetime | None
     tags: list[str]
+    email: str | None
+    phone: str | None
+    contact_by: Channel | None
+    contact_by_at: datetime | None = Field(description="When that was recorded")
+    contact_by_recorder: str | None = Field(description="By whom")
+    absences: list[AbsenceRecord]
+    resumes_at: datetime | None
+    weekly_hours: list[str]
+    barred_donors: list[str]
+    held: bool = Field(description="Not picked: they may be someone who opted out or was erased")
     postcode: str | None = Field(
         None, exclude_if=lambda code: code is None, description="Left out where there is none"
     )

@@ -1,118 +1,135 @@
 """Adds volunteers, or changes those who are there."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.errors import GleanerError
 from app.fields import printable
-from app.record import volunteers
+from app.record import places, volunteers
+from app.record.identity import pairs
 from app.record.volunteers import Volunteer
-from app.storage import audit
 from app.storage.database import Write
 from app.storage.tables import rescues, waves
-from app.volunteers.homes import moved
+from app.volunteers import stale
+from app.volunteers.changing import changed
 from app.volunteers.merge import combined
-from app.volunteers.schemas import Upserted, VolunteerChanges
+from app.volunteers.namesakes import Likeness, Revision, screen
+from app.volunteers.schemas import Author, Upserted, VolunteerChanges
+
+_MOST_WARNINGS = 10
 
 
-def upsert(
-    write: Write, entries: Sequence[VolunteerChanges], from_a_file: bool = False
-) -> Upserted:
-    """Each entry has a `volunteer_id` of its own."""
-    stored = volunteers.find(write.connection, (entry["volunteer_id"] for entry in entries))
-    new: list[Volunteer] = []
-    changed: dict[int, Volunteer] = {}
-    # An alias goes last, and only adds to the entry that it was merged into.
-    in_bulk = from_a_file or len(entries) > 1
-    aliases = {name for name, v in stored.items() if name != v.volunteer_id and in_bulk}
-    for entry in sorted(entries, key=lambda entry: entry["volunteer_id"] in aliases):
-        if (before := stored.get(entry["volunteer_id"])) is None:
-            new.append(_updated(Volunteer(-1, entry["volunteer_id"]), entry, from_a_file))
-            continue
-        latest = changed.get(before.number, before)
-        after = _updated(latest, entry, from_a_file)
-        changed[before.number] = (
-            combined(latest, after) if entry["volunteer_id"] in aliases else after
-        )
-    before_by_number = {volunteer.number: volunteer for volunteer in stored.values()}
-    updated = [after for number, after in changed.items() if after != before_by_number[number]]
-    volunteers.update(write, *updated)
+@dataclass(frozen=True)
+class Draft:
+    """What some changes would do. It has one revision for each person."""
+
+    revisions: list[Revision]
+    likenesses: list[Likeness]
+    stale: list[str]  # the ids of those whose row would have undone an edit
+
+
+def upsert(write: Write, entries: Sequence[VolunteerChanges], author: Author) -> Upserted:
+    made = draft(write.connection, entries, author)
+    new = [revision.after for revision in made.revisions if revision.before is None]
+    updated = [r.after for r in made.revisions if r.before is not None and r.before != r.after]
+    places.register(write, "donor", (d for v in (*new, *updated) for d in v.barred_donors))
     if new:
         joined = _newest_rescue_in_service(write.connection)
-        volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
-    same = len(entries) - len(new) - len(updated)
-    return Upserted(created=len(new), updated=len(updated), unchanged=same)
+        new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
+    volunteers.update(write, *updated)
+    if author.source != "api":
+        saved = {volunteer.volunteer_id: volunteer for volunteer in (*new, *updated)}
+        _link(write, made, saved)
+    return Upserted(
+        created=len(new),
+        updated=len(updated),
+        unchanged=len(entries) - len(new) - len(updated),
+        warnings=_warnings(made),
+    )
 
 
-def amend(write: Write, volunteer_id: str, entry: VolunteerChanges) -> Volunteer | None:
-    """Changes someone who is there, and leaves a former volunteer former unless `entry` says.
+def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: Author) -> Draft:
+    """The API's ids are exact, and it is only warned. A file or the desk has a lookalike held."""
+    stored = volunteers.find(connection, (entry["volunteer_id"] for entry in entries))
+    donors = places.find(
+        connection, "donor", (d for entry in entries for d in entry.get("barred_donors") or ())
+    )
+
+    def only_adds(entry: VolunteerChanges) -> bool:
+        known = stored.get(entry["volunteer_id"])
+        by_alias = known is not None and known.volunteer_id != entry["volunteer_id"]
+        return entry.get("only_adds", by_alias and len(entries) > 1)
+
+    revisions: dict[str | None, Revision] = {}
+    undoing = []
+    for entry in sorted(entries, key=only_adds):
+        before = stored.get(entry["volunteer_id"])
+        first = before or Volunteer(-1, entry["volunteer_id"])
+        latest = revisions.get(first.volunteer_id, Revision(before, first)).after
+        if barred := entry.get("barred_donors"):
+            kept = (donors[name].place_id if name in donors else name for name in barred)
+            entry = entry | {"barred_donors": tuple(kept)}
+        after = changed(latest, entry, author)
+        if author.source != "file":
+            after = stale.marked(latest, after)
+        elif latest.overruled:
+            whole, after = after, changed(latest, stale.without_stale(latest, entry), author)
+            after = stale.unmarked(latest, after)
+            undoing += [entry["volunteer_id"]] * (whole.status != after.status)
+        after = combined(latest, after) if only_adds(entry) else after
+        revisions[first.volunteer_id] = Revision(before, after, entry.get("id_is_name", False))
+    listed = list(revisions.values())
+    likenesses = screen(connection, listed)
+    for position, *_ in (like for like in likenesses if like.may_have_stopped):
+        if author.source != "api" and not (after := listed[position].after).opted_out:
+            listed[position] = listed[position]._replace(after=replace(after, held=True))
+    return Draft(listed, likenesses, undoing)
+
+
+def amend(
+    write: Write, volunteer_id: str, changes: VolunteerChanges, actor: str
+) -> Volunteer | None:
+    """An edit at the desk. It leaves a former volunteer former, unless `changes` say.
 
     Returns them as they were, or None if nothing changed.
     """
     before = volunteers.require(write.connection, volunteer_id)
-    whole = VolunteerChanges(volunteer_id=volunteer_id, former=before.former) | entry
-    return before if upsert(write, [whole]).updated else None
+    whole = VolunteerChanges(volunteer_id=volunteer_id, former=before.former) | changes
+    return before if upsert(write, [whole], Author("desk", actor)).updated else None
 
 
-def opt_in(write: Write, actor: str, volunteer_id: str) -> Volunteer:
-    """Doing it again changes nothing."""
-    volunteer = volunteers.require(write.connection, volunteer_id)
-    if volunteer.opted_out:
-        volunteer = replace(volunteer, opted_out=False)
-        volunteers.update(write, volunteer)
-        audit.note(write, actor, "opt in", volunteer=volunteer.number)
-    return volunteer
+def _link(write: Write, made: Draft, saved: dict[str | None, Volunteer]) -> None:
+    linked = [
+        (saved[made.revisions[like.position].after.volunteer_id], like.other)
+        for like in made.likenesses
+        if like.other and like.may_be_renumbered and not like.other.stopped
+    ]
+    pairs.note(write, "volunteer", "renumbered", ((v.number, other.number) for v, other in linked))
+    volunteers.hold_namesakes(write, {v.number for v, _ in linked if v.stopped})
 
 
-def _updated(before: Volunteer, entry: VolunteerChanges, from_a_file: bool) -> Volunteer:
-    former, active = entry.get("former"), entry.get("active")
-    if former is None:  # listing a stranger puts them on the roster; for others it takes `active`
-        former = before.former and not before.stranger and not active
-    if active is None:
-        active = before.active or before.former
-    since, until = _absence(before, entry)
-    after = replace(
-        moved(before, entry),
-        name=entry.get("name", before.name),
-        registered_at=entry.get("registered_at", before.registered_at),
-        active=active and not former,
-        former=former,
-        stranger=False,
-        opted_out=before.opted_out or bool(entry.get("opted_out")),
-        max_per_day=entry.get("max_per_day", before.max_per_day),
-        paused_from=since,
-        paused_until=until,
-        quiet_hours=entry.get("quiet_hours", before.quiet_hours),
-        max_distance_km=entry.get("max_distance_km", before.max_distance_km),
-        tags=entry.get("tags", before.tags) or (),
-    )
-    # An export lists a stranger as former, with nothing else known, and they come back as one.
-    unknown = after.name is None and after.lat is None and after.registered_at is None
-    stranger = from_a_file and former and unknown and (before.stranger or before.number < 0)
-    return replace(after, stranger=True) if stranger else after
-
-
-def _absence(before: Volunteer, entry: VolunteerChanges) -> tuple[datetime | None, datetime | None]:
-    """One end, given alone, replaces a stored absence that it does not fit."""
-    since = entry.get("paused_from", before.paused_from)
-    until = entry.get("paused_until", before.paused_until)
-    if "paused_from" not in entry and "paused_until" in entry and until is None:
-        return None, None
-    if since is None or until is None or since < until:
-        return since, until
-    if "paused_from" not in entry:
-        return None, until
-    if "paused_until" not in entry:
-        return since, None
-    raise GleanerError(
-        f"The absence of '{printable(entry['volunteer_id'])}' ends before it starts. Give a "
-        "paused_until that is after paused_from.",
-        "paused_until",
-    )
+def _warnings(made: Draft) -> list[str]:
+    warnings = []
+    for like in sorted(made.likenesses, key=lambda like: not like.may_have_stopped):
+        volunteer = made.revisions[like.position].after
+        has = f"'{printable(volunteer.volunteer_id or '')}' has the {like.shared} of"
+        if like.other is None:
+            warnings.append(
+                f"{has} someone who was erased. Keep them only if they asked to return."
+            )
+        elif like.other.stopped:
+            warnings.append(
+                f"{has} '{printable(like.other.id)}', who opted out. If they are one person, merge "
+                "them, or this entry can be picked."
+            )
+        elif like.shared != "name":
+            warnings.append(
+                f"{has} '{printable(like.other.id)}'. If they are one person, merge them."
+            )
+    return warnings[:_MOST_WARNINGS]
 
 
 def _newest_rescue_in_service(connection: Connection) -> datetime | None:

@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from app.access.throttle import Throttle
-from app.api import admin, health, rescues, volunteers
+from app.api import admin, health, places, rescues, volunteers
 from app.dashboard import site
 from app.http import problems
 from app.http.observe import Observe
@@ -52,7 +52,8 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.requests = Throttle(rate, 5 * rate, f"Over {rate} requests a second. Slow down.")
     app.state.bad_keys = Throttle(1, 100, "Too many wrong keys. Wait, then send a valid one.")
     app.state.logins = Throttle(1 / 30, 5, "Too many failed logins. Wait half a minute.")
-    for router in (rescues.router, rescues.signed_router, volunteers.router, admin.router):
+    routers = [rescues.router, rescues.signed_router, volunteers.router, *places.routers]
+    for router in (*routers, admin.router):
         app.include_router(router)
     app.include_router(health.router)
     site.install(app)

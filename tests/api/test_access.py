@@ -18,8 +18,9 @@ OLD, NEW, OTHER = (
     "whsec_" + base64.b64encode(word * 8).decode() for word in (b"old", b"new", b"bad")
 )
 OPEN = {"/healthz", "/readyz", "/dashboard/login", "/dashboard/enter"}
-DISPATCHERS = ("/volunteers", "/recommend", "/feedback", "/rescues")
+DISPATCHERS = ("/volunteers", "/recommend", "/feedback", "/rescues", "/donors", "/recipients")
 DESK = ("/dashboard/rescues", "/dashboard/volunteers", "/dashboard/logout")
+DESK += ("/dashboard/places", "/dashboard/lookalikes")
 
 
 def new_key(api, role):

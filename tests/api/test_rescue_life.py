@@ -93,7 +93,7 @@ def test_a_driver_is_not_asked_to_be_in_two_places(api):
 
     assert asked("r", 2, 3)
     api.feedback(claimed_by="v00")
-    assert (asked("during", 2.5, 4), asked("after", 3, 4), asked("before", 1, 2)) == (
+    assert (asked("during", 2.5, 3.5), asked("after", 3, 4), asked("before", 1, 2)) == (
         False,
         True,
         True,

@@ -73,6 +73,9 @@ def test_every_chart_draws_and_no_page_overflows(page, width):
         ("/rescues", 0),
         ("/rescues/view?id=r200", 1),
         ("/volunteers", 1),
+        ("/places", 0),
+        ("/places/view?role=donor&id=d0", 0),
+        ("/lookalikes", 0),
         ("/fairness", 1),
         ("/data", 0),
         ("/models", 1),
@@ -123,10 +126,10 @@ def test_the_api_reference_loads(page):
 
 def test_a_file_is_previewed_and_then_imported(page, site):
     page.goto("/dashboard/data")
-    file = {"name": "people.csv", "mimeType": "text/csv", "buffer": b"Name;Phone\nNew Person;555\n"}
+    file = {"name": "people.csv", "mimeType": "text/csv", "buffer": b"Name;Shoe\nNew Person;9\n"}
     page.get_by_label("What it holds").select_option("volunteers")
     page.get_by_label("File", exact=True).set_input_files(file)
-    expect(page.locator("#result")).to_contain_text("Ignored, and never stored: Phone")
+    expect(page.locator("#result")).to_contain_text("Ignored, and never stored: Shoe")
     assert site[1].get("/volunteers/New Person").status_code == 404
     page.get_by_role("button", name="Import").click()
     expect(page.locator("#result")).to_contain_text("1 added")

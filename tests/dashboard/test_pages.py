@@ -100,7 +100,7 @@ def test_pausing_and_resuming(api):
 def test_a_preview_is_the_real_answer_and_records_nothing(api):
     before = api.dump()
     shown = words(api, "/try?lat=40.44&lon=-80&k=3&when=2026-03-02T12:00")
-    assert "give an id, or lat and lon" in words(api, "/try?k=3", 422)
+    assert "Give an id, or lat and lon" in words(api, "/try?k=3", 422)
     assert api.dump() == before
     assert re.findall(r"v\d\d", shown)[:3] == ids(api.recommend(k=3))
 

@@ -75,7 +75,10 @@ def test_only_recent_drivers_of_whom_nothing_else_was_said_become_active(make_ap
     api.client.delete("/volunteers/gone").raise_for_status()
     assert "Make 2 recent drivers active" in send(api, content)[1]
     api.post("/dashboard/data/activate")
-    assert {v.volunteer_id for v in api.dump()["volunteers"] if v.active} == {"new", "edge"}
+    assert {v.volunteer_id for v in api.dump()["volunteers"] if v.status == "active"} == {
+        "new",
+        "edge",
+    }
 
 
 def test_the_job_reports_on_the_stored_log_whoever_has_been_made_active(make_api):

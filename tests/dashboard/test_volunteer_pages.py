@@ -157,9 +157,12 @@ def test_editing_stores_only_the_boxes_that_were_changed(make_api):
 
 
 def test_bad_input_is_marked_beside_its_box_and_nothing_typed_is_lost(api):
+    ok(api.put("/volunteers/v01", json={"paused_from": "2026-02-01"}))
     form, before = opened(api, "view", id="v01") | {"name": HOSTILE}, api.dump()
     for bad in (
         {"max_per_day": "2.5", "quiet_hours": "night", "max_distance_km": "nan", "tags": "x" * 99},
+        {"email": "at home", "weekly_hours": "Tue 9-5"},
+        {"phone": "12"},
         {"postcode": "9" * 99, "paused_from": "soon", "paused_until": "2026-02-30"},
         {"paused_from": "0001-01-01", "paused_until": "9999-12-31"},
         {"paused_until": "2026-03-01"},

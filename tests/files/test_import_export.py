@@ -102,12 +102,12 @@ def test_any_id_survives_a_cell(names):
 @sqlite_only
 def test_the_command_previews_lists_faults_and_exports(gleaner, url):
     (gleaner.folder / "people.csv").write_text(
-        "Name;Latitude;lng;Phone\nAnn;40,5;-80;555\nBo;x;1;\n"
+        "Name;Latitude;lng;Shoe\nAnn;40,5;-80;555\nBo;x;1;\n"
     )
     preview = gleaner.run("import", "volunteers", "people.csv", "--dry-run", "--skip-bad-rows")
     assert (
         "Latitude  lat           40.5" in preview.stdout
-        and "ignored columns: Phone" in preview.stdout
+        and "ignored columns: Shoe" in preview.stdout
     )
     assert not list(gleaner.folder.glob("*.db"))
     refused = gleaner.run("import", "volunteers", "people.csv", check=False)

@@ -7,7 +7,7 @@ import pytest
 
 from app import clock
 from app.errors import GleanerError
-from app.files.storing import names
+from app.files.storing import people_in_logs
 from tests.support import sqlite_only
 
 ROSTER = [
@@ -21,7 +21,7 @@ TIMES = ("published_at", "pickup_start", "pickup_end")
 def log(read):
     def log(*lines, roster=ROSTER, **options):
         reading = read("rescues", "\n".join(lines), **options)
-        names.resolve(reading, roster)
+        people_in_logs.resolve(reading, people_in_logs.listed_in(roster))
         return reading
 
     return log

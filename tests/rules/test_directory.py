@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from app.record.volunteers import Volunteer
-from app.state.directory import Directory
 from ml.records import Place, Rescue
+from ml.trips import Trip
 from tests.rules.stories import seconds, t
 from tests.rules.volunteers import directory_of, who
 
@@ -18,26 +18,24 @@ def barred(directory, minutes=0, pickup=None, **details):
 
 
 def test_an_empty_directory():
-    directory = Directory(3)
-    assert len(directory) == len(directory.caps()) == 0 and who(directory.matching("a")) == []
+    directory = directory_of(cap=3)
+    assert len(directory) == len(directory.caps()) == 0
     assert directory.number("v0") is directory.centre is None and barred(directory) == {}
 
 
 def test_ids_aliases_and_names():
-    directory = Directory(None)
-    directory.update([Volunteer(2, "c"), Volunteer(0, "a", "Ann Ash")], {"old": 2})
+    directory = directory_of()
+    directory.update([Volunteer(2, "c", aliases=("old",)), Volunteer(0, "a", "Ann Ash")])
     assert (directory.ids, directory.names) == (["a", None, "c"], ["Ann Ash", None, None])
     assert [directory.number(name) for name in ("a", "c", "old", "b")] == [0, 2, 2, None]
     assert [directory.label(n) for n in range(3)] == ["Ann Ash", "An erased volunteer", "c"]
-    found = [who(directory.matching(words)) for words in ("N AS", "C", "none", "x")]
-    assert found == [[0], [2], [], []]
     assert directory.caps() is None and barred(directory) == {}  # the gap has no wishes
 
 
 def test_an_id_follows_its_holder():
     directory = directory_of({}, {}, {})
-    directory.update([Volunteer(0, "v1"), Volunteer(1, "new"), Volunteer.emptied(2)], {})
-    assert directory.numbers == {"v1": 0, "new": 1}
+    directory.update([Volunteer(0, "v1"), Volunteer(1, "new"), Volunteer.emptied(2)])
+    assert [directory.number(name) for name in ("v0", "v1", "new", "v2")] == [None, 0, 1, None]
     assert who(directory.roster.active) == [0, 1]
 
 
@@ -46,14 +44,14 @@ def test_tags_are_all_needed_and_can_be_lost():
     assert who(directory.tagged(["van"])) == [0, 1]
     assert who(directory.tagged(["van", "cold"])) == [1]
     assert who(directory.tagged(["van", "boat"])) == []
-    directory.update([Volunteer(0, "v0")], {})
+    directory.update([Volunteer(0, "v0")])
     assert who(directory.tagged(["van"])) == [1]
 
 
 def test_the_centre_follows_the_homes_and_ignores_a_failed_look_up():
     directory = directory_of({"lat": 0, "lon": 0}, {"lat": 0, "lon": 30})
     assert directory.centre == pytest.approx((0, 30), abs=1e-3)
-    directory.update([Volunteer(1, "v1", lat=50, lon=0)], {})
+    directory.update([Volunteer(1, "v1", lat=50, lon=0)])
     assert directory.centre == pytest.approx((50, 0), abs=1e-3)
 
 
@@ -75,7 +73,7 @@ def test_the_lower_cap_counts():
 def test_opting_out_and_in():
     directory = directory_of({}, {"opted_out": True})
     assert barred(directory) == {"opted out": [1]}
-    directory.update([Volunteer(1, "v1")], {})
+    directory.update([Volunteer(1, "v1")])
     assert barred(directory) == {}
 
 
@@ -84,14 +82,14 @@ def test_a_pause_holds_from_its_start_to_just_before_its_end():
     directory = directory_of(since | until, since, until, {})
     expected = {9: [2], 10: [0, 1, 2], 19: [0, 1, 2], 20: [1]}
     assert {at: barred(directory, at)["paused"] for at in expected} == expected
-    table = directory.paused_at(np.array([seconds(at) for at in expected]), np.arange(4))
+    table = directory.absences.at(np.array([seconds(at) for at in expected]), np.arange(4))
     assert [who(line) for line in table] == list(expected.values())
 
 
 def test_a_pickup_may_touch_a_pause_but_not_overlap_it():
     directory = directory_of({"paused_from": t(10), "paused_until": t(20)})
     for start, end, away in [(5, 10, []), (5, 11, [0]), (19, 30, [0]), (20, 30, [])]:
-        found = barred(directory, pickup=(seconds(start), seconds(end)))
+        found = barred(directory, pickup=Trip(seconds(start), seconds(end), 60))
         assert found == {"paused": [], "away at the pickup": away}
 
 

@@ -8,6 +8,7 @@ from app.rescues.eligible import eligibility
 from app.state.bookings import Bookings
 from app.state.daily_counts import DailyCounts
 from ml.records import Place, Rescue
+from ml.trips import Trip
 from tests.rules.stories import (
     ANN,
     BOB,
@@ -44,7 +45,9 @@ def judge(directory, *parts, others=(), candidates=None, exclude=None):
 
 
 def test_the_inactive_and_the_not_yet_registered_are_left_out():
-    found = judge(directory_of({}, {"active": False}, *({"registered_at": t(n)} for n in (0, 1))))
+    found = judge(
+        directory_of({}, {"status": "inactive"}, *({"registered_at": t(n)} for n in (0, 1)))
+    )
     assert who(found.allowed) == who(found.allowed_later) == [0, 2]
     assert (found.passed, found.slots, found.warnings) == ((), None, [])
 
@@ -95,7 +98,18 @@ def test_a_later_wave_may_ask_those_whom_only_the_hour_or_todays_cap_bars():
 def test_when_nobody_is_eligible_each_person_is_counted_under_one_cause():
     van = {"tags": ("van",)}
     away, capped = van | {"paused_from": t(70)}, van | {"max_per_day": 0}
-    people = [{"active": False}, {"registered_at": t(1)}, {}, {}, {}, away, van, van, van, capped]
+    people = [
+        {"status": "inactive"},
+        {"registered_at": t(1)},
+        {},
+        {},
+        {},
+        away,
+        van,
+        van,
+        van,
+        capped,
+    ]
     (warning,) = judge(
         directory_of(*people, capped),
         *(BOOKED, request(required_tags=("van",)), drop(6), wave(1, 8)),
@@ -136,7 +150,7 @@ def test_a_driver_is_busy_during_the_pickup_until_they_give_it_back():
     bookings = Bookings()
 
     def busy(start, end):
-        return bookings.busy(seconds(start), seconds(end))
+        return bookings.busy(Trip(seconds(start), seconds(end), 60 * (end - start)))
 
     assert busy(0, 999) == []
     bookings.put(0, standing(BOOKED, claim(ANN)))
@@ -152,4 +166,4 @@ def test_a_deadline_alone_or_a_misdated_rescue_binds_nobody():
     bookings = Bookings()
     bookings.put(0, standing(request(pickup_end=t(90)), claim(ANN)))
     bookings.put(1, standing(BOOKED, request(published_at=t(3 * 365 * 1440)), claim(BOB)))
-    assert bookings.busy(seconds(0), seconds(999)) == []
+    assert bookings.busy(Trip(seconds(0), seconds(999), 60 * 999)) == []

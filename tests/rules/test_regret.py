@@ -71,7 +71,9 @@ def state_of(*rescues, costs=COSTS, inactive=()):
         summaries.put(
             replace(told, number=number), fold(told), Rescue(seconds(1440 * day), Place())
         )
-    directory = directory_of(*({"active": n not in inactive} for n in range(len(costs))))
+    directory = directory_of(
+        *({"status": "inactive" if n in inactive else "active"} for n in range(len(costs)))
+    )
     ball = SimpleNamespace(belief=lambda size: SimpleNamespace(mean=np.take(costs, range(size))))
     return SimpleNamespace(summaries=summaries, directory=directory, ball=ball)
 

@@ -7,12 +7,14 @@ import pytest
 from alembic import command
 from sqlalchemy import text
 
+from app import clock
 from app.errors import GleanerError
 from app.files.storing import staging
 from app.storage.backup import _copy, back_up, restore
 from app.storage.database import Database
 from app.storage.migrate import alembic_config, migrate
-from tests.support import dump, ok, refused, sqlite_only
+from tests.dashboard.test_pages import words
+from tests.support import START, dump, ok, refused, sqlite_only
 
 STORED = sorted((Path(__file__).parents[1] / "stored").glob("*.sqlite"))
 
@@ -133,3 +135,43 @@ def test_the_first_formats_answers_replay_and_its_events_are_still_duplicates(fi
     assert api.record("waves") == before
     ok(api.put("/volunteers/walk-in", json={}))
     assert ok(api.get("/volunteers/walk-in"))["active"]
+
+
+@pytest.fixture
+def people_of_0009(url, make_api, tmp_path, monkeypatch):
+    """Migrated in place on either database. Wren O'Dell (e1) and Zoe Marsh (e2) were erased."""
+    source = Database(
+        Path(shutil.copyfile(STORED[0].parent / "people/0009.sqlite", tmp_path / "old"))
+    )
+    with source.read() as old, Database(url).transaction() as new:
+        command.upgrade(alembic_config(new), "0009")
+        _copy(old, new)
+    monkeypatch.setattr(clock, "now", lambda: START)
+    return make_api()
+
+
+def test_people_and_places_of_format_0009_are_still_known(people_of_0009):
+    api = people_of_0009
+    rows = [
+        "e1,Someone",
+        'n1,"O’Dell, Wren"',
+        "n2,Zoë Marsh",
+        "n3,New Person",
+        "p1,Pia Stone",
+        "a1,Asa Brook",
+    ]
+    sheet = "\n".join(["ID,Name,paused_until", *(f"{row}," for row in rows)])
+    assert "1 added, 0 updated" in api.upload("volunteers", sheet)
+    assert ok(api.get("/volunteers/walk-in"))["former"] and ok(api.get("/volunteers/o2"))["active"]
+    for paused in ("p1", "a1"):
+        api.post("/dashboard/volunteers/resume", data={"volunteer_id": paused})
+    ends = [ok(api.get(f"/volunteers/{name}"))["paused_until"] for name in ("p1", "a1")]
+    assert ends == [None, "2098-02-01T00:00:00Z"]
+
+    asked = words(api, "/lookalikes")
+    assert "José Reed (o1)" in asked and "Campus Dining campus dining" in asked
+    assert ok(api.get("/donors/Campus Dining"))["lat"] == 40.44 and ok(api.get("/recipients/7"))
+    assert "The driver may not come (1)" in words(api, "")
+    assert api.feedback("held", dropped_by="e2")["outcome"] is None
+    api.upload("rescues", "Rescue ID,Date,Donor,Driver\ntwo,2026-02-20,Deli,old name")
+    assert (api.record("two")["outcome"], api.record("two")["claimers"]) == ("claimed", ["m1"])

@@ -6,21 +6,24 @@ from typing import Literal
 
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
+from sqlalchemy import Connection
 
 from app import clock
 from app.dashboard.desk import rescue, today
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
-from app.dashboard.naming import Names
+from app.dashboard.naming import id_of, volunteer_ids
 from app.dashboard.render import link, redirect
 from app.errors import Conflict, GleanerError, NotFound
 from app.http.guard import Calling, Serving
-from app.record import stories, volunteers
+from app.record import appending, stories, volunteers
+from app.record.appending import Folded
 from app.record.fold import fold
+from app.record.rescue import Story
 from app.record.standing import Standing
-from app.rescues import editing, feedback
-from app.rescues.recommend import recommend
-from app.rescues.requests import Feedback, RescueRequest
+from app.rescues import editing, feedback, undoing
+from app.rescues.recommend import next_request, recommend
+from app.rescues.requests import Feedback
 from app.service import Service
 from app.storage import audit
 
@@ -31,11 +34,12 @@ _WHO = {"claim": "claimed_by", "drop-out": "dropped_by"}
 
 def back_to(service: Service, form: Form, rescue_id: str, done: str) -> Response:
     """To the rescue's row on Today, if the form came from there, or else to its page."""
+    query = {"done": done, "id": rescue_id, "undo": form.values.get("recorded")}
     if form.text("from") != "today":
-        return redirect("/rescues/view", id=rescue_id, done=done)
+        return redirect("/rescues/view", **query)
     if (place := today.place_of(service, rescue_id)) is None:
-        return redirect("", done=done, id=rescue_id)
-    address = link("", page=place[0] if place[0] > 1 else None, done=done, id=rescue_id)
+        return redirect("", **query)
+    address = link("", page=place[0] if place[0] > 1 else None, **query)
     return RedirectResponse(f"{address}#rescue-{place[1]}", 303)
 
 
@@ -52,9 +56,9 @@ def _answer(request: Request, service: Service, form: Form, action: str) -> Resp
 @router.post("/rescues/wave")
 def next_wave(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
     with form.checked():
-        asked = RescueRequest.model_validate(
-            {"rescue_id": form.id("rescue_id"), "wave": form.text("wave")}
-        )
+        with service.state.for_deciding() as (state, connection):
+            story = rescue.require(connection, form.id("rescue_id"))
+            asked = next_request(state, connection, story, form.text("wave"))
         try:
             recommend(service, asked, actor=caller.label)
         except Conflict as error:
@@ -68,8 +72,8 @@ def record_news(
     request: Request, service: Serving, caller: Calling, form: Posted, news: News
 ) -> Response:
     with form.checked():
-        with service.state.current() as (state, _):
-            facts = _facts(news, form, Names(state.directory))
+        with service.database.read() as connection:
+            facts = _facts(news, form, connection)
         _record(service, caller.label, form, news, facts)
     return _answer(request, service, form, news)
 
@@ -82,29 +86,58 @@ def correct_outcome(request: Request, service: Serving, caller: Calling, form: P
             raise GleanerError("There is nothing to save. Give an outcome or a cost.", "cost")
         # The claimer's box keeps its old text when the outcome is changed to something else.
         if facts["outcome"] == "claimed" and (claimer := form.text("claimed_by")):
-            with service.state.current() as (state, _):
-                facts["claimed_by"] = Names(state.directory).one(claimer, "claimed_by")
+            with service.database.read() as connection:
+                facts["claimed_by"] = id_of(connection, "volunteer", claimer, "claimed_by")
         _record(service, caller.label, form, "outcome", facts)
     return _answer(request, service, form, "outcome")
 
 
+@router.post("/rescues/undo")
+def undo(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    with form.checked(), service.database.write() as write:
+        undoing.undo(
+            write, caller.label, _story_shown(write.connection, form), form.number("event")
+        )
+    return _answer(request, service, form, "undo")
+
+
+@router.post("/rescues/reopen")
+def reopen(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    """The driver goes by number, since one who was erased has no id."""
+    with form.checked(), service.database.write() as write:
+        held, driver = Folded.of(_story_shown(write.connection, form)), form.number("driver")
+        if driver in held.standing.claimers:
+            appending.release(write, held, driver)
+            form.values["recorded"] = str(len(held.story.events))
+            audit.note(write, caller.label, "reopen", rescue=held.story.rescue_id, volunteer=driver)
+    return _answer(request, service, form, "reopen")
+
+
+def _story_shown(connection: Connection, form: Form) -> Story:
+    """An id is free after a withdrawal, so the number tells this rescue from a later one."""
+    story = rescue.require(connection, form.id("rescue_id"))
+    if str(story.number) != form.text("number"):
+        raise NotFound(rescue.GONE)
+    return story
+
+
 @router.post("/rescues/withdraw")
 def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
-    rescue_id = form.id("rescue_id")
     with suppress(NotFound), service.database.write() as write:
-        # The id is free afterwards, so the number tells this rescue from a later one.
-        if str(stories.require(write.connection, rescue_id).number) == form.text("number"):
-            editing.withdraw(write, caller.label, rescue_id)
+        editing.withdraw(write, caller.label, _story_shown(write.connection, form).rescue_id)
     return redirect("", done="withdraw")
 
 
-def _facts(news: News, form: Form, names: Names) -> dict[str, object]:
+def _facts(news: News, form: Form, connection: Connection) -> dict[str, object]:
     if news == "notified":
-        return {"wave": form.text("wave"), "notified": names.many(form.text("who"), "who")}
+        return {
+            "wave": form.text("wave"),
+            "notified": volunteer_ids(connection, form.text("who"), "who"),
+        }
     if news in ("cancel", "unclaimed"):
         return {"outcome": "cancelled" if news == "cancel" else news}
     who, when = (
-        names.one(form.text("who"), "who"),
+        id_of(connection, "volunteer", form.text("who"), "who"),
         {"occurred_at": form.text("occurred_at") or None},
     )
     return when | ({"declined": [who]} if news == "no" else {_WHO[news]: who})
@@ -135,10 +168,13 @@ def _record(
             if event.occurred_at is None and _happens_now(action, standing):
                 event.occurred_at = clock.now()
         try:
-            repeat = feedback.record(write, event, zone).receipt.duplicate
+            recorded = feedback.record(write, event, zone)
         except Conflict:
             raise Conflict("This form was already used. Send it again to add this too.") from None
-        if not repeat:
+        position = story.events.index(first) if first else len(story.events)
+        if first or not recorded.receipt.duplicate:
+            form.values["recorded"] = str(position)
+        if not recorded.receipt.duplicate:
             detail: dict[str, object] = {"outcome": event.outcome} if action == "outcome" else {}
             if action == "notified":
                 detail |= {"wave": event.wave, "count": len(named)}
@@ -160,8 +196,8 @@ def _check_still_true(action: str, standing: Standing, named: list[int]) -> None
     closed = standing.outcome in ("claimed", "cancelled")
     if action in ("claim", "unclaimed") and closed and not holds:
         raise Conflict(
-            f"This rescue is already {standing.outcome}. Record a drop-out first, or correct the "
-            "outcome on its page.",
+            f"This rescue is already {standing.outcome}. Record a drop-out first, or undo the "
+            "mistake on its page.",
             "who",
         )
     if action == "drop-out" and not holds:

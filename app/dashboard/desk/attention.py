@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import permutations
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,7 +11,10 @@ from sqlalchemy import Connection
 from app import clock
 from app.dashboard.render import link
 from app.display.formats import counted
-from app.record import jobs, stories, workers
+from app.record import jobs, stories, volunteers, workers
+from app.record.identity import pairs
+from app.record.places import ROLES
+from app.rescues.cover import Gap
 from app.state.recent import WAVE_KEYS
 from app.state.state import State
 from app.state.summaries import MISDATED, OPEN, UNCLAIMED
@@ -28,10 +32,39 @@ class Item:
     for_admin: bool = False  # a dispatcher can do nothing about it
 
 
-def attention(state: State, connection: Connection) -> list[Item]:
+def attention(state: State, connection: Connection, gaps: list[Gap]) -> list[Item]:
     machinery = (replace(item, for_admin=True) for item in _machinery(state, connection))
-    items = [*_rescues(state, connection), *machinery]
+    items = [*_drivers(state, connection, gaps), *_rescues(state, connection), *machinery]
     return sorted(items, key=lambda item: not item.fault)
+
+
+def about_lookalikes(connection: Connection) -> Iterator[Item]:
+    people = pairs.suggested(connection, "volunteer")
+    known = volunteers.by_number(connection, {number for pair in people for number in pair[:2]})
+    page = link("/lookalikes")
+    if count := sum(
+        any(known[a].opted_out and known[b].active and not known[b].stopped for a, b in both)
+        for both in (permutations(pair[:2]) for pair in people)
+    ):
+        text = f"{counted(count, 'volunteer')} who can be asked may be someone who opted out."
+        yield Item(text, "Check", page)
+    elif count := len(people) + sum(len(pairs.suggested(connection, role)) for role in ROLES):
+        yield Item(
+            f"{counted(count, 'pair')} of entries may be one person or place.", "Check", page
+        )
+
+
+def _drivers(state: State, connection: Connection, gaps: list[Gap]) -> Iterator[Item]:
+    for clash, what in ((False, "a driver who may not come"), (True, "a driver who is overbooked")):
+        if rescues := sorted({gap.rescue for gap in gaps if (gap.cause == "clash") == clash}):
+            first = stories.ids(connection, rescues[:1])[rescues[0]]
+            text = f"{counted(len(rescues), 'pickup')} {'have' if rescues[1:] else 'has'} {what}."
+            yield Item(
+                text, "See the first" if rescues[1:] else "See it", link("/rescues/view", id=first)
+            )
+    if count := int((state.directory.held & state.directory.roster.active).sum()):
+        text = f"Gleaner is holding back {counted(count, 'volunteer')} who may have asked to stop."
+        yield Item(text, "See who", link("/volunteers", show="held"))
 
 
 def _rescues(state: State, connection: Connection) -> Iterator[Item]:

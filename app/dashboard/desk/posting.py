@@ -5,30 +5,35 @@ from datetime import datetime
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from fastapi import Query, Request, Response
+from sqlalchemy import Connection
 
 from app import clock, postcodes
 from app.dashboard.desk.actions import back_to
-from app.dashboard.desk.rescue import GONE
+from app.dashboard.desk.rescue import GONE, require
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
+from app.dashboard.naming import only_one, open_places, with_id
 from app.dashboard.render import page
 from app.errors import Conflict, GleanerError, NotFound
 from app.fields import Id
 from app.http.guard import Calling, Serving
-from app.record import stories
+from app.places.editing import put as put_place
+from app.record import places, stories
 from app.record.fold import fold
 from app.record.places import ROLES
 from app.record.standing import Details
 from app.rescues import details, editing
 from app.rescues.requests import RescueDetails
 from app.service import Service
+from app.state.summaries import CLAIMED, OPEN
 from app.storage import audit
+from app.storage.database import Write
 
 router = pages(role="dispatcher")
-_PLAIN = ("published_at", "pickup_start", "pickup_end", "drivers_needed")
+_PLAIN = ("published_at", "pickup_start", "pickup_end", "drivers_needed", "minutes", "notes")
 _FIELDS = {"donor": "donor_lat", "recipient": "recipient_lat"}  # a place's own check is of these
-_MOST_SUGGESTED = 2_000
 
 
 @router.get("/rescues/new")
@@ -45,9 +50,8 @@ def edit_form(
     origin: Annotated[str, Query(alias="from")] = "",
 ) -> Response:
     with service.database.read() as connection:
-        if (story := stories.find(connection, rescue_id)) is None:
-            raise NotFound(GONE)
-    form = Form.editing(_as_typed(fold(story).details, service.settings.timezone))
+        stored = fold(require(connection, rescue_id)).details
+        form = Form.editing(_as_typed(connection, stored, service.settings.timezone))
     form.values |= {"rescue_id": rescue_id, "from": origin}
     return _show(request, service, form, new=False)
 
@@ -67,8 +71,8 @@ def _new_id(service: Service) -> str:
 
 
 def _show(request: Request, service: Service, form: Form, new: bool) -> Response:
-    with service.state.current() as (state, _):
-        known = {role: state.finder.places(role)[:_MOST_SUGGESTED] for role in ROLES}
+    with service.database.read() as connection:
+        known = {role: open_places(connection, role) for role in ROLES}
     return page(request, "desk/posting.html", form.status, form=form, new=new, known=known)
 
 
@@ -77,6 +81,7 @@ def _save(request: Request, service: Service, actor: str, form: Form, new: bool)
     with form.checked(_FIELDS):
         body = _body(form, new, service.settings.country)
         with service.database.write() as write:
+            _find_places(write, body, service.settings.country)
             exists = stories.find(write.connection, rescue_id) is not None
             if not new and not exists:
                 raise NotFound(GONE)
@@ -87,10 +92,33 @@ def _save(request: Request, service: Service, actor: str, form: Form, new: bool)
                 audit.note(write, actor, f"{action} rescue", rescue=rescue_id)
     if form.errors:
         return _show(request, service, form, new)
-    return back_to(service, form, rescue_id, action)
+    return back_to(
+        service, form, rescue_id, "twin" if new and _has_twin(service, rescue_id) else action
+    )
 
 
-def _as_typed(stored: Details, zone: ZoneInfo) -> dict[str, str]:
+def _find_places(write: Write, body: RescueDetails, country: str) -> None:
+    """Leaves their ids in `body`. A place that has moved keeps its new coordinates."""
+    for role, given in zip(ROLES, (body.donor, body.recipient), strict=True):
+        if given and (known := only_one(write.connection, role, given.id or "", f"{role}_id")):
+            given.id = known.id
+            if given.lat and places.require(write.connection, role, known.id).lat is not None:
+                put_place(write, role, known.id, {"lat": given.lat, "lon": given.lon}, country)
+
+
+def _has_twin(service: Service, rescue_id: str) -> bool:
+    """Whether its donor has another pickup at that time, as when the sheet was imported first."""
+    with service.state.current() as (state, connection):
+        story, size = stories.find(connection, rescue_id), len(state.summaries)
+        if story is None or (window := (posted := fold(story).details).window) is None:
+            return False
+        starts, ends = state.agenda.times(size)
+        alike = state.finder.at("donor", [posted.donor.id or ""], size)
+        alike &= np.isin(state.summaries["outcome"], (OPEN, CLAIMED))
+        return int((alike & (starts < window[1]) & (ends > window[0])).sum()) > 1
+
+
+def _as_typed(connection: Connection, stored: Details, zone: ZoneInfo) -> dict[str, str]:
     def typed(value: object) -> str:
         if isinstance(value, datetime):
             return f"{value.astimezone(zone):%Y-%m-%dT%H:%M}"
@@ -99,6 +127,8 @@ def _as_typed(stored: Details, zone: ZoneInfo) -> dict[str, str]:
     values = {name: typed(getattr(stored, name)) for name in _PLAIN}
     for role, site in zip(ROLES, (stored.donor, stored.recipient), strict=True):
         values |= {f"{role}_{part}": typed(getattr(site, part)) for part in ("id", "lat", "lon")}
+        if site.id and (place := places.find(connection, role, [site.id]).get(site.id)):
+            values[f"{role}_id"] = with_id(place.name, place.place_id)
     return values | {"required_tags": "; ".join(stored.required_tags)}
 
 

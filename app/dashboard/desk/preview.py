@@ -3,10 +3,12 @@
 from typing import Any
 
 from fastapi import Request, Response
+from sqlalchemy import Connection
 
 from app.dashboard.desk import maps
 from app.dashboard.forms import Form
 from app.dashboard.guard import pages
+from app.dashboard.naming import only_one, open_places
 from app.dashboard.render import page
 from app.fields import printable
 from app.http.guard import Serving
@@ -28,8 +30,11 @@ _BOXES = {
 }
 
 
-def _request(form: Form) -> RescueRequest:
+def _request(connection: Connection, form: Form) -> RescueRequest:
     given = {name: form.text(name) or None for name in _FIELDS}
+    for role in ROLES:
+        if known := only_one(connection, role, form.text(role), role):
+            given[role] = known.id
     return RescueRequest.model_validate(
         {
             "rescue_id": "preview",
@@ -48,11 +53,11 @@ def preview(request: Request, service: Serving) -> Response:
     form = Form({name: printable(typed.get(name, "").strip(), LONGEST_TEXT) for name in _FIELDS})
     shown: dict[str, Any] = {"form": form, "answer": None}
     with service.state.current() as (state, connection):
-        shown |= {role: state.finder.places(role)[:1000] for role in ROLES}
+        shown |= {role: open_places(connection, role) for role in ROLES}
         shown["empty"] = not state.directory.roster.active.any()
         with form.checked(_BOXES):
             if typed:
-                asked = question(service.settings, connection, _request(form), None)
+                asked = question(service.settings, connection, _request(connection, form), None)
                 answer, rescue = (
                     choose(service, state, asked),
                     as_sent(service.settings, state, asked),

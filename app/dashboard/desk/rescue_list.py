@@ -6,11 +6,14 @@ import numpy as np
 from fastapi import Request, Response
 
 from app.dashboard.guard import pages
+from app.dashboard.naming import Names
 from app.dashboard.queries import PageNumber, Pager, Words
 from app.dashboard.render import page
 from app.http.guard import Serving
-from app.record import stories
+from app.record import places, stories
 from app.record.fold import fold
+from app.record.identity.index import StoredIndex
+from app.record.places import ROLES
 from app.record.rescue import Outcome
 from app.record.standing import Details, Standing
 from app.state.state import State
@@ -37,18 +40,25 @@ class ListedRescue(NamedTuple):
     details: Details
     outcome: Outcome | None
     claimer: str
+    donor: str | None
+    recipient: str | None
     recommended: bool
     picked: int
     hit: bool
     fallback: bool
 
 
-def _line(state: State, rescue_id: str, number: int, standing: Standing) -> ListedRescue:
+def _line(
+    state: State, names: Names, rescue_id: str, number: int, standing: Standing
+) -> ListedRescue:
     claimer = " and ".join(map(state.directory.label, standing.claimers))
     figures = (
         state.summaries[name][number] for name in ("recommended", "picked", "hit", "fallback")
     )
-    return ListedRescue(rescue_id, standing.details, standing.outcome, claimer, *figures)
+    donor, recipient = (names.place(role, standing.details.site(role).id) for role in ROLES)
+    return ListedRescue(
+        rescue_id, standing.details, standing.outcome, claimer, donor, recipient, *figures
+    )
 
 
 @router.get("/rescues")
@@ -64,14 +74,19 @@ def rescue_list(
         )
         if q:
             found, cut = state.finder.matching(q, len(summaries))
-            if (named := directory.matching(q)).any():
-                found |= np.append(named, False)[summaries["claimer"]]
+            if named := StoredIndex(connection).search(q):
+                found |= np.append(directory.mask(named), False)[summaries["claimer"]]
+            for role in ROLES:
+                if named := StoredIndex(connection, role).search(q):
+                    ids = [place.place_id for place in places.by_number(connection, named).values()]
+                    found |= state.finder.at(role, ids, len(summaries))
             wanted &= found
         rows = np.flatnonzero(wanted)
         pager = Pager(number, len(rows), {"q": q, "show": show})
         rows = rows[largest(summaries["at"][rows], pager.rows.stop)[pager.rows]].tolist()
+        names = Names(directory, connection)
         listed = [
-            _line(state, story.rescue_id, story.number, fold(story))
+            _line(state, names, story.rescue_id, story.number, fold(story))
             for story in stories.by_number(connection, rows)
         ]
         empty = not _filtered(state, "all").any()

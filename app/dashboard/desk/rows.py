@@ -1,18 +1,26 @@
 """What a dispatcher needs to know of one rescue, on Today and on its own page."""
 
 import uuid
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from app import clock
+from app.dashboard.naming import Names
 from app.limits import MOST_WAVES
 from app.record import answers
 from app.record.answers import Answer
 from app.record.fold import fold
+from app.record.places import ROLES
 from app.record.rescue import Story
 from app.record.standing import Standing, union
+from app.rescues import cover
+from app.rescues.cover import Gap
+from app.rescues.details import closed
 from app.rescues.recommend import without_barred
+from app.rescues.undoing import can_undo
 from app.settings import Settings
 from app.state import coordinates
 from app.state.state import State
@@ -27,6 +35,8 @@ class DeskRow:
     to_phone: tuple[int, ...]
     late: bool  # the pickup has ended
     warnings: list[str]
+    gaps: list[tuple[Gap, str]]  # each with its words
+    alerts: list[str]
     event_id: str  # each form adds its own ending
 
     @property
@@ -44,7 +54,37 @@ class DeskRow:
         return union([self.standing.notified or (), self.to_phone])
 
 
-def row(settings: Settings, state: State, connection: Connection, story: Story) -> DeskRow:
+class Undoable(NamedTuple):
+    story: Story
+    position: int
+
+
+def undoable(story: Story | None, position: str) -> Undoable | None:
+    """What the address says was just recorded, if that can still be undone."""
+    positions = {str(each): each for each in range(len(story.events))} if story else {}
+    if story and position in positions and can_undo(story, positions[position]):
+        return Undoable(story, positions[position])
+    return None
+
+
+def rows(
+    settings: Settings, state: State, connection: Connection, listed: list[Story], names: Names
+) -> list[DeskRow]:
+    found = cover.gaps(state, [story.number for story in listed])
+    gaps = defaultdict(list)
+    for gap, _, words in cover.sentences(connection, found, names.full):
+        gaps[gap.rescue].append((gap, words))
+    return [_row(settings, state, connection, s, names, gaps[s.number]) for s in listed]
+
+
+def _row(
+    settings: Settings,
+    state: State,
+    connection: Connection,
+    story: Story,
+    names: Names,
+    gaps: list[tuple[Gap, str]],
+) -> DeskRow:
     standing, latest = fold(story), None
     details = standing.details
     places = (("The donor", details.donor), ("The recipient", details.recipient))
@@ -62,5 +102,11 @@ def row(settings: Settings, state: State, connection: Connection, story: Story) 
             )
             warnings += latest.warnings
     late = details.window is not None and details.window[1] < clock.now().timestamp()
+    alerts = cover.surplus(standing)
+    if not late and standing.outcome in (None, "claimed"):
+        alerts += closed(filter(None, (names.stored(r, details.site(r).id) for r in ROLES)))
+    warnings = [warning for warning in warnings if warning not in alerts]
     event_id = f"dashboard-{uuid.uuid4()}"
-    return DeskRow(story, standing, latest, to_notify, to_phone, late, warnings, event_id)
+    return DeskRow(
+        story, standing, latest, to_notify, to_phone, late, warnings, gaps, alerts, event_id
+    )

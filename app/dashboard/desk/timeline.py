@@ -8,9 +8,12 @@ from zoneinfo import ZoneInfo
 from app.dashboard.naming import Names
 from app.dashboard.render import local_time
 from app.display.formats import counted, number
+from app.fields import printable
 from app.record.fold import changed, in_order
+from app.record.places import ROLES
 from app.record.rescue import Event, Story, Wave
 from app.record.standing import Details, Site
+from app.rescues.undoing import can_undo
 
 _MOST_NAMED = 50
 
@@ -18,6 +21,8 @@ _MOST_NAMED = 50
 class Happening(NamedTuple):
     at: datetime
     text: str
+    undoable: int | None = None  # the event's position
+    undone: bool = False
 
 
 def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo) -> list[Happening]:
@@ -26,45 +31,58 @@ def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo)
 
     first = story.events[0]
     details = changed(Details(first.received_at), first.changes or {})
-    given = [f"{name} {value}" for name, value in _described(details, when).items() if value]
+    given = [f"{name} {value}" for name, value in _described(details, names, when).items() if value]
     start = "Imported from a file" if first.source == "file" else "Posted"
     posting = " ".join([f"{start}: {'; '.join(given)}.", *_facts(first, names, when)])
 
-    later = [(wave.sent_at, _wave(wave, names)) for wave in story.waves]
+    later = [Happening(wave.sent_at, _wave(wave, names)) for wave in story.waves]
     for event in story.events[1:]:
-        if event.source != "feedback":
+        if event.source in ("request", "edit", "file"):
             before, details = details, changed(details, event.changes or {})
-            words = [*_edits(before, details, when), *_facts(event, names, when)]
+            words = [*_edits(before, details, names, when), *_facts(event, names, when)]
             source = "From a file: " if event.source == "file" else "Edited: "
             if words:  # an edit that came with a wave goes before it
                 sent = (wave.sent_at for wave in story.waves if wave.revision == event.revision)
-                later.insert(0, (next(sent, event.received_at), source + " ".join(words)))
+                later.insert(0, Happening(next(sent, event.received_at), source + " ".join(words)))
+    positions = {id(event): position for position, event in enumerate(story.events)}
     for event in in_order(event for event in story.events if event.source == "feedback"):
-        later.append((event.occurred_at or event.received_at, " ".join(_facts(event, names, when))))
-    later.sort(key=lambda entry: entry[0])
-    return [Happening(published_at, posting), *(Happening(*entry) for entry in later)]
+        position, text = positions[id(event)], " ".join(_facts(event, names, when))
+        undoable = position if can_undo(story, position) else None
+        at = event.occurred_at or event.received_at
+        later.append(Happening(at, text, undoable, position in story.undone))
+    return [Happening(published_at, posting), *sorted(later, key=lambda happening: happening.at)]
 
 
-def _place(site: Site) -> str:
+def _place(site: Site, name: str | None) -> str:
     where = "" if site.lat is None else f"at {site.lat:.4f}, {site.lon:.4f}"
-    return f"{site.id or ''} {where}".strip()
+    return f"{name or ''} {where}".strip()
 
 
-def _described(details: Details, when: Callable[[datetime | None], str]) -> dict[str, str]:
+def _described(
+    details: Details, names: Names, when: Callable[[datetime | None], str]
+) -> dict[str, str]:
     rain = details.precipitation_mm
     return {
-        "donor": _place(details.donor),
-        "recipient": _place(details.recipient),
+        **{
+            role: _place(details.site(role), names.place(role, details.site(role).id))
+            for role in ROLES
+        },
         "pickup from": when(details.pickup_start),
         "pickup by": when(details.pickup_end),
         "drivers needed": str(details.drivers_needed),
         "tags needed": ", ".join(details.required_tags),
+        "minutes": str(details.minutes or ""),
+        "notes": printable(" ".join((details.notes or "").split())),
         "rain": "" if rain is None else f"{number(rain, 1)} mm",
     }
 
 
-def _edits(before: Details, after: Details, when: Callable[[datetime | None], str]) -> list[str]:
-    old, new = (_described(d, when) | {"posted": when(d.published_at)} for d in (before, after))
+def _edits(
+    before: Details, after: Details, names: Names, when: Callable[[datetime | None], str]
+) -> list[str]:
+    old, new = (
+        _described(d, names, when) | {"posted": when(d.published_at)} for d in (before, after)
+    )
     found = [
         f"{name} {value or 'none'} (was {old[name] or 'none'})"
         for name, value in new.items()
@@ -93,6 +111,8 @@ def _facts(event: Event, names: Names, when: Callable[[datetime | None], str]) -
     yield from (f"{names.full(volunteer)} dropped out." for volunteer in event.dropped_by)
     if event.claimed_by:
         yield f"Claimed by {_listed(event.claimed_by, names)}."
+    elif event.outcome == "open" and event.source == "feedback":
+        yield "Reopened."
     elif event.outcome:
         yield f"{event.outcome.capitalize()}."
     if event.claimed_at:

@@ -7,14 +7,18 @@ from fastapi import Request, Response
 
 from app import clock
 from app.dashboard.desk import rows
-from app.dashboard.desk.attention import attention
+from app.dashboard.desk.attention import about_lookalikes, attention
 from app.dashboard.forms import Form
 from app.dashboard.guard import pages
 from app.dashboard.naming import Names
 from app.dashboard.queries import PageNumber, Pager
 from app.dashboard.render import link, page
+from app.fields import printable
 from app.http.guard import Serving
+from app.limits import LONGEST_TEXT
 from app.record import stories
+from app.rescues import cover
+from app.rescues.cover import Gap
 from app.service import Service
 from app.state.state import State
 from app.state.summaries import CLAIMED, OPEN
@@ -25,17 +29,20 @@ router = pages(role="dispatcher")
 _COVERED_FOR = 3 * 3600  # seconds after its pickup for which a claimed rescue stays listed
 
 
-def _groups(state: State, now: float) -> tuple[dict[str, Ints], int]:
+def _groups(state: State, now: float, gaps: list[Gap]) -> tuple[dict[str, Ints], int]:
     """Rescue numbers in order, under each heading; and how many open ones are too old to list."""
     outcome = state.summaries["outcome"]
     due, ends = state.agenda.times(len(outcome))
     recent = np.flatnonzero(ends > now - DAY)
     recent = recent[np.argsort(due[recent], kind="stable")]
     is_open, ahead = outcome[recent] == OPEN, ends[recent] - now
+    is_claimed = (outcome[recent] == CLAIMED) & (ahead > -_COVERED_FOR)
+    in_doubt = np.isin(recent, [gap.rescue for gap in gaps if gap.cause != "clash"])
     groups = {
+        "doubtful": recent[is_claimed & in_doubt],
         "open": recent[is_open & (ahead >= 0)],
         "late": recent[is_open & (ahead < 0)][::-1],
-        "covered": recent[(outcome[recent] == CLAIMED) & (ahead > -_COVERED_FOR)],
+        "covered": recent[is_claimed & ~in_doubt],
     }
     return groups, int(np.count_nonzero(outcome == OPEN) - is_open.sum())
 
@@ -49,25 +56,32 @@ def place_of(service: Service, rescue_id: str) -> tuple[int, int] | None:
     """The page of Today that lists the rescue, and the rescue's number."""
     with service.state.current() as (state, connection):
         story = stories.find(connection, rescue_id)
-        listed = np.concatenate(list(_groups(state, clock.now().timestamp())[0].values()))
+        groups, _ = _groups(
+            state, clock.now().timestamp(), cover.gaps(state, cover.upcoming(state))
+        )
+        listed = np.concatenate(list(groups.values()))
     if story is None or not len(found := np.flatnonzero(listed == story.number)):
         return None
     return Pager(1, int(found[0]) + 1, {}).last, story.number
 
 
 def show(request: Request, service: Service, number: int, form: Form) -> Response:
+    with service.database.read() as connection:  # this reads every name, so requests must not wait
+        questions = list(about_lookalikes(connection))
     with service.state.current() as (state, connection):
-        groups, older = _groups(state, clock.now().timestamp())
+        gaps = cover.gaps(state, cover.upcoming(state))
+        groups, older = _groups(state, clock.now().timestamp(), gaps)
         numbers = np.concatenate(list(groups.values()))
         headings = np.repeat(list(groups), [len(group) for group in groups.values()])
-        pager, names = Pager(number, len(numbers), {}), Names(state.directory)
-        listed = [
-            rows.row(service.settings, state, connection, story)
-            for story in stories.by_number(connection, numbers[pager.rows].tolist())
-        ]
+        pager, names = Pager(number, len(numbers), {}), Names(state.directory, connection)
+        on_page = list(stories.by_number(connection, numbers[pager.rows].tolist()))
+        listed = rows.rows(service.settings, state, connection, on_page, names)
+        items, query = attention(state, connection, gaps) + questions, request.query_params
+        acted_on = stories.find(connection, printable(query.get("id", ""), LONGEST_TEXT))
         is_admin = request.state.caller.role == "admin"
         shown: dict[str, Any] = {
-            "attention": [i for i in attention(state, connection) if is_admin or not i.for_admin],
+            "attention": [item for item in items if is_admin or not item.for_admin],
+            "undoable": rows.undoable(acted_on, query.get("undo", "")),
             "rows": list(zip(headings[pager.rows].tolist(), listed, strict=True)),
             "counts": {name: len(group) for name, group in groups.items()},
             "suggested": names.suggested(v for row in listed for v in row.people),

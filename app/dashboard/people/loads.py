@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.limits import LAST_YEAR
+from app.record.volunteers import Volunteer
 from app.state.state import State
 from ml.intervals import Z
 
@@ -13,12 +14,22 @@ DAYS = 30
 INDEFINITELY = date(LAST_YEAR, 12, 1)  # the end of a pause that was given none
 
 
+def is_paused(volunteer: Volunteer, now: datetime) -> bool:
+    return bool(volunteer.resumes_at and volunteer.resumes_at > now) or has_old_pause(volunteer)
+
+
+def has_old_pause(volunteer: Volunteer) -> bool:
+    """Up to format 0009, a pause was stored as an absence with no start that ends in 2099."""
+    until = volunteer.paused_until
+    return volunteer.paused_from is None and until is not None and until.year >= INDEFINITELY.year
+
+
 class Load(NamedTuple):
     sent: int
     claims: int
     cost: float
     reach: float  # the 95% margin of the cost
-    paused: bool
+    away: bool  # now, or paused
     over: bool
     never: bool
     costly: bool
@@ -38,12 +49,13 @@ class Loads:
         self.cost, self._reach = belief.mean, Z * np.sqrt(belief.variance)
         self._paused = directory.paused(now.timestamp())
         self.usual = float(sent[sent > 0].mean()) if sent.any() else 0.0  # among those asked
-        resting = self._paused | directory.opted_out
+        resting = self._paused | directory.stopped
         self.groups = {
             "over": (sent >= max(15, 1.5 * self.usual)) & (self.claims < sent / 10),
             "never": directory.roster.active & ~resting & (summaries.sent.counts(size) == 0),
             "costly": belief.mean - self._reach > 0,
             "resting": resting,
+            "held": directory.held,
             "rested": state.rested(latest + 1) & ~resting,
         }
 

@@ -9,7 +9,7 @@ import numpy as np
 from app import clock
 from app.dashboard.people.loads import INDEFINITELY, Loads
 from app.display.formats import counted
-from app.record.volunteers import Volunteer
+from app.record.volunteers import Absence, Volunteer
 from app.settings import Settings
 from app.state.state import State
 from ml.geo import kilometres, point
@@ -27,7 +27,8 @@ def reasons(
     """Those that bar them come first."""
     found = [
         *_standing(settings, volunteer, now),
-        *_absence(settings, volunteer, loads.of(volunteer.number).paused, now),
+        *_absences(settings, volunteer, now),
+        *_choosiness(volunteer),
         *_daily_limits(settings, state, volunteer, now),
         *_distance(state, volunteer, loads),
     ]
@@ -50,25 +51,45 @@ def _standing(settings: Settings, volunteer: Volunteer, now: datetime) -> Iterat
         yield Reason("Inactive", f"They are on the roster, but switched off. {remedy}", True)
     if volunteer.opted_out:
         yield Reason("Opted out", "They asked not to be notified. No import undoes that.", True)
+    elif volunteer.held:
+        words = "They have the name, email or phone of someone who opted out or was erased."
+        yield Reason("Held back", words, True)
     if volunteer.registered_at and volunteer.registered_at > now:
         yield Reason(
             "Not joined yet", f"They join on {_when(settings, volunteer.registered_at)}.", True
         )
 
 
-def _absence(
-    settings: Settings, volunteer: Volunteer, paused: bool, now: datetime
-) -> Iterator[Reason]:
-    since, until = volunteer.paused_from, volunteer.paused_until
-    end = "further notice"
-    if until and until.year < INDEFINITELY.year:
-        end = _when(settings, until)
-    if paused:
-        yield Reason("Away", f"They are not asked until {end}.", True)
-    elif since and since > now:
-        span = f"from {_when(settings, since)} until {end}"
+def span(settings: Settings, absence: Absence) -> str:
+    since, until = absence
+    end = _when(settings, until) if until and until.year < INDEFINITELY.year else "further notice"
+    return f"from {_when(settings, since)} until {end}" if since else f"until {end}"
+
+
+def _absences(settings: Settings, volunteer: Volunteer, now: datetime) -> Iterator[Reason]:
+    if volunteer.resumes_at and volunteer.resumes_at > now:
         yield Reason(
-            "Away later", f"They will not be asked {span}, nor about pickups in that time."
+            "Paused",
+            f"They are not asked {span(settings, Absence(None, volunteer.resumes_at))}.",
+            True,
+        )
+    for since, until in volunteer.every_absence:
+        if since and since > now:
+            words = f"They will not be asked {span(settings, Absence(since, until))}"
+            yield Reason("Away later", f"{words}, nor about pickups in that time.")
+        elif until is None or until > now:
+            yield Reason(
+                "Away", f"They are not asked {span(settings, Absence(None, until))}.", True
+            )
+
+
+def _choosiness(volunteer: Volunteer) -> Iterator[Reason]:
+    if volunteer.weekly_hours:
+        hours = "; ".join(volunteer.weekly_hours)
+        yield Reason("Weekly hours", f"They are asked only about pickups that fit in: {hours}.")
+    if count := len(volunteer.barred_donors):
+        yield Reason(
+            "Barred donors", f"They are never offered pickups at {counted(count, 'donor')}."
         )
 
 

@@ -4,23 +4,25 @@ from fastapi import Request, Response
 
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
+from app.dashboard.naming import meant_by
 from app.dashboard.people.boxes import checked
 from app.dashboard.people.volunteer import require, volunteer_page
 from app.dashboard.queries import QueriedId
 from app.dashboard.render import page, redirect
-from app.errors import Conflict, NotFound
+from app.errors import Conflict, GleanerError, NotFound
 from app.http.guard import Calling, Serving
-from app.record import erased, volunteers
-from app.service import Service
-from app.state.directory import Directory
+from app.record import volunteers
+from app.record.identity import pairs
+from app.record.identity.resolver import ERASED, Resolver
 from app.storage import audit
+from app.storage.database import Write
 from app.volunteers.erase import erase
 from app.volunteers.merge import combined, merge
-from app.volunteers.schemas import VolunteerChanges
+from app.volunteers.schemas import Author, VolunteerChanges
 from app.volunteers.upsert import upsert
 
 router = pages(role="dispatcher")
-_ASKED_FOR = ("name", "volunteer_id", "postcode")
+_ASKED_FOR = ("name", "volunteer_id", "postcode", "email", "phone", "contact_by")
 
 
 @router.get("/volunteers/add")
@@ -34,56 +36,44 @@ def add(request: Request, service: Serving, caller: Calling, form: Posted) -> Re
     if not form.text("name"):
         form.refuse("name", "Give their name.")
     if not form.errors:
-        if done := _added(service, caller.label, entry):
-            return redirect("/volunteers/view", id=entry["volunteer_id"], done=done)
-        form.refuse(
-            "volunteer_id",
-            "A volunteer already has this id. Give another, or search for them."
-            if form.text("volunteer_id")
-            else "A volunteer already has this name. If this is someone else, give them an id.",
-        )
-    return page(request, "people/add.html", form.status, form=form)
+        with form.checked(), service.database.write() as write:
+            done = _add(write, caller.label, entry)
+    if form.errors:
+        return page(request, "people/add.html", form.status, form=form)
+    return redirect("/volunteers/view", id=entry["volunteer_id"], done=done)
 
 
-def _added(service: Service, actor: str, entry: VolunteerChanges) -> str | None:
-    """What happened; None if the id is taken. The name serves as the id, as it does in a file."""
-    name, namesakes = entry["name"] or "", []
+def _add(write: Write, actor: str, entry: VolunteerChanges) -> str:
+    """Returns what happened. With no id the name serves as one, as it does in a file."""
+    connection, name = write.connection, entry["name"] or ""
+    taken = "A volunteer already has this id. Give another, or search for them."
     if "volunteer_id" not in entry:
-        with service.state.current() as (state, _):
-            namesakes = _called(state.directory, name)
-    volunteer_id = entry.setdefault("volunteer_id", name)
-    with service.database.write() as write:
-        there = volunteers.find(write.connection, [volunteer_id]).get(volunteer_id)
-        if there and not there.stranger:
-            same = (there.name, there.postcode) == (name, entry.get("postcode"))
-            return "there" if same else None
-        if namesakes and not there:  # a second entry would get round their opt-out
-            return None
-        upsert(write, [entry])
-        number = volunteers.require(write.connection, volunteer_id).number
-        audit.note(write, actor, "add volunteer", volunteer=number)
+        taken = "A volunteer already has this name. If this is someone else, give them an id."
+        namesakes = meant_by(connection, "volunteer", name)
+        entry |= {"volunteer_id": namesakes[0].id if namesakes else name, "id_is_name": True}
+    volunteer_id = entry["volunteer_id"]
+    there = volunteers.find(connection, [volunteer_id]).get(volunteer_id)
+    if there and not there.stranger:
+        if (there.name, there.postcode) != (name, entry.get("postcode")):
+            raise GleanerError(taken, "volunteer_id")
+        return "there"
+    upsert(write, [entry], Author("desk", actor))
+    audit.note(
+        write, actor, "add volunteer", volunteer=volunteers.require(connection, volunteer_id).number
+    )
     return "added"
-
-
-def _called(directory: Directory, words: str) -> list[int]:
-    """Whoever has this id or alias, or else has it as a name or an id in any case."""
-    if (number := directory.number(words)) is not None:
-        return [number]
-    wanted = words.casefold()
-    return [
-        number
-        for number, both in enumerate(zip(directory.ids, directory.names, strict=True))
-        if any(text and text.casefold() == wanted for text in both)
-    ]
 
 
 @router.get("/volunteers/merge")
 def confirm_merge(
     request: Request, service: Serving, volunteer_id: QueriedId, into: str = ""
 ) -> Response:
-    with service.state.current() as (state, connection):
-        other, named = require(connection, volunteer_id), _called(state.directory, into.strip())
-        if len(found := [number for number in named if number != other.number]) == 1:
+    with service.database.read() as connection:
+        other, named = (
+            require(connection, volunteer_id),
+            meant_by(connection, "volunteer", into.strip()),
+        )
+        if len(found := [known.number for known in named if known.number != other.number]) == 1:
             kept = volunteers.by_number(connection, found)[found[0]]
             shown = {"other": other, "kept": kept, "merged": combined(kept, other)}
             return page(request, "people/merge.html", 200, **shown)
@@ -112,7 +102,9 @@ def merge_volunteer(service: Serving, caller: Calling, form: Posted) -> Response
 @router.get("/volunteers/erase")
 def confirm_erasure(request: Request, service: Serving, volunteer_id: QueriedId) -> Response:
     with service.database.read() as connection:
-        return page(request, "people/erase.html", v=require(connection, volunteer_id))
+        volunteer = require(connection, volunteer_id)
+        alike = pairs.suggested(connection, "volunteer", volunteer.number)
+    return page(request, "people/erase.html", v=volunteer, lookalikes=bool(alike))
 
 
 @router.post("/volunteers/erase")
@@ -126,6 +118,8 @@ def erase_volunteer(service: Serving, caller: Calling, form: Posted) -> Response
         erase(service.database, caller.label, volunteer_id)
     except NotFound:
         with service.database.read() as connection:
-            if not erased.among(connection, [volunteer_id]):  # or else this is a second click
+            if (
+                Resolver.of(connection).by_id([volunteer_id])[volunteer_id] is not ERASED
+            ):  # else a second click
                 raise
     return redirect("/volunteers", done="erased")

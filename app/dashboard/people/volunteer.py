@@ -8,24 +8,24 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 
 from app import clock, postcodes
-from app.dashboard.forms import Form, Posted
+from app.dashboard.forms import Form
 from app.dashboard.guard import pages
-from app.dashboard.people.boxes import as_text, edits
-from app.dashboard.people.loads import DAYS, Loads
-from app.dashboard.people.reasons import reasons
+from app.dashboard.naming import Names
+from app.dashboard.people.boxes import as_text
+from app.dashboard.people.loads import DAYS, Loads, is_paused
+from app.dashboard.people.reasons import reasons, span
 from app.dashboard.queries import QueriedId
-from app.dashboard.render import page, redirect
+from app.dashboard.render import page
 from app.errors import NotFound
 from app.fields import printable
-from app.http.guard import Calling, Serving
+from app.http.guard import Serving
 from app.record import stories, volunteers
 from app.record.fold import fold
-from app.record.volunteers import Volunteer
+from app.record.identity import pairs
+from app.record.volunteers import Absence, Volunteer
+from app.rescues import cover
 from app.service import Service
 from app.state.state import State
-from app.storage import audit
-from app.volunteers.schemas import VolunteerChanges
-from app.volunteers.upsert import amend, opt_in
 from ml.arrays import Ints
 
 router = pages(role="dispatcher")
@@ -59,14 +59,25 @@ def volunteer_page(request: Request, service: Service, volunteer_id: str, form: 
     with service.state.current() as (state, connection):
         volunteer, loads = require(connection, volunteer_id), Loads(state, now)
         number, size = volunteer.number, len(state.directory)
+        names = Names(state.directory, connection)
+        gaps = [gap for gap in cover.gaps(state, cover.upcoming(state)) if gap.driver == number]
         shown = {
             "load": loads.of(number),
             "ever_sent": int(state.summaries.sent.counts(size)[number]),
             "ever_claimed": int(state.summaries.claimers.counts(size)[number]),
             "reasons": reasons(settings, state, volunteer, loads, now),
-            "rescues": _latest_rescues(state, connection, number, loads.rescues),
+            "rescues": _latest_rescues(state, connection, names, number, loads.rescues),
+            "gaps": cover.sentences(connection, gaps, state.directory.label),
+            "lookalikes": bool(pairs.suggested(connection, "volunteer", number)),
+            "paused": is_paused(volunteer, now),
+            "absences": [
+                (absence_key(absence), span(settings, absence))
+                for absence in sorted(volunteer.every_absence, key=lambda each: each.since or now)
+                if absence.until is None or absence.until > now
+            ],
         }
-    form.values = Form.editing(as_text(volunteer, settings.timezone)).values | form.values
+        stored = as_text(connection, volunteer, settings.timezone)
+    form.values = Form.editing(stored).values | form.values
     unplaced = volunteer.postcode and volunteer.lat is None
     return page(
         request,
@@ -80,41 +91,12 @@ def volunteer_page(request: Request, service: Service, volunteer_id: str, form: 
     )
 
 
-@router.post("/volunteers/edit")
-def edit(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
-    volunteer_id = form.id("volunteer_id")
-    with service.database.read() as connection:
-        volunteer = require(connection, volunteer_id)
-    form.values["action"] = "edit"
-    entry = edits(service.settings, volunteer, form)
-    if form.errors:
-        return volunteer_page(request, service, volunteer_id, form)
-    if entry:
-        with service.database.write() as write:
-            if changed := amend(write, volunteer_id, entry):
-                audit.note(write, caller.label, "edit volunteer", volunteer=changed.number)
-    return redirect("/volunteers/view", id=volunteer_id, done="saved")
-
-
-@router.post("/volunteers/opt-out")
-def opt_volunteer_out(service: Serving, caller: Calling, form: Posted) -> Response:
-    volunteer_id = form.id("volunteer_id")
-    with service.database.write() as write:
-        if changed := amend(write, volunteer_id, VolunteerChanges(opted_out=True)):
-            audit.note(write, caller.label, "opt out", volunteer=changed.number)
-    return redirect("/volunteers/view", id=volunteer_id, done="opt-out")
-
-
-@router.post("/volunteers/opt-in")
-def opt_volunteer_in(service: Serving, caller: Calling, form: Posted) -> Response:
-    volunteer_id = form.id("volunteer_id")
-    with service.database.write() as write:
-        opt_in(write, caller.label, volunteer_id)
-    return redirect("/volunteers/view", id=volunteer_id, done="opt-in")
+def absence_key(absence: Absence) -> str:
+    return "/".join(clock.iso(end) if end else "" for end in absence)
 
 
 def _latest_rescues(
-    state: State, connection: Connection, number: int, among: Ints
+    state: State, connection: Connection, names: Names, number: int, among: Ints
 ) -> list[Involvement]:
     """Those that they were asked about or claimed, newest first."""
     summaries, them = state.summaries, state.directory.mask([number]).astype(float)
@@ -126,6 +108,12 @@ def _latest_rescues(
         details = standing.details
         asked, claimed = number in (standing.notified or ()), number in standing.claimers
         found.append(
-            Involvement(story.rescue_id, details.published_at, details.donor.id, asked, claimed)
+            Involvement(
+                story.rescue_id,
+                details.published_at,
+                names.place("donor", details.donor.id),
+                asked,
+                claimed,
+            )
         )
     return sorted(found, key=lambda rescue: rescue.published_at, reverse=True)

@@ -29,7 +29,7 @@ def fairness_page(request: Request, service: Serving) -> Response:
         )
         picks = summaries.picked.counts_among(np.flatnonzero(recent), len(directory))
         even = fairness.evenness(
-            picks[(directory.roster.present(latest) & ~directory.opted_out) | (picks > 0)]
+            picks[(directory.roster.present(latest) & ~directory.stopped) | (picks > 0)]
         )
     figure = None
     if even:

@@ -58,7 +58,15 @@ def receive(
     """
     database, usual = service.database, service.settings.timezone
     pairs = [pair for pair in (*mapping.splitlines(), *(column or ())) if pair.strip()]
-    options = Options(usual, pairs, date_order, units, encoding or None, sheet or None)
+    options = Options(
+        usual,
+        pairs,
+        date_order,
+        units,
+        encoding or None,
+        sheet or None,
+        country=service.settings.country,
+    )
     upload, refusal, status = Upload(kind, options), None, 200
     try:
         upload.options = replace(options, zone=zone_named(timezone, usual))

@@ -116,6 +116,9 @@ class Upload:
             row: [self._shown(record.get(name)) for name in fields] for row, record in rows.items()
         }
 
+    def _item(self, item: object) -> str:
+        return " to ".join(map(self._shown, item)) if isinstance(item, tuple) else str(item)
+
     def _shown(self, value: object) -> str:
         if isinstance(value, datetime):  # the month in words shows how a date was taken
             local = value.astimezone(self.options.zone) if value.tzinfo else value
@@ -124,5 +127,5 @@ class Upload:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, list | tuple):
-            value = "; ".join(value)
+            value = "; ".join(map(self._item, value))
         return "–" if value in (None, "") else printable(str(value), 40)

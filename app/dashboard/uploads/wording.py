@@ -25,6 +25,8 @@ MAIN_FIELDS: dict[Kind, tuple[str, ...]] = {  # their menus show even when nothi
     "rescues": ("published_at", "donor_id", "claimed_by", "recipient_id", "outcome"),
     "volunteers": ("volunteer_id", "name", "active", "opted_out"),
     "calls": ("rescue_id", "volunteer_id", "called_at"),
+    "donors": ("name", "id", "address"),
+    "recipients": ("name", "id", "address"),
     "weather": ("date", "precipitation"),
 }
 _CONTROLS = {

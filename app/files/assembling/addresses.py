@@ -3,15 +3,13 @@
 import re
 
 from app import postcodes
-from app.files.options import Options
 from app.files.parsing.postal import address
 from app.files.reading import Reading, Record
-from app.settings import load_settings
 
 _STATE_AND_ZIP = re.compile(r"[, ] *[A-Z]{2},? +\d{5}")
 
 
-def locate(reading: Reading, options: Options) -> None:
+def locate(reading: Reading) -> None:
     for prefix in ("", "donor_", "recipient_"):
         if example := reading.examples.get(f"{prefix}address"):
             reading.examples[f"{prefix}address"] = postcodes.ending(example) or ""
@@ -19,7 +17,18 @@ def locate(reading: Reading, options: Options) -> None:
             _named_by_address(reading, prefix)
         sources = {f"{prefix}postcode", f"{prefix}address"}
         if any(not sources.isdisjoint(record) for record in reading.records.values()):
-            _locate(reading, prefix, options.country or load_settings().country)
+            _locate(reading, prefix, reading.country)
+
+
+def standardise(reading: Reading) -> None:
+    """For a list of places, whose addresses are kept whole."""
+    country, unknown = reading.country, []
+    for row, record in reading.records.items():
+        if record.get("postcode"):
+            record["postcode"] = postcodes.standard(record["postcode"], country)
+            if not (record.get("lat") or postcodes.centre(record["postcode"], country)):
+                unknown.append(row)
+    reading.warn(unknown, postcodes.why_unplaced(country))
 
 
 def _named_by_address(reading: Reading, prefix: str) -> None:

@@ -3,19 +3,23 @@
 import statistics
 from collections.abc import Iterable
 
+from app import clock
 from app.files.assembling import consent
-from app.files.options import Kind
+from app.files.options import PLACE_ROLES, Kind
 from app.files.reading import Reading, Record
 from app.limits import MOST_DRIVERS
+from app.record.volunteers import Absence
 from ml.geo import looks_swapped
 
 _KEYS: dict[Kind, tuple[str, ...]] = {
     "volunteers": ("volunteer_id",),
     "rescues": ("rescue_id",),
     "calls": ("rescue_id", "volunteer_id", "called_at"),
+    "donors": ("id",),
+    "recipients": ("id",),
     "weather": ("date", "station"),
 }
-_NEEDED = ("volunteer_id", "rescue_id", "published_at", "date")
+_NEEDED = ("id", "volunteer_id", "rescue_id", "published_at", "date")
 _PREFIXES = ("", "donor_", "recipient_")
 
 
@@ -24,6 +28,10 @@ def check(kind: Kind, reading: Reading) -> None:
         _names(reading)
         _absences(reading)
         consent.settle(reading)
+    if kind in PLACE_ROLES and "id" not in reading.headings:
+        reading.headings["id"] = reading.headings["name"]
+        for record in reading.records.values():
+            record["id"] = record["name"]
     _coordinates(reading)
     if kind == "rescues":
         _rescues(reading)
@@ -41,6 +49,8 @@ def check(kind: Kind, reading: Reading) -> None:
             shared.append(row)
             del reading.records[row]
         elif same != record:
+            if record.get("opted_out"):  # it must count even if bad rows are skipped
+                same["opted_out"] = True
             reading.refuse(
                 row,
                 _KEYS[kind][0],
@@ -89,6 +99,11 @@ def _absences(reading: Reading) -> None:
         since, until = record.get("paused_from"), record.get("paused_until")
         if since and until and until <= since:
             reading.refuse(row, "paused_until", until, "give a time after paused_from")
+        if listed := record.get("absences"):
+            record["absences"] = tuple(
+                Absence(*(end and clock.in_utc(end, reading.zone) for end in ends))
+                for ends in listed
+            )
 
 
 def _rescues(reading: Reading) -> None:

@@ -1,10 +1,14 @@
 """Ids for a log that has none. They come from when and where, which later copies repeat."""
 
 import hashlib
+import re
+import unicodedata
 from collections import defaultdict
+from functools import lru_cache
 
-from app.files.assembling.spellings import key_of
 from app.files.reading import Reading, Record
+
+MADE_ID = re.compile(r"\d{4}-\d\d-\d\d-[0-9a-f]{10}(-\d+)?")
 
 
 def add(reading: Reading) -> None:
@@ -28,11 +32,20 @@ def add(reading: Reading) -> None:
 
 def _place(record: Record, role: str) -> str:
     if name := record.get(f"{role}_id"):
-        return key_of(name)
+        return _plain(name)
     parts = (record.get(f"{role}_{part}") for part in ("lat", "lon", "postcode", "address"))
     return " ".join(str(part) for part in parts if part is not None)
 
 
 def _order(record: Record) -> tuple[bool, str, str]:
-    driver = key_of(record.get("claimed_by") or "")
+    driver = _plain(record.get("claimed_by") or "")
     return not driver, driver, repr(sorted(record.items()))
+
+
+@lru_cache(2**14)
+def _plain(name: str) -> str:
+    """Stored ids were made with this, so it cannot follow `app.names`."""
+    if re.fullmatch(r"\S*\d\S*", name):
+        return name
+    plain = unicodedata.normalize("NFKD", name.casefold().replace("&", "and"))
+    return re.sub(r"(?<!\d)[-\s.,]|[-\s.,](?!\d)|['’`*\u0300-\u036f]", "", plain) or name

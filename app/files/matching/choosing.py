@@ -13,6 +13,10 @@ from app.files.parsing import clocks
 _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver_last_name")
 # Someone may be notified only if each such column allows it, so all are read, whatever they hold.
 _WISHES = ("opted_out", "consent", "status", "inactive")
+# These say nothing of what a table is, and a bad cell in one spoils no row.
+EXTRAS = ("email", "phone", "contact_by", "notes", "minutes")
+# Under another program's heading these mean something else: remarks, or minutes worked.
+_ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held", "absences")}
 _SURE_IDS = ("rescueid", "rescuenumber", "tripid", "id")
 _RIVALLED = ("rescue_id", "published_at", "claimed_by", "donor_id", "recipient_id", "outcome")
 
@@ -55,6 +59,8 @@ class ColumnChoice:
             return True
         if name in ("rescue_id", "volunteer_id"):
             return self.kind == "calls" or self.sample.uniqueness(place) >= 0.9
+        if name in EXTRAS:
+            return bool(self.sample.filled(place))
         if name in _NAMES:
             return bool(self.sample.filled(place)) and self.sample.holds_names(place)
         if name == "element":
@@ -68,7 +74,9 @@ class ColumnChoice:
     def _by_alias(self, name: str) -> None:
         if name in self.mapped:
             return
-        free = range(len(self.header)) if name == "name" else self._free()
+        free = range(len(self.header)) if name in ("name", "email", "phone") else self._free()
+        if name in _ONLY_AS_EXPORTED.get(self.kind, ()):
+            free = [p for p in free if self.names[p] != name or self.header[p].strip() == name]
         known = self.aliases[name]
         places = sorted(
             (p for p in free if self.names[p] in known), key=lambda p: known.index(self.names[p])
@@ -103,7 +111,7 @@ class ColumnChoice:
         twins = [place for place in twins if self.sample.filled(place)] or twins
         if name in ("claimed_by", *_WISHES):
             self.more[name] = twins[1:]
-        elif len({tuple(self.sample.column(place)) for place in twins}) > 1:
+        elif name not in EXTRAS and len({tuple(self.sample.column(place)) for place in twins}) > 1:
             raise GleanerError(
                 f"Two columns are named {self._shown(twins[0])}. Rename or delete one."
             )

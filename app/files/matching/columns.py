@@ -8,7 +8,7 @@ from typing import Any
 from app.errors import GleanerError
 from app.fields import printable
 from app.files.matching import headings
-from app.files.matching.choosing import ColumnChoice
+from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
 from app.files.parsing import cells, clocks, dates, postal, statuses
@@ -16,6 +16,8 @@ from app.files.parsing import cells, clocks, dates, postal, statuses
 _LAT, _LON = "lat latitude", "lon lng long longitude"
 _POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
 _ADDRESS = "address full_address street_address"
+_MOBILE = "mobile mobile_phone mobile_number cell cell_phone cell_number"
+_PHONE = "phone phone_number telephone tel primary_phone"
 _PERSON = "volunteer_id driver_id volunteer driver volunteer_name user_id member_id user"
 _RESCUE = "rescue_id rescue_number trip_id donation_id rescue"
 _MILLIMETRES = "precipitation_mm precip_mm prcp_mm rain_mm rainfall_mm"
@@ -40,6 +42,23 @@ def _place(role: str, words: str, bare: bool) -> dict[str, Column]:
             f"{_crossed(words, _POSTCODE)} {_POSTCODE * bare}",
         ),
         f"{role}_address": (postal.address, f"{_crossed(words, _ADDRESS)} {_ADDRESS * bare}"),
+    }
+
+
+def _place_list(words: str) -> dict[str, Column]:
+    words += " place location site"
+    return {
+        "id": (cells.identifier, f"{_crossed(words, 'id')} id"),
+        "name": (cells.text, f"{_crossed(words, 'name')} {words} name organization organisation"),
+        "address": (cells.text, f"{_ADDRESS} {_crossed(words, 'address')}"),
+        "postcode": (postal.postcode, _POSTCODE),
+        "lat": (cells.latitude, _LAT),
+        "lon": (cells.longitude, _LON),
+        "phone": (cells.text, f"{_PHONE} contact_phone {_MOBILE}"),
+        "active": (cells.flag, "active is_active"),
+        "notes": (cells.notes, "notes driver_notes instructions pickup_instructions"),
+        "aliases": (cells.identifiers, "aliases"),
+        "other_names": (cells.identifiers, "other_names"),
     }
 
 
@@ -74,6 +93,17 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "former": (cells.flag, "former"),
         "tags": (cells.tags, "tags"),
         "aliases": (cells.identifiers, "aliases"),
+        "other_names": (cells.identifiers, "other_names"),
+        "email": (cells.text, "email email_address primary_email"),
+        "phone": (cells.text, f"{_MOBILE} {_PHONE} home_phone"),
+        "contact_by": (cells.channel, "contact_by"),
+        "contact_by_at": (dates.parse, "contact_by_at"),
+        "contact_by_recorder": (cells.text, "contact_by_recorder"),
+        "absences": (cells.absences, "absences"),
+        "resumes_at": (dates.parse, "resumes_at"),
+        "weekly_hours": (cells.hours_of_the_week, "weekly_hours"),
+        "barred_donors": (cells.identifiers, "barred_donors"),
+        "held": (cells.flag, "held"),
     },
     "rescues": {
         "rescue_id": (cells.identifier, f"{_RESCUE} id pickup_id"),
@@ -103,7 +133,12 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "required_tags": (cells.tags, "required_tags"),
         "claimers": (cells.identifiers, "claimers"),
         "dropped_by": (cells.identifiers, "dropped_by"),
+        "notes": (cells.notes, "notes driver_notes notes_for_driver notes_for_the_driver"),
+        "minutes": (cells.minutes, "minutes"),
+        "row_ids": (cells.identifiers, "row_ids"),
     },
+    "donors": _place_list("donor store business"),
+    "recipients": _place_list("recipient pantry agency"),
     "calls": {
         "rescue_id": (cells.identifier, _RESCUE),
         "volunteer_id": (cells.identifier, f"{_PERSON} name"),
@@ -131,6 +166,8 @@ _REQUIRED: dict[Kind, list[tuple[str, ...]]] = {  # one of each
         ("published_at", "pickup_start", "pickup_date"),
         ("donor_id", "donor_lat", "donor_postcode", "donor_address"),
     ],
+    "donors": [("name", "id")],
+    "recipients": [("name", "id")],
     "calls": [("rescue_id",), ("volunteer_id",)],
     "weather": [("date",), ("precipitation_mm", "precipitation_inches", "precipitation")],
 }
@@ -156,7 +193,8 @@ class Layout:
             field: [*map(folded, names.split())] for field, (_, names) in COLUMNS[kind].items()
         }
         self._mapped = dict(self._pair(text) for text in mapping)
-        self._known = {*map(folded, self._mapped.values())}.union(*self._names.values()) - {""}
+        telling = (names for field, names in self._names.items() if field not in EXTRAS)
+        self._known = {*map(folded, self._mapped.values())}.union(*telling) - {""}
 
     def rate(self, row: list[str]) -> float:
         """Known names count 1, and phrases less. Width breaks ties, for an unknown header."""

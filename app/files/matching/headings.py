@@ -46,6 +46,7 @@ _CHANNEL = (
 _LAT, _LON = "(lat|latitude)", "(lon|lng|long|longitude)"
 _ZIP = "(zip|zipcode|post ?code|postal)"
 _NOT_HOME = "work|business|office|company|employer|emergency|parent|guardian|school|e ?mail|ip|web"
+_WHOSE = f"(what is )?(({_WHO}|your|contact|member|personal|best|preferred|primary)( s)? )*"
 _ID = "(id|uuid|guid|number|no|num|ref|reference|code|key)"
 
 
@@ -151,6 +152,11 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         "inactive": [
             "(is )?(inactive|archived|deleted|deactivated|disabled|suspended|banned|blocked"
             "|deceased|retired|on hold|on leave|paused)( at| on| date)?"
+        ],
+        "email": [f"{_WHOSE}e ?mail( address)?( 1)?"],
+        "phone": [
+            f"{_WHOSE}(mobile|cell)( ?phone)?( number| no)?( 1)?",
+            f"{_WHOSE}(tele)?phone( number| no)?( 1)?",
         ],
     },
     "calls": {},

@@ -9,6 +9,7 @@ from typing import Self
 
 from app.errors import GleanerError
 from app.fields import printable
+from app.files.matching.choosing import EXTRAS
 from app.files.matching.columns import Layout, folded
 from app.files.matching.contents import SAMPLED_ROWS, Sample
 from app.files.opening.overlaps import Part, drop_repeats, part_ids
@@ -129,8 +130,8 @@ def _table(page: Page, rate: Rate, layout: Layout | None) -> _Table:
     with suppress(GleanerError):  # the reader says what is missing, if this sheet is the best
         if layout:
             choice = layout.choose(header[1], Sample([c for _, c in table.rows[:SAMPLED_ROWS]]))
-            table.fields = choice.found
-            table.used = {*choice.found.values()}.union(*choice.more.values())
+            table.fields = {name: at for name, at in choice.found.items() if name not in EXTRAS}
+            table.used = {*table.fields.values()}.union(*choice.more.values())
     return table
 
 

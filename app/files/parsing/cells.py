@@ -4,9 +4,10 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable
+from datetime import datetime
 
-from app import fields
-from app.limits import MOST_DRIVERS
+from app import fields, weekly_hours
+from app.limits import MOST_DRIVERS, MOST_MINUTES
 
 _BLANK = {"", "n/a", "#n/a", "null", "\\n", "(null)", "<null>", "<na>", "-", "--", "–", "—"}
 _BLANK_UNLESS_NAME = _BLANK | {"na", "n.a.", "nan", "nat", "none", "nil", "?", "unknown"}
@@ -33,6 +34,7 @@ _YES = {
 _NO = {"no", "n", "false", "f", "0", "0.0", "off", "inactive", "nein", "non", "falsch", "faux"}
 _YES |= {"checked", "ticked", "tick", "enabled", *"✓✔☑✅√☒"}
 _NO |= {"unchecked", "disabled", "notactive", *"☐✗✘❌"}
+_CHANNELS = {"email": "email"} | dict.fromkeys(("sms", "text", "texts", "textmessage"), "sms")
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _ANGLE = re.compile(
     r"([nsew]?)([^nsew°]+)(?:°(?:([\d.,]+)['′](?:([\d.,]+)(?:\"|″|′′))?)?)?([nsew]?)"
@@ -179,12 +181,55 @@ def tags(cell: str) -> tuple[str, ...]:
 
 
 def drivers(cell: str) -> int | None:
+    return _whole(cell, MOST_DRIVERS)
+
+
+def _whole(cell: str, most: int) -> int | None:
     if is_blank(cell):
         return None
-    if not (1 <= (value := decimal(cell)) <= MOST_DRIVERS and value == int(value)):
-        raise ValueError(f"give a whole number from 1 to {MOST_DRIVERS}")
+    if not (1 <= (value := decimal(cell)) <= most and value == int(value)):
+        raise ValueError(f"give a whole number from 1 to {most:,}")
     return int(value)
 
 
 def quiet_hours(cell: str) -> str | None:
     return None if is_blank(cell) else fields.quiet_hours(cell)
+
+
+def notes(cell: str) -> str | None:
+    if cell.startswith("'") and _is_guarded(cell):
+        return fields.notes(cell[1:])
+    return None if is_blank(cell) else fields.notes(cell)
+
+
+def minutes(cell: str) -> int | None:
+    return _whole(cell, MOST_MINUTES)
+
+
+def hours_of_the_week(cell: str) -> tuple[str, ...]:
+    return weekly_hours.standard(identifiers(cell) or ())
+
+
+def channel(cell: str) -> str | None:
+    if is_blank(cell):
+        return None
+    if found := _CHANNELS.get(re.sub(r"\W", "", cell.casefold())):
+        return found
+    raise ValueError("give email or sms")
+
+
+def absences(cell: str) -> tuple[tuple[datetime | None, datetime | None], ...]:
+    """ISO intervals, in which `..` is an open end."""
+    found = []
+    for interval in identifiers(cell) or ():
+        try:
+            since, until = (
+                None if end == ".." else fields.plausible_time(datetime.fromisoformat(end))
+                for end in map(str.strip, interval.split("/"))
+            )
+            if not (since or until) or (since and until and until <= since):
+                raise ValueError
+        except (ValueError, TypeError):
+            raise ValueError("give each as 2026-03-02/2026-03-09, with ; between them") from None
+        found.append((since, until))
+    return tuple(found)

@@ -32,6 +32,9 @@ class _Staged(TypedDict, total=False):
     pickup_end: datetime | None
     drivers_needed: int | None
     required_tags: tuple[str, ...] | None
+    notes: str | None
+    minutes: int | None
+    row_ids: list[str] | None
     outcome: str | None
     outcome_implied: bool
     claimed_by: str | None

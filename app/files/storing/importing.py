@@ -1,20 +1,18 @@
 """An import: check a reading against the database, then store all of it or nothing."""
 
-from collections import defaultdict
 from dataclasses import asdict
 
 from sqlalchemy import Connection, select
 
 from app.errors import Unavailable
 from app.files.assembling import checks
-from app.files.options import Kind
+from app.files.options import PLACE_ROLES, Kind
 from app.files.reading import Reading, Record
-from app.files.storing import chunks, names, staging
-from app.files.storing.rescue_rows import named_in
+from app.files.storing import chunks, people_in_logs, place_rows, rosters, same_pickup, staging
 from app.files.storing.store import Stored, store
-from app.record import erased, volunteers
+from app.record.identity.resolver import Resolver
 from app.storage import audit, tables
-from app.storage.database import OUTAGES, Database, batches
+from app.storage.database import OUTAGES, Database
 from app.storage.tables import rescues
 from ml.progress import Advance, unwatched
 
@@ -24,64 +22,43 @@ _SAMPLE = 2_000
 
 def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
     """Adds what only the stored data can show. There may be no database yet."""
-    roster: list[Record] = []
-    known, gone, elsewhere = set[str](), set[str](), None
-    if connection is not None:
-        roster = _roster(connection)
-        listed = {name for entry in roster for name in (entry["volunteer_id"], entry["name"])}
-        named = set(named_in(reading.records.values()))
-        gone = erased.among(connection, named - listed)
-        others = (
-            rescues.c["donor_lat", "donor_lon"]
-            if kind == "volunteers"
-            else tables.volunteers.c["lat", "lon"]
-        )
-        elsewhere = checks.centre(
-            row._asdict() for row in connection.execute(select(*others).limit(_SAMPLE))
-        )
-        if kind == "calls":
-            for batch in batches({record["rescue_id"] for record in reading.records.values()}):
-                known.update(
-                    connection.scalars(
-                        select(rescues.c.rescue_id).where(rescues.c.rescue_id.in_(batch))
-                    )
-                )
-    if kind == "calls":
-        for row, record in list(reading.records.items()):
-            if record["rescue_id"] not in known:
-                reading.refuse(
-                    row,
-                    "rescue_id",
-                    record["rescue_id"],
-                    "no rescue has this id; import the rescues first",
-                )
-    if kind in ("rescues", "calls"):
-        names.resolve(reading, roster, gone)
-    reading.warn(
-        [row for row, record in reading.records.items() if gone.intersection(named_in([record]))]
-        if gone
-        else [],
-        "this names someone who was erased, and a file does not bring them back. If they have "
-        "returned, add them with PUT /volunteers/{id}.",
-    )
-    checks.warn_of_swaps(reading, elsewhere)
+    if kind == "volunteers":
+        rosters.relate(reading, connection)
+    elif kind in PLACE_ROLES:
+        place_rows.resolve_in_list(reading, connection, PLACE_ROLES[kind])
+    elif kind != "weather":
+        _relate_log(kind, reading, connection)
+    checks.warn_of_swaps(reading, _centre_of_the_rest(kind, connection) if connection else None)
     reading.faults.sort(key=lambda fault: fault.row)
 
 
-def _roster(connection: Connection) -> list[Record]:
-    aliases = defaultdict(list)
-    for alias, number in volunteers.all_aliases(connection).items():
-        aliases[number].append(alias)
-    return [
-        {"volunteer_id": v.volunteer_id, "name": v.name, "former": v.former}
-        | {"aliases": aliases.get(v.number)}
-        for v in volunteers.listed(connection)
-    ]
+def _relate_log(kind: Kind, reading: Reading, connection: Connection | None) -> None:
+    stored = set[str]()
+    if connection is None:
+        people_in_logs.resolve(reading, people_in_logs.listed_in([]))
+    else:
+        people_in_logs.resolve(reading, Resolver.of(connection))
+        place_rows.resolve_in_log(reading, connection)
+        stored = same_pickup.relate(reading, connection, is_log=kind == "rescues")
+    for row, record in list(reading.records.items()) if kind == "calls" else ():
+        if record["rescue_id"] not in stored:
+            problem = "no rescue has this id; import the rescues first"
+            reading.refuse(row, "rescue_id", record["rescue_id"], problem)
+
+
+def _centre_of_the_rest(kind: Kind, connection: Connection) -> tuple[float, float] | None:
+    others = tables.volunteers.c["lat", "lon"]
+    if kind == "volunteers":
+        others = rescues.c["donor_lat", "donor_lon"]
+    return checks.centre(
+        row._asdict() for row in connection.execute(select(*others).limit(_SAMPLE))
+    )
 
 
 def is_large(kind: Kind, reading: Reading) -> bool:
-    """A roster's rows depend on one another, through names and aliases, so it is never cut up."""
-    return kind != "volunteers" and chunks.work(reading.records.values()) > ROWS_AT_ONCE
+    """The rows of a roster or a list of places depend on one another, so it is never cut up."""
+    whole = kind == "volunteers" or kind in PLACE_ROLES
+    return not whole and chunks.work(reading.records.values()) > ROWS_AT_ONCE
 
 
 def commit(
@@ -94,7 +71,7 @@ def commit(
     while True:
         with database.write() as write:
             if not staging.is_pending(write.connection):
-                stored = store(write, kind, records, advance)
+                stored = store(write, kind, records, advance, actor, reading.country)
                 if stored.changed:
                     audit.note(write, actor, f"import {kind}", **asdict(stored))
                 else:

@@ -1,6 +1,5 @@
 """Makes a roster of the people who have lately claimed, for a charity that has only a log."""
 
-from dataclasses import replace
 from datetime import timedelta
 
 from sqlalchemy import Connection, func, select
@@ -12,13 +11,15 @@ from app.record.volunteers import Volunteer
 from app.storage import audit, tables
 from app.storage.database import Database
 from app.storage.tables import mentions, rescues
+from app.volunteers.schemas import Author, VolunteerChanges
+from app.volunteers.upsert import upsert
 
 RECENT_DAYS = 90
 
 
 def recent(connection: Connection) -> list[Volunteer]:
     """Recent claimers whom only a log has named. Whatever was said of anyone else stands."""
-    unlisted = select(tables.volunteers.c.number).where(tables.volunteers.c.stranger)
+    unlisted = select(tables.volunteers.c.number).where(tables.volunteers.c.status == "stranger")
     if connection.scalar(unlisted.limit(1)) is None:
         return []
     # A shift booked ahead, or a mistyped year, must not make everyone else look long gone.
@@ -38,18 +39,18 @@ def recent(connection: Connection) -> list[Volunteer]:
         for claimer in Folded.of(story).standing.claimers
     }
     found = volunteers.by_number(connection, claimers).values()
-    return [v for v in found if v.stranger and v.volunteer_id and not v.opted_out]
+    return [v for v in found if v.stranger and v.volunteer_id and not v.stopped]
 
 
 def activate(database: Database, actor: str) -> int:
     """How many were made active."""
     with database.write() as write:
         drivers = [
-            replace(driver, active=True, former=False, stranger=False)
+            VolunteerChanges(volunteer_id=driver.volunteer_id or "", active=True)
             for driver in recent(write.connection)
         ]
         if drivers:
-            volunteers.update(write, *drivers)
+            upsert(write, drivers, Author("file", actor))
             audit.note(write, actor, "activate recent drivers", count=len(drivers))
         else:
             write.connection.rollback()

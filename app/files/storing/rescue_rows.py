@@ -9,19 +9,21 @@ from sqlalchemy import Connection, select
 
 from app import clock
 from app.files.reading import Record
-from app.record import appending, erased, stories, volunteers
+from app.record import appending, places, stories, volunteers
 from app.record.appending import Folded
-from app.record.places import ROLES
+from app.record.identity.index import Known
+from app.record.identity.resolver import ERASED, NEW, Match, Resolver
+from app.record.places import ROLES, PlaceRole, StoredPlace
 from app.record.rescue import Call, DetailChanges, Event, PlaceChange, Story
-from app.record.standing import Details, Standing, union
-from app.record.volunteers import Volunteer
+from app.record.standing import Details, union
 from app.storage import tables
-from app.storage.database import Write
+from app.storage.database import Write, batches
 from app.storage.tables import rescues
 from ml.records import Rescue
 
+Places = dict[PlaceRole, dict[str, StoredPlace]]  # by the id that the file gives
 LISTS_OF_PEOPLE = ("claimers", "dropped_by", "notified", "declined")
-_PLAIN = ("published_at", "precipitation_mm", "pickup_start", "pickup_end")
+_PLAIN = ("published_at", "precipitation_mm", "pickup_start", "pickup_end", "notes", "minutes")
 
 
 def place_columns(rescue: Rescue | Details) -> Record:
@@ -40,12 +42,13 @@ def named_in(records: Iterable[Record]) -> Iterator[str]:
             yield from record.get(column) or ()
 
 
-def look_up(connection: Connection, names: Iterable[str]) -> tuple[dict[str, Volunteer], list[str]]:
-    """Those who are stored, and the names of strangers. The erased are in neither."""
-    names = dict.fromkeys(names)
-    found = volunteers.find(connection, names)
-    gone = erased.among(connection, (name for name in names if name not in found))
-    return found, [name for name in names if name not in found and name not in gone]
+def look_up(connection: Connection, names: Iterable[str]) -> tuple[dict[str, int], list[str]]:
+    """Stored people's numbers, and strangers' names. The erased are in neither."""
+    resolver = Resolver.of(connection)
+    found: dict[str, Match] = {**resolver.by_id(names)}
+    found |= resolver.by_name(name for name, match in found.items() if match is NEW)
+    numbers = {name: match.number for name, match in found.items() if isinstance(match, Known)}
+    return numbers, [n for n, match in found.items() if n not in numbers and match is not ERASED]
 
 
 class People:
@@ -53,8 +56,7 @@ class People:
 
     def __init__(self, write: Write, records: Iterable[Record]) -> None:
         found, unknown = look_up(write.connection, named_in(records))
-        found |= volunteers.add_strangers(write, unknown)
-        self._numbers = {name: volunteer.number for name, volunteer in found.items()}
+        self._numbers = found | volunteers.add_strangers(write, unknown)
         self._connection = write.connection
 
     @cached_property
@@ -88,22 +90,48 @@ def append(write: Write, records: list[Record], people: People) -> tuple[int, in
     stored = stories.by_id(write.connection, (record["rescue_id"] for record in records))
     first, created = write.next_number(rescues.c.number), 0
     pairs: list[tuple[Folded | None, Folded]] = []
+    known = {
+        role: places.find(
+            write.connection, role, filter(None, (r.get(f"{role}_id") for r in records))
+        )
+        for role in ROLES
+    }
+    links: dict[str, int] = {}
     for record in records:
         story = stored.get(record["rescue_id"])
         if story is None and "calls" in record:  # withdrawn since the file was checked
             continue
         before = Folded.of(story) if story else None
-        event = _event(write, record, people, before.standing if before else None)
+        event = _event(write, record, people, before, known)
         story = story or Story(first + created, record["rescue_id"])
         after = Folded.of(appending.extended(story, event))
         created += before is None
+        links |= dict.fromkeys(record.get("row_ids") or (), story.number)
         if before is None or before.standing != after.standing:
             pairs.append((before, after))
     appending.save(write, pairs)
-    return created, len(pairs) - created
+    linked = _link(write, links) - {after.story.number for _, after in pairs}
+    return created, len(pairs) - created + len(linked)
 
 
-def _event(write: Write, record: Record, people: People, stored: Standing | None) -> Event:
+def _link(write: Write, links: dict[str, int]) -> set[int]:
+    """Keeps the file's ids for rescues that have others. Returns the rescues that gained one."""
+    table = tables.row_ids
+    for batch in batches(list(links)):
+        for known in write.connection.scalars(
+            select(table.c.row_id).where(table.c.row_id.in_(batch))
+        ):
+            del links[known]
+    if links:
+        rows = [{"row_id": row_id, "rescue": rescue} for row_id, rescue in links.items()]
+        write.connection.execute(table.insert(), rows)
+    return set(links.values())
+
+
+def _event(
+    write: Write, record: Record, people: People, before: Folded | None, known: Places
+) -> Event:
+    stored = before.standing if before else None
     claimers = [
         name for name in (record.get("claimed_by"), *(record.get("claimers") or ())) if name
     ]
@@ -117,7 +145,8 @@ def _event(write: Write, record: Record, people: People, stored: Standing | None
         "file",
         write.revision,
         clock.now(),
-        changes=_changes(record, len(set(claimers))),
+        changes=_changes(record, before, known)
+        | _drivers_needed(record, len(set(claimers)), before),
         outcome=(record["outcome"] or "open") if "outcome" in record else None,
         outcome_implied=record.get("outcome_implied", False),
         claimed_by=claimed_by,
@@ -128,14 +157,34 @@ def _event(write: Write, record: Record, people: People, stored: Standing | None
     )
 
 
-def _changes(record: Record, claimers: int) -> DetailChanges:
+def _changes(record: Record, before: Folded | None, known: Places) -> DetailChanges:
     changes = cast(DetailChanges, {name: record[name] for name in _PLAIN if name in record})
     for role in ROLES:
         parts = {p: record[f"{role}_{p}"] for p in ("id", "lat", "lon") if f"{role}_{p}" in record}
+        if place := known[role].get(parts.get("id") or ""):
+            parts["id"], site = place.place_id, before and before.standing.details.site(role)
+            kept = site and site.id == place.place_id and site.lat and "lat" not in parts
+            if place.lat is not None and parts.get("lat") is None and not kept:
+                parts |= {"lat": place.lat, "lon": place.lon, "looked_up": True}
         if parts:
             changes[role] = cast(PlaceChange, parts)
-    if "drivers_needed" in record or claimers > 1:
-        changes["drivers_needed"] = record.get("drivers_needed") or max(claimers, 1)
     if "required_tags" in record:
         changes["required_tags"] = record["required_tags"] or ()
     return changes
+
+
+def _drivers_needed(record: Record, claimers: int, before: Folded | None) -> DetailChanges:
+    """A row that does not say needed as many as it names, however many an earlier row named."""
+    if record.get("drivers_needed"):
+        return {"drivers_needed": record["drivers_needed"], "drivers_stated": True}
+    rows = [e for e in before.story.events if e.source == "file"] if before else []
+    last = next((e for e in reversed(rows) if "drivers_needed" in (e.changes or ())), None)
+    counted = (
+        last is not None
+        and last.changes is not None
+        and "drivers_stated" not in last.changes
+        and last.changes["drivers_needed"] == len(last.claimed_by)
+    )
+    if "drivers_needed" in record or claimers > 1 or (counted and "claimed_by" in record):
+        return {"drivers_needed": max(claimers, 1)}
+    return {}

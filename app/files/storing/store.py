@@ -1,22 +1,18 @@
 """Stores what a file holds. A column that the file lacks leaves the stored values alone."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from app.files.options import PLACE_ROLES
 from app.files.reading import Record
-from app.files.storing import rescue_rows
-from app.record import erased, volunteers
+from app.files.storing import place_rows, rescue_rows, rosters
+from app.storage.audit import COMMAND_LINE
 from app.storage.database import Write, batches
 from app.storage.tables import weather
-from app.volunteers.merge import add_aliases
-from app.volunteers.schemas import VolunteerChanges
+from app.volunteers.schemas import Author
 from app.volunteers.upsert import upsert
 from ml.progress import Advance, unwatched
-
-_EXPORTED = {"name", "lat", "registered_at", "opted_out"}
 
 
 @dataclass
@@ -33,9 +29,22 @@ class Stored:
         return f"{self.created:,} added, {self.updated:,} updated, {self.unchanged:,} unchanged"
 
 
-def store(write: Write, kind: str, records: list[Record], advance: Advance = unwatched) -> Stored:
+def store(
+    write: Write,
+    kind: str,
+    records: list[Record],
+    advance: Advance = unwatched,
+    actor: str = COMMAND_LINE,
+    country: str = "US",
+) -> Stored:
     if kind == "volunteers":
-        return _volunteers(write, records)
+        entries = rosters.sort(write.connection, dict(enumerate(records))).entries
+        counts = upsert(write, list(entries.values()), Author("file", actor))
+        return Stored(counts.created, counts.updated, counts.unchanged)
+    if kind in PLACE_ROLES:
+        pairs = list(place_rows.store(write, PLACE_ROLES[kind], records, country))
+        created, same = sum(a is None for a, _ in pairs), sum(a == b for a, b in pairs)
+        return Stored(created, len(pairs) - created - same, same)
     if kind == "weather":
         return _weather(write, records)
     people, stored = rescue_rows.People(write, records), Stored()
@@ -47,53 +56,6 @@ def store(write: Write, kind: str, records: list[Record], advance: Advance = unw
         stored.unchanged += len(batch) - created - updated
         advance(len(batch))
     return stored
-
-
-def _volunteers(write: Write, records: list[Record]) -> Stored:
-    earlier = _stored_by_name(write, records)
-    records = [
-        record | {"volunteer_id": earlier.get(record["volunteer_id"], record["volunteer_id"])}
-        for record in records
-    ]
-    ids = {record["volunteer_id"] for record in records}
-    listed = volunteers.find(write.connection, ids)
-    gone = erased.among(write.connection, ids - listed.keys())
-    entries = [
-        cast(VolunteerChanges, record) for record in records if record["volunteer_id"] not in gone
-    ]
-    strangers = {name for name, v in listed.items() if v.stranger}
-    counts = upsert(write, entries, from_a_file=True)
-    # An export lists a stranger as former. In any other file, someone has said that they left.
-    left = [r["volunteer_id"] for r in records if r.get("former") and not r.keys() >= _EXPORTED]
-    marked = volunteers.find(write.connection, left).values()
-    volunteers.update(write, *(replace(v, stranger=False) for v in marked if v.stranger))
-    known_as = {alias: r["volunteer_id"] for r in records for alias in r.get("aliases") or ()}
-    aliased = add_aliases(write, known_as | earlier)
-    updated = max(
-        counts.updated, min(aliased + len(strangers.intersection(left)), counts.unchanged)
-    )
-    return Stored(counts.created, updated, len(entries) - counts.created - updated)
-
-
-def _stored_by_name(write: Write, records: list[Record]) -> dict[str, str]:
-    """New id → stored id, for people who were first imported with their names as ids.
-
-    Adding them a second time would undo their opt-outs.
-    """
-    connection = write.connection
-    names = {record["volunteer_id"]: record.get("name") for record in records}
-    rows = Counter(names.values())
-    alone = {i: name for i, name in names.items() if name and name != i and rows[name] == 1}
-    found = volunteers.find(connection, {*names, *alone.values()})
-    rows_of = Counter(found[i].number for i in names if i in found)
-    same = {}
-    for new_id, name in alone.items():
-        if (stored := found.get(name)) and stored.volunteer_id == name:
-            # From the second import on the new id is an alias, and its row must still count fully.
-            theirs = found.get(new_id, stored) == stored
-            if theirs and rows_of[stored.number] == (new_id in found):  # no other row is theirs
-                same[new_id] = name
-    return {i: same[i] for i in same.keys() - erased.among(connection, same.keys() - found)}
 
 
 def _weather(write: Write, records: list[Record]) -> Stored:

@@ -1,0 +1,1 @@
+"""The pages about donors and recipients."""

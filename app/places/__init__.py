@@ -1,0 +1,1 @@
+"""Adding, changing and merging donors and recipients."""

@@ -1,0 +1,1 @@
+"""Who, or which place, is meant by what was typed."""

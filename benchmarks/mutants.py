@@ -16,6 +16,7 @@ AREAS = {
     "Eligibility": [
         "app/rescues/eligible.py",
         "app/state/directory.py",
+        "app/state/absences.py",
         "app/state/daily_counts.py",
         "app/state/bookings.py",
     ],

@@ -61,7 +61,7 @@ def _place(site: Site, name: str | None) -> str:
 def _described(
     details: Details, names: Names, when: Callable[[datetime | None], str]
 ) -> dict[str, str]:
-    rain = details.precipitation_mm
+    rain, notes = details.precipitation_mm, " ".join((details.notes or "").split())
     return {
         **{
             role: _place(details.site(role), names.place(role, details.site(role).id))
@@ -72,7 +72,7 @@ def _described(
         "drivers needed": str(details.drivers_needed),
         "tags needed": ", ".join(details.required_tags),
         "minutes": str(details.minutes or ""),
-        "notes": printable(" ".join((details.notes or "").split())),
+        "notes": f"“{printable(notes)}”" if notes else "",
         "rain": "" if rain is None else f"{number(rain, 1)} mm",
     }
 

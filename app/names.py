@@ -68,6 +68,8 @@ def spellings(name: str, person: bool = True) -> frozenset[str]:
 def name_keys(name: str, person: bool = True) -> set[str]:
     if person and re.fullmatch(r"[^@\s]+@[^@\s]+", name):
         return {EMAIL + name.lower()}
+    if person and re.fullmatch(r"\+\d{7,15}", name):
+        return {PHONE + name}
     return {NAME + spelling for spelling in spellings(name, person)}
 
 

@@ -130,4 +130,5 @@ def merge_volunteer(
 ) -> VolunteerRecord:
     """One person, with both histories and the stricter wishes. The old id stays as an alias."""
     with service.database.write() as write:
-        return _shown(merge(write, caller.label, volunteer_id, body.into))
+        merged = _shown(merge(write, caller.label, volunteer_id, body.into))
+    return merged.model_copy(update={"warnings": _warnings(service, [{"volunteer_id": body.into}])})

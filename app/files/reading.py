@@ -33,6 +33,7 @@ class Reading:
     country: str = "US"  # whose postcodes and phone numbers it has
     sheets: list[str] = field(default_factory=list)  # a workbook's visible ones
 
+    respelt: dict[tuple[int, str], str] = field(default_factory=dict)  # as typed, by row and field
     # For each field that is merged into another, its first cell.
     examples: dict[str, str] = field(default_factory=dict)
 

@@ -15,19 +15,33 @@ class Bookings:
     def __init__(self) -> None:
         self._trips = np.zeros((0, 3))  # by rescue: a Trip, or zeros
         self._drivers: dict[int, tuple[int, ...]] = {}
+        self._loose: set[int] = set()  # the rescues that have only a deadline
 
     def put(self, rescue: int, standing: Standing | None) -> None:
-        """Only a pickup with a start binds its driver: a deadline alone leaves them free."""
-        if standing and standing.claims and standing.details.pickup_start and not standing.misdated:
+        self._loose.discard(rescue)
+        if (
+            standing
+            and standing.claims
+            and (trip := standing.details.trip)
+            and not standing.misdated
+        ):
+            if standing.details.pickup_start is None:  # it can be done as soon as it is posted
+                trip = trip._replace(
+                    start=min(trip.start, standing.details.published_at.timestamp())
+                )
+                self._loose.add(rescue)
             self._trips = grown(self._trips, rescue + 1)
-            self._trips[rescue], self._drivers[rescue] = standing.details.trip, standing.claimers
+            self._trips[rescue], self._drivers[rescue] = trip, standing.claimers
         elif self._drivers.pop(rescue, None):
             self._trips[rescue] = 0
 
     def busy(self, trip: Trip) -> list[int]:
-        """Who could not fit this in."""
-        held = self._held(trip.start, trip.end)
-        return [driver for driver, theirs in held.items() if _in_the_way(trip, theirs)]
+        """Who could not fit this in. A deadline alone leaves its driver free to be asked."""
+        return [
+            driver
+            for driver, theirs in self._held(trip.start, trip.end).items()
+            if _in_the_way(trip, {n: its for n, its in theirs.items() if n not in self._loose})
+        ]
 
     def overbooked(self, rescues: Collection[int]) -> dict[tuple[int, int], list[int]]:
         """For each of these rescues and a driver who cannot fit it in, the rescues in its way."""

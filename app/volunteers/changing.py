@@ -64,6 +64,7 @@ def _with_contact(before: Volunteer, changes: VolunteerChanges, author: Author) 
                 "contact_by",
             )
         channel = None
+    channel = None if channel == changes.get("refuses") else channel
     after = replace(before, email=email, phone=phone, contact_by=channel)
     if channel == before.contact_by:
         return after

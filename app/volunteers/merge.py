@@ -28,8 +28,14 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
         raise GleanerError("That is the same id. Give the id of the entry to keep.", "into")
     if other.number == kept.number:
         return kept
+    merged = combined(kept, other)
+    # They are still known by an email or a phone that is not kept.
+    spare = tuple(
+        c for c in (other.email, other.phone) if c and c not in (merged.email, merged.phone)
+    )
     merged = replace(
-        combined(kept, other),
+        merged,
+        other_names=_both(merged.other_names, spare),
         aliases=tuple(sorted({*kept.aliases, *other.aliases, other.volunteer_id or ""})),
     )
     pairs.hand_over(write, "volunteer", other.number, kept.number)
@@ -51,7 +57,8 @@ def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
     home = max(kept, other, key=_exactness)
     coded = home if home.postcode else kept if kept.postcode else other
     listed = other if kept.stranger else kept
-    since, until = _longer_absence(kept, other)
+    apart = _absences_apart(kept, other)
+    since, until = (kept.paused_from, kept.paused_until) if apart else _longer_absence(kept, other)
     name, opted_out = kept.name or other.name, kept.opted_out or other.opted_out
     email, phone = kept.email or other.email, kept.phone or other.phone
     # Consent stays with the address that it was given for.
@@ -85,7 +92,7 @@ def combined(kept: Volunteer, other: Volunteer) -> Volunteer:
         contact_by_at=agreed.contact_by_at,
         contact_by_recorder=agreed.contact_by_recorder,
         resumes_at=max(pauses, default=None),
-        absences=_both(kept.absences, other.absences),
+        absences=_both(kept.absences, other.every_absence if apart else other.absences),
         weekly_hours=weekly_hours.shared(kept.weekly_hours, other.weekly_hours),
         barred_donors=_both(kept.barred_donors, other.barred_donors),
         overruled=_both(kept.overruled, other.overruled),
@@ -106,6 +113,14 @@ def _exactness(volunteer: Volunteer) -> int:
 
 def _least(one: _Limit | None, other: _Limit | None) -> _Limit | None:
     return other if one is None else one if other is None else min(one, other)
+
+
+def _absences_apart(*both: Volunteer) -> bool:
+    """Whether each has an absence to come, with time between the two."""
+    if any(v.paused_until and v.paused_until <= clock.now() for v in both):
+        return False
+    pairs = ((one.paused_until, other.paused_from) for one, other in (both, both[::-1]))
+    return any(end and start and end < start for end, start in pairs)
 
 
 def _longer_absence(*both: Volunteer) -> tuple[datetime | None, datetime | None]:

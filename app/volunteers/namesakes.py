@@ -1,5 +1,6 @@
 """Notices when an entry that is new, or newly named, may be someone whom Gleaner already knows."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ class Revision(NamedTuple):
     before: Volunteer | None  # None: new
     after: Volunteer
     id_is_name: bool = False
+    exported: bool = False  # by Gleaner, which says itself who is held
 
 
 class Likeness(NamedTuple):
@@ -44,6 +46,10 @@ def screen(connection: Connection, revisions: Sequence[Revision]) -> list[Likene
     listed = {revision.after.number for revision in revisions}
     texts = [_texts(revision, keys) for revision, keys in zip(revisions, gained, strict=True)]
     gone = index.erased({text: keys for own in texts for text, keys in own.items()})
+    stopping: dict[str, list[Volunteer]] = defaultdict(list)
+    for before, after, *_ in revisions:
+        for key in after.keys if after.opted_out and not (before and before.stopped) else ():
+            stopping[key] += [after] * key.startswith(names.NAME)
     found: dict[tuple[int, Known | None], Likeness] = {}
     for position, (revision, keys) in enumerate(zip(revisions, gained, strict=True)):
         number = revision.after.number
@@ -53,12 +59,25 @@ def screen(connection: Connection, revisions: Sequence[Revision]) -> list[Likene
             for other in holders.get(key, ())
             if other.number != number and (number, other.number) not in settled
         ]
+        alike += [
+            (Known(other.number, other.volunteer_id or "", other.name, stopped=True), key)
+            for key in keys
+            for other in stopping.get(key, ())
+            if not revision.exported and _is_listed_twice(revision.after, other)
+        ]
         alike += [(None, min(own)) for text, own in texts[position].items() if text in gone]
         for other, key in sorted(alike, key=lambda pair: not pair[1].startswith(names.NAME)):
             beside = other is not None and other.number in listed
             likeness = Likeness(position, other, pairs.what_is_shared(key) or "", beside)
             found.setdefault((position, other), likeness)
     return list(found.values())
+
+
+def _is_listed_twice(one: Volunteer, namesake: Volunteer) -> bool:
+    """A list that gives the very same name two ids, and no contact in common, has two people."""
+    contacts = (names.keys_of([], [], each.email, each.phone) for each in (one, namesake))
+    alike = one.name != namesake.name or bool(set.intersection(*contacts))
+    return alike and one.volunteer_id != namesake.volunteer_id
 
 
 def _keys_gained(revision: Revision) -> set[str]:
@@ -71,7 +90,7 @@ def _keys_gained(revision: Revision) -> set[str]:
     elif before is None and revision.id_is_name:
         keys |= names.name_keys(after.volunteer_id or "")
     elif before is None and not (after.name or names.has_several_words(after.volunteer_id or "")):
-        keys -= names.keys_of([after.volunteer_id or ""], [])  # ids are exact
+        keys = {key for key in keys if not key.startswith(names.NAME)}  # ids are exact
     return {key for key in keys if pairs.what_is_shared(key)}
 
 

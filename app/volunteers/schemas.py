@@ -66,6 +66,7 @@ class VolunteerChanges(TypedDict, total=False):
     # Only a file gives the rest.
     contact_by_at: datetime | None
     contact_by_recorder: str | None
+    refuses: Channel  # a no to being asked that way
     held: bool | None
     aliases: Sequence[str] | None
     other_names: Sequence[str] | None

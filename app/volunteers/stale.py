@@ -35,9 +35,11 @@ def marked(before: Volunteer, after: Volunteer) -> Volunteer:
     return replace(after, overruled=kept[-_MOST_MARKS:])
 
 
-def unmarked(before: Volunteer, after: Volunteer) -> Volunteer:
+def unmarked(before: Volunteer, after: Volunteer, row: VolunteerChanges) -> Volunteer:
     """`after`, as a file leaves it: what the file has changed is its own again."""
     taken = {name for name in _changed(before, after) if name not in _GROWING}
+    if row.get("active") is False and not after.active and not row.get("exported"):
+        taken |= {"active", "former"}  # the roster has caught up with the edit
     kept = tuple(mark for mark in after.overruled if mark.partition(":")[0] not in taken)
     return replace(after, overruled=kept)
 

@@ -77,10 +77,12 @@ def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: A
             after = stale.marked(latest, after)
         elif latest.overruled:
             whole, after = after, changed(latest, stale.without_stale(latest, entry), author)
-            after = stale.unmarked(latest, after)
+            after = stale.unmarked(latest, after, entry)
             undoing += [entry["volunteer_id"]] * (whole.status != after.status)
         after = combined(latest, after) if only_adds(entry) else after
-        revisions[first.volunteer_id] = Revision(before, after, entry.get("id_is_name", False))
+        revisions[first.volunteer_id] = Revision(
+            before, after, entry.get("id_is_name", False), entry.get("exported", False)
+        )
     listed = list(revisions.values())
     likenesses = screen(connection, listed)
     for position, *_ in (like for like in likenesses if like.may_have_stopped):

@@ -185,3 +185,30 @@ def test_a_log_with_no_ids_doubles_nothing_when_a_donor_is_renamed(api):
     assert "1 added" in api.upload(
         "rescues", "Date,Donor,Driver\n2026-03-01,Hill Foods,v00\n2026-03-02,Hill Foods,v00"
     )
+
+
+def test_a_row_is_not_lost_in_another_drivers_pickup(api):
+    post(api, "260302-00000a", 21, 22)
+    api.feedback("260302-00000a", claimed_by="v09")
+    api.upload("rescues", "Date,Donor,Driver\n2026-03-03,bakery,v09")
+    api.upload("rescues", "Date,Donor,Driver\n2026-03-03,bakery,v09\n2026-03-03,bakery,v01")
+    post(api, "260302-00000b", 45, 46)
+    api.feedback("260302-00000b", claimed_by="v09")
+    api.upload("rescues", "ID,Date,Time,Donor,Driver\n7,2026-03-04,10:30-11:30,bakery,v02")
+    drivers = sorted(rescue["claimed_by"] for rescue in ok(api.get("/rescues"))["items"])
+    assert drivers == ["v01", "v02", "v09", "v09"]
+
+
+def test_a_sheet_cannot_cover_a_pickup_with_an_erased_driver(api):
+    ok(api.client.delete("/volunteers/v00"), 204)
+    api.upload("rescues", "ID,Date,Donor,Driver\npast,2026-03-01,Deli,v00\nr,2026-03-09,Deli,v00")
+    assert (api.record("past")["outcome"], api.record()["outcome"]) == ("claimed", None)
+
+
+def test_deadlines_alone_can_clash_too(api):
+    for name in "ab":
+        api.edit(name, donor=DONOR, pickup_end=at(1), minutes=50)
+    assert [bool(api.feedback(name, claimed_by="v00")["warnings"]) for name in "ab"] == [
+        False,
+        True,
+    ]

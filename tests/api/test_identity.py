@@ -253,3 +253,29 @@ def test_contacts_are_checked_and_an_address_is_not_consent(make_api):
     ok(api.put("/volunteers/Bo", json={"contact_by": None}))
     roster(api, *texts)
     assert everyone(api)["Bo"]["contact_by"] is None
+
+
+@sqlite_only
+def test_a_stop_in_a_roster_reaches_the_living_and_those_listed_twice(make_api):
+    api = make_api()
+    roster(api, "ID,Name", "s1,Sam Lee", "s2,Sam Lee")
+    ok(api.client.delete("/volunteers/s1"), 204)
+    roster(api, "Name,Do not contact", "Sam Lee,x")
+    rows = ["a1,Zoë Hart,x", "a2,Zoe Hart,", "b1,Bo Park,x", "b2,Bo Park,"]
+    roster(api, "ID,Name,Do not contact", *rows)
+    roster(api, "Name,Zip", "James Scott,15213", "Scott James,15090", "scott james,")
+    assert pickable(api) == {"b2", "James Scott", "Scott James"}
+
+
+@sqlite_only
+def test_an_address_stays_known_as_an_id_and_after_a_merge(make_api):
+    api = make_api()
+    roster(api, "volunteer_id,Phone", "Ann@Example.org,", "m1,4125550100", "m2,4125550101")
+    ok(api.client.delete("/volunteers/Ann@Example.org"), 204)
+    ok(api.put("/volunteers/m2", json={"opted_out": True}))
+    ok(api.post("/volunteers/m2/merge", json={"into": "m1"}))
+    roster(api, "volunteer_id,Phone", "ann@example.org,", "m3,4125550101", "m4,4125550102")
+    assert pickable(api) == {"m4"}
+    ok(api.put("/volunteers/m4", json={"contact_by": "sms"}))
+    roster(api, "volunteer_id,May we text you?,Weekly hours,absences", "m4,no,4,2")
+    assert everyone(api)["m4"]["contact_by"] is None

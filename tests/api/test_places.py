@@ -84,3 +84,13 @@ def test_the_pages_add_edit_close_and_merge(api):
         "+14125550100",
     )
     assert api.record()["donor"]["lat"] == merged["lat"] is not None
+
+
+@sqlite_only
+def test_a_file_neither_joins_stored_places_nor_undoes_an_edit(api):
+    for name in ("Market Square", "Square Market"):
+        ok(api.put(f"/donors/{name}", json={"active": False, "notes": "Side door"}))
+    rows = ["a,2026-03-01,Market Square,v00", "b,2026-03-01,Square Market,v01"]
+    api.upload("rescues", "\n".join(["ID,Date,Donor,Driver", *rows]))
+    assert [api.record(rescue)["donor"]["id"] for rescue in "ab"] == listed(api)
+    assert "1 unchanged" in api.upload("donors", "ID,Active,Notes\nMarket Square,yes,")

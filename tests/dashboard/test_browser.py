@@ -74,7 +74,7 @@ def test_every_chart_draws_and_no_page_overflows(page, width):
         ("/rescues/view?id=r200", 1),
         ("/volunteers", 1),
         ("/places", 0),
-        ("/places/view?role=donor&id=d0", 0),
+        ("/places/view?role=donor&id=donor-1", 0),
         ("/lookalikes", 0),
         ("/fairness", 1),
         ("/data", 0),

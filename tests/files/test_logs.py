@@ -125,7 +125,9 @@ def test_spellings_of_a_name_are_one_but_ids_stay_as_typed(log):
     reading = log("Date,Donor,Driver", *rows)
     assert column(reading, "donor_id") == ["Joe's Deli"] * 2
     assert column(reading, "claimed_by") == ["Fir Brown"] * 2
-    assert column(log("Date,donor_id,Driver", *rows), "donor_id") == ["joes deli", "Joe's Deli"]
+    assert column(log("Date,donor_id,Driver", *rows), "donor_id") == ["Joe's Deli"] * 2
+    codes = log("Date,donor_id,Driver", "2025-05-20,aB1,v1", "2025-05-21,Ab1,v1")
+    assert column(codes, "donor_id") == ["aB1", "Ab1"]
 
 
 def test_a_status_and_the_date_decide_the_outcome(log):

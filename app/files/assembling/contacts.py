@@ -35,9 +35,9 @@ def _consent_to_a_channel(reading: Reading) -> None:
     named = [name for name, words in _NAMED.items() if re.search(words, heading, re.IGNORECASE)]
     if len(named) == 1 and "contact_by" not in reading.headings:
         for record in reading.records.values():
-            if not record["consent"]:
-                record["contact_by"] = None
-            elif record.get("email" if named[0] == "email" else "phone"):
+            if record["consent"] is False:
+                record["refuses"] = named[0]
+            elif record["consent"] and record.get("email" if named[0] == "email" else "phone"):
                 record["contact_by"] = named[0]
 
 

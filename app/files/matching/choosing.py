@@ -16,7 +16,9 @@ _WISHES = ("opted_out", "consent", "status", "inactive")
 # These say nothing of what a table is, and a bad cell in one spoils no row.
 EXTRAS = ("email", "phone", "contact_by", "notes", "minutes")
 # Under another program's heading these mean something else: remarks, or minutes worked.
-_ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held", "absences")}
+_ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held",)}
+# These may be counts: hours worked, or shifts missed.
+_ONLY_IF_READABLE = ("weekly_hours", "absences")
 _SURE_IDS = ("rescueid", "rescuenumber", "tripid", "id")
 _RIVALLED = ("rescue_id", "published_at", "claimed_by", "donor_id", "recipient_id", "outcome")
 
@@ -81,6 +83,8 @@ class ColumnChoice:
         places = sorted(
             (p for p in free if self.names[p] in known), key=lambda p: known.index(self.names[p])
         )
+        if name in _ONLY_IF_READABLE:
+            places = [place for place in places if self.sample.share(place, float) < 0.5]
         if not places:
             return
         if self.names[places[0]] != name.replace("_", "") and self.kind != "weather":

@@ -38,6 +38,11 @@ def resolve_in_log(reading: Reading, connection: Connection) -> None:
         ids = stored_ids(connection, role, (r[field] for r in named), reading.has_ids(field))
         for record in named:
             record[field] = ids[record[field]]
+        typed = {row: text for (row, name), text in reading.respelt.items() if name == field}
+        exact = Resolver.of(connection, role).by_id(typed.values())
+        for row, text in typed.items():  # two stored places stay two until they are merged
+            if isinstance(known := exact[text], Known) and row in reading.records:
+                reading.records[row][field] = known.id
 
 
 def resolve_in_list(reading: Reading, connection: Connection | None, role: PlaceRole) -> None:
@@ -71,10 +76,13 @@ def resolve_in_list(reading: Reading, connection: Connection | None, role: Place
 def store(
     write: Write, role: PlaceRole, records: list[Record], country: str
 ) -> Iterator[tuple[StoredPlace | None, StoredPlace]]:
-    """Each place, as it was and as it is."""
+    """Each place, as it was and as it is. A file undoes no edit: it clears and reopens nothing."""
     resolver, taken = Resolver.of(write.connection, role), {record["id"] for record in records}
     for record in records:
         aliases = resolver.by_id(record.get("aliases") or ())
         free = [alias for alias, match in aliases.items() if match is NEW and alias not in taken]
-        changes = cast(PlaceChanges, record | {"aliases": free})
+        news = {name: value for name, value in record.items() if value is not None}
+        if news.get("active"):
+            del news["active"]
+        changes = cast(PlaceChanges, news | {"aliases": free})
         yield editing.put(write, role, record["id"], changes, country)

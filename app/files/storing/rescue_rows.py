@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 from sqlalchemy import Connection, select
 
 from app import clock
+from app.files.assembling.outcomes import so_far
 from app.files.reading import Record
 from app.record import appending, places, stories, volunteers
 from app.record.appending import Folded
@@ -141,13 +142,16 @@ def _event(
         notified = people.numbered(notified, (stored and stored.notified) or ())
     called = [*record.get("calls", ()), *((name, None) for name in record.get("declined") or ())]
     calls = [Call(v, at) for name, at in called if (v := people.number(name)) is not None]
+    outcome: Any = (record["outcome"] or "open") if "outcome" in record else None
+    if outcome == "claimed" and claimers and not claimed_by:  # its driver was erased
+        outcome = "claimed" if so_far(record, "unclaimed") else "open"
     return Event(
         "file",
         write.revision,
         clock.now(),
         changes=_changes(record, before, known)
         | _drivers_needed(record, len(set(claimers)), before),
-        outcome=(record["outcome"] or "open") if "outcome" in record else None,
+        outcome=outcome,
         outcome_implied=record.get("outcome_implied", False),
         claimed_by=claimed_by,
         claimed_at=record.get("claimed_at"),

@@ -69,6 +69,7 @@ def sort(connection: Connection, records: Mapping[int, Record]) -> Sorted:
     donors = stored_ids(connection, "donor", barred, as_ids=False)
     taken = {record["volunteer_id"] for record in records.values()}
     aliases = resolver.by_id(a for record in records.values() for a in record.get("aliases") or ())
+    own_ids = {name for name, match in resolver.by_id(taken).items() if match is not NEW}
     first: dict[str, Record] = {}
     for row in sorted(records, key=lambda row: not _is_their_own(records[row], whose[row], usual)):
         entry, match = dict(records[row]), whose[row]
@@ -79,6 +80,12 @@ def sort(connection: Connection, records: Mapping[int, Record]) -> Sorted:
         free = [a for a in entry.get("aliases") or () if aliases[a] is NEW and a not in taken]
         taken.update(free)
         entry["volunteer_id"] = match.id if isinstance(match, Known) else usual.get(given, given)
+        if (
+            given not in own_ids
+            and given != entry["volunteer_id"]
+            and _lives_elsewhere(entry, first.get(entry["volunteer_id"]))
+        ):
+            entry["volunteer_id"], match = given, NEW
         if entry["volunteer_id"] != given and not _is_named_by_id(entry, given):
             free.append(given)
         elif entry["volunteer_id"] != given and isinstance(match, Known) and match.name:
@@ -95,6 +102,16 @@ def sort(connection: Connection, records: Mapping[int, Record]) -> Sorted:
     return rows
 
 
+def _lives_elsewhere(record: Record, namesake: Record | None) -> bool:
+    """James Scott and Scott James are two people if one file gives them two homes or phones."""
+    if namesake is None or not record.get("id_is_name"):
+        return False
+    facts = (
+        (record.get(name), namesake.get(name)) for name in ("lat", "postcode", "email", "phone")
+    )
+    return any(one and other and one != other for one, other in facts)
+
+
 def _is_named_by_id(record: Record, given: str) -> bool:
     return record.get("id_is_name") or record.get("name") in (None, given)
 
@@ -103,11 +120,17 @@ def _whose(resolver: Resolver, records: Mapping[int, Record]) -> dict[int, Match
     by_id = resolver.by_id(record["volunteer_id"] for record in records.values())
     whose: dict[int, Match] = {row: by_id[r["volunteer_id"]] for row, r in records.items()}
     listed = {match.number for match in by_id.values() if isinstance(match, Known)}
-    called = {row: name for row, r in records.items() if whose[row] is NEW and (name := _name(r))}
+    called = {
+        row: name
+        for row, r in records.items()
+        if not isinstance(whose[row], Known) and (name := _name(r))
+    }
     by_name = resolver.by_name(called.values())
     rows_of = Counter(by_name[name] for name in called.values())
     for row, name in called.items():
         record, match = records[row], by_name[name]
+        if whose[row] is ERASED and (name != record["volunteer_id"] or match is NEW):
+            continue
         if match is ERASED or (record.get("id_is_name") and name == record["volunteer_id"]):
             whose[row] = match
         elif isinstance(match, Known) and match.number not in listed and rows_of[match] == 1:
@@ -165,7 +188,7 @@ def _warn_of_likenesses(reading: Reading, made: Draft, row_of: Mapping[str, int]
     )
     alike += (
         row_of[after.volunteer_id or ""]
-        for before, after, _ in made.revisions
+        for before, after, *_ in made.revisions
         if before is None and any(holders[key] > 1 and what_is_shared(key) for key in after.keys)
     )
     reading.warn(

@@ -22,6 +22,8 @@ from app.storage.tables import rescues, row_ids
 
 _DESK_ID = re.compile(r"\d{6}-[0-9a-f]{6}")
 _POSTED_AHEAD = timedelta(days=60)  # at the most
+_STEM = len("2026-03-02-0123456789")  # of a made id, before its number among like rows
+_UNTIMED_WAIT = 6 * 3600  # seconds from an app's posting to a pickup that it gave no time for
 _SLACK = 3600  # seconds between two times that may be of one pickup
 
 
@@ -40,6 +42,7 @@ def relate(reading: Reading, connection: Connection, is_log: bool) -> set[str]:
     for batch in batches(ids - stored):
         links = select(row_ids.c.row_id, rescues.c.rescue_id).join_from(row_ids, rescues)
         linked.update(connection.execute(links.where(row_ids.c.row_id.in_(batch))).all())
+    made = {row: record["rescue_id"] for row, record in reading.records.items()}
     taken, repeats = stored.copy(), []
     for row, record in list(reading.records.items()):
         if target := linked.get(record["rescue_id"]):
@@ -49,9 +52,28 @@ def relate(reading: Reading, connection: Connection, is_log: bool) -> set[str]:
                 del reading.records[row]
             taken.add(target)
     reading.warn(repeats, "another row is about the same rescue, so this one was left out.")
+    if is_log and linked and "rescue_id" not in reading.headings:
+        _keep_drivers(reading, connection, made)
     if is_log and not reading.is_export:
         _match(reading, connection, taken)
     return taken
+
+
+def _keep_drivers(reading: Reading, connection: Connection, made: dict[int, str]) -> None:
+    """Like rows are numbered by their drivers, so one more can renumber them. A rescue that the
+    desk posted must stay with the row that names its driver, since no file can change that.
+    """
+    like, ids = defaultdict(list), volunteers.ids(connection)
+    for row, record in reading.records.items():
+        like[made[row][:_STEM]].append((made[row], record))
+    for rows in (rows for rows in like.values() if len(rows) > 1):
+        linked = [record["rescue_id"] for own, record in rows if record["rescue_id"] != own]
+        for rescue_id, story in stories.by_id(connection, linked).items():
+            drivers = [ids[v] for v in Folded.of(story).standing.claimers]
+            holder = next(record for _, record in rows if record["rescue_id"] == rescue_id)
+            theirs = [record for _, record in rows if record.get("claimed_by") in drivers]
+            if theirs and holder.get("claimed_by") not in drivers:
+                holder["rescue_id"], theirs[0]["rescue_id"] = theirs[0]["rescue_id"], rescue_id
 
 
 def _match(reading: Reading, connection: Connection, taken: set[str]) -> None:
@@ -71,8 +93,10 @@ def _match(reading: Reading, connection: Connection, taken: set[str]) -> None:
     for rescue in candidates:
         standing, when = rescue.standing, _when(rescue.standing.details, reading.zone)
         for row, its in by_day.get((standing.details.donor.id, when.day), ()):
-            if (apart := _apart(reading.records[row], its, rescue, when)) is not None:
-                same = reading.records[row].get("claimed_by") in [ids[v] for v in standing.claimers]
+            record = reading.records[row]
+            same = record.get("claimed_by") in [ids[v] for v in standing.claimers]
+            rival = bool(standing.claimers and record.get("claimed_by")) and not same
+            if (apart := _apart(record, its, rescue, when, rival)) is not None:
                 cancelled = standing.outcome == "cancelled"
                 scored.append((not same, cancelled, apart, row, rescue.story.rescue_id))
     matched = set()
@@ -128,8 +152,11 @@ def _when(details: Details, zone: ZoneInfo) -> _When:
     return _When(local.date(), details.window or (moment.timestamp(), moment.timestamp()))
 
 
-def _apart(record: Record, its: _When, rescue: Folded, when: _When) -> float | None:
-    """Seconds between their starts, or None if they cannot be one pickup."""
+def _apart(record: Record, its: _When, rescue: Folded, when: _When, rival: bool) -> float | None:
+    """Seconds between their starts, or None if they cannot be one pickup.
+
+    Where the row names a `rival` driver, only hours that overlap show that they are.
+    """
     story, details = rescue.story, rescue.standing.details
     recipients = {record.get("recipient_id"), details.recipient.id}
     if not story.waves and story.events[0].source == "file":
@@ -138,7 +165,12 @@ def _apart(record: Record, its: _When, rescue: Folded, when: _When) -> float | N
         return 0.0 if same else None
     if len(recipients - {None}) > 1:
         return None
-    if its.hours is None or when.hours is None or details.window is None:
-        return float("inf")
+    if its.hours is None or when.hours is None:
+        return None if rival else float("inf")
+    if details.window is None:
+        soon = -_SLACK < its.hours[0] - when.hours[0] < _UNTIMED_WAIT
+        return float("inf") if not rival and (soon or _DESK_ID.fullmatch(story.rescue_id)) else None
     gap = max(its.hours[0] - when.hours[1], when.hours[0] - its.hours[1])
-    return abs(its.hours[0] - when.hours[0]) if gap < _SLACK else None
+    is_a_moment = its.hours[0] == its.hours[1]
+    near = gap < 0 or its.hours[0] == when.hours[0] or (is_a_moment and not rival and gap < _SLACK)
+    return abs(its.hours[0] - when.hours[0]) if near else None

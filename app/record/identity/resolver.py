@@ -68,7 +68,9 @@ class Resolver:
             listed = {known for known in candidates if not known.stranger}
             if listed or (candidates and text not in found):
                 found[text] = _closest(text, listed or candidates)
-        gone = self._erased({text: keys for text, keys in loose.items() if text not in found})
+        unknown = (text for text in loose if text not in found)
+        # An erased id blocks no other, so a label does not count here.
+        gone = self._erased({text: _erasable(meant[text]) for text in unknown})
         return {text: found.get(text) or (ERASED if text in gone else NEW) for text in meant}
 
     def one(self, text: str) -> Match:
@@ -80,6 +82,10 @@ class Resolver:
 
     def _erased(self, keys: Mapping[str, set[str]]) -> set[str]:
         return self.index.erased({text: {names.ID + text, *own} for text, own in keys.items()})
+
+
+def _erasable(text: str) -> set[str]:
+    return {names.ID + text, *names.name_keys(text)}
 
 
 def _closest(text: str, candidates: set[Known]) -> Known | Ambiguous:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime, time
 from typing import Annotated, Any
 
 from pydantic import (
@@ -100,6 +101,21 @@ def _iso_time(value: Any) -> datetime:
     return plausible_time(value)
 
 
+class WholeDay(datetime):
+    """A date that came with no time. It equals its midnight, as stored request hashes need."""
+
+
+def _iso_deadline(value: Any) -> datetime:
+    moment = _iso_time(value)
+    with suppress(TypeError, ValueError, AttributeError):
+        return WholeDay.combine(date.fromisoformat(value.strip().upper()), time.min)
+    return moment
+
+
+def end_of_day(moment: datetime) -> datetime:
+    return datetime.combine(moment, time(23, 59, 59))
+
+
 def quiet_minutes(text: str) -> tuple[int, int]:
     """Minutes after local midnight at which the quiet starts and ends."""
     if found := _QUIET_HOURS.fullmatch(text):
@@ -168,6 +184,7 @@ OptionalPostcode = Annotated[
     Field(description="Stands in for lat and lon where those are missing"),
 ]
 Time = Annotated[datetime, BeforeValidator(_iso_time)]
+Deadline = Annotated[datetime, BeforeValidator(_iso_deadline)]
 QuietHours = Annotated[str, AfterValidator(quiet_hours)]
 NUMBER = BeforeValidator(_not_a_flag)
 Latitude = Annotated[float, Field(ge=-90, le=90), NUMBER]

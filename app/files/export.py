@@ -74,6 +74,7 @@ _WHEN_USED: dict[Exported, list[tuple[str, ...]]] = {
         ("pickup_start", "pickup_end", "drivers_needed", "required_tags", "claimers", "dropped_by"),
         ("notes", "minutes"),
         ("row_ids",),
+        ("max_waves",),
     ],
     "recommendations": [("sent_at", "next_wave_at")],
     "feedback": [("occurred_at", "dropped_by"), ("undone",)],
@@ -153,6 +154,7 @@ def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
             "dropped_by": [ids[v] for v in standing.dropped if _says_dropped(story, v)] or None,
             "notes": details.notes,
             "minutes": details.minutes,
+            "max_waves": details.max_waves,
             "row_ids": row_ids.get(story.number),
         }
 

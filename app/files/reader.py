@@ -77,7 +77,7 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
     if kind == "weather":
         weather.finish(reading, options)
     elif kind == "rescues":
-        _assemble(reading)
+        _assemble(reading, options)
         _localise(reading, [name for name in _NOT_YEARS_AHEAD if name != "called_at"], options)
         outcomes.settle(reading, options.zone)
     else:
@@ -129,12 +129,13 @@ def _row_parser(
     return parse_row
 
 
-def _assemble(reading: Reading) -> None:
+def _assemble(reading: Reading, options: Options) -> None:
     """Joins what a log spreads over several columns."""
     schedule.settle(reading)
     drivers.gather(reading)
     if "rescue_id" not in reading.headings:
         made_ids.add(reading)
+    schedule.keep_coming_pickups(reading, options.zone)  # after the ids, which must not age
     spellings.unify_places(reading)
 
 

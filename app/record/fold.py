@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from app.limits import FARTHEST_AHEAD
+from app.record.next_wave import Move, NextWave, next_wave
 from app.record.reach import reach_of
 from app.record.rescue import Call, DetailChanges, Event, Outcome, PlaceChange, Reaction, Story
 from app.record.standing import Claim, Details, Reach, Site, Standing
@@ -19,8 +20,11 @@ def fold(story: Story) -> Standing:
     told = [event for event in story.events if event.source in ("request", "edit")]
     reports = in_order(story.reports)
     details = Details(story.events[0].received_at)
+    moves = []
     for event in (*files, *told):
-        details = changed(details, event.changes or {})
+        before, details = details, changed(details, event.changes or {})
+        if story.waves and before.window != details.window:
+            moves.append(Move(event, before, details))
 
     drivers = _Drivers()
     in_service_from = told[0].revision if told else None
@@ -35,6 +39,10 @@ def fold(story: Story) -> Standing:
 
     reach = reach_of(story.waves, files, reports, details.published_at)
     claims = tuple(Claim(*claim) for claim in drivers.claims.items())
+    moved = max((move.event.revision for move in moves if move.is_another_time), default=-1)
+    coming = NextWave()
+    if drivers.outcome is None:
+        coming = next_wave(story, details, reach, reports, moves, drivers.reopened_by)
     return Standing(
         details,
         drivers.outcome,
@@ -44,8 +52,11 @@ def fold(story: Story) -> Standing:
         _declined([*files, *reports]),
         _reactions(reports, reach),
         reach,
-        _next_wave_at(story, details, drivers),
+        coming.at,
         misdated=details.published_at > _when_dated(story) + FARTHEST_AHEAD,
+        setback=coming.setback,
+        moved=moved,
+        lapsed=_lapsed(story, moved),
     )
 
 
@@ -86,6 +97,7 @@ def changed(details: Details, changes: DetailChanges) -> Details:
         changes.get("required_tags", details.required_tags),
         changes.get("notes", details.notes),
         changes.get("minutes", details.minutes),
+        changes.get("max_waves", details.max_waves),
     )
 
 
@@ -214,6 +226,18 @@ def _declined(events: Sequence[Event]) -> tuple[Call, ...]:
     return tuple(call for call in calls if call.at or call.volunteer not in timed)
 
 
+def _lapsed(story: Story, moved: int) -> tuple[int, ...]:
+    """Who said no, or gave the rescue back, only before the revision that moved it."""
+    if moved < 0:
+        return ()
+    last = {
+        volunteer: event.revision
+        for event in (*(e for e in story.events if e.source == "file"), *story.reports)
+        for volunteer in (*event.dropped_by, *(call.volunteer for call in event.declined or ()))
+    }
+    return tuple(volunteer for volunteer, revision in last.items() if revision < moved)
+
+
 def _reactions(reports: Sequence[Event], reach: Sequence[Reach]) -> tuple[Reaction, ...]:
     standing: set[Reaction] = set()
     for event in reports:
@@ -224,15 +248,3 @@ def _reactions(reports: Sequence[Event], reach: Sequence[Reach]) -> tuple[Reacti
             standing = set()
         standing.update(event.reactions or ())
     return tuple(sorted(standing))
-
-
-def _next_wave_at(story: Story, details: Details, drivers: _Drivers) -> datetime | None:
-    """As the latest wave planned, unless the rescue has reopened since: then it is due at once."""
-    if drivers.outcome is not None or details.pickup_end is None or not story.waves:
-        return None
-    latest, drop = story.waves[-1], drivers.reopened_by
-    if drop and drop.occurred_at and drop.occurred_at > latest.sent_at:
-        return drop.occurred_at
-    if drop and not drop.occurred_at and drop.revision > latest.revision:
-        return drop.received_at
-    return latest.next_wave_at

@@ -37,6 +37,7 @@ class DetailChanges(TypedDict, total=False):
     required_tags: tuple[str, ...]
     notes: str | None
     minutes: int | None
+    max_waves: int | None
     drivers_stated: bool  # a file gave `drivers_needed`, and did not just name that many
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from app.record.rescue import Call, Outcome, Reaction
 from ml.records import Place
@@ -11,6 +11,7 @@ from ml.trips import Trip
 
 OUTSIDE = 0  # the wave number of notifications that went out before Gleaner was asked
 USUAL_MINUTES = 60
+Setback = Literal["refused", "moved", "reopened"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +31,7 @@ class Details:
     required_tags: tuple[str, ...] = ()
     notes: str | None = None  # for the driver
     minutes: int | None = None  # that the job takes
+    max_waves: int | None = None
 
     @property
     def window(self) -> tuple[float, float] | None:
@@ -90,6 +92,20 @@ class Standing:
     reach: tuple[Reach, ...]  # by wave number
     next_wave_at: datetime | None
     misdated: bool  # years ahead of when it was stored, so it must teach and count nothing
+    setback: Setback | None = None  # since the last wave, whose plan and chance no longer hold
+    moved: int = -1  # the revision that last moved the pickup to quite another time
+    lapsed: tuple[int, ...] = ()  # whose no, or drop-out, was about an earlier time
+
+    @property
+    def offers(self) -> tuple[Reach, ...]:
+        """The waves that were about the pickup's present time."""
+        return tuple(wave for wave in self.reach if wave.revision >= self.moved)
+
+    @property
+    def refusers(self) -> tuple[int, ...]:
+        """Who has said no to that time, or given it back."""
+        everyone = union([(call.volunteer for call in self.declined), self.dropped])
+        return tuple(volunteer for volunteer in everyone if volunteer not in self.lapsed)
 
     @property
     def claimers(self) -> tuple[int, ...]:

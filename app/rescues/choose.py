@@ -17,6 +17,7 @@ from app.record.rescue import Mode, Wave
 from app.rescues import details, explain
 from app.rescues.arms import arm_for
 from app.rescues.eligible import Eligibility, eligibility
+from app.rescues.explain import Acquaintance
 from app.rescues.questions import Question
 from app.rescues.risk import risk_of
 from app.rescues.timing import terms_for
@@ -66,15 +67,18 @@ class _Step:
 def choose(service: Service, state: State, question: Question) -> Answer:
     settings, rescue = service.settings, as_sent(service.settings, state, question)
     rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
-    arm = arm_for(settings, state, question)
+    arm, size = arm_for(settings, state, question), len(state.directory)
+    known = Acquaintance(state.summaries.claimers.counts(size), state.summaries.sent.counts(size))
 
     pool = eligibility(state, question, rescue)
     prediction = _predict(state, rescue)
     terms = terms_for(settings, state, question, pool, prediction.forecast, arm.mode, rng)
-    prices = _prices(state, rescue, terms, pool)
+    prices = _prices(state, rescue, terms, pool, known)
     step = _solve(service, state, question, pool, terms, prices, rng)
     risk = risk_of(settings, question, pool, terms, step.decision.chosen)
-    lists = explain.lists(terms, pool.eligible, step.decision, risk.phone, step.belief, prices)
+    lists = explain.lists(
+        terms, pool.eligible, step.decision, risk.phone, step.belief, prices, known
+    )
 
     faults = [
         text for text in (prediction.fault, _SOLVER_TROUBLE.get(step.solver["status"])) if text
@@ -137,11 +141,12 @@ def _predict(state: State, rescue: Rescue) -> _Prediction:
     return _Prediction(fallback, None, fault and f"{fault} Rules of thumb were used instead.")
 
 
-def _prices(state: State, rescue: Rescue, terms: Terms, pool: Eligibility) -> Floats:
+def _prices(
+    state: State, rescue: Rescue, terms: Terms, pool: Eligibility, known: Acquaintance
+) -> Floats:
     """Known costs (roster,): tiring someone, and a slot under a cap, less a newcomer's welcome."""
-    notices = state.summaries.sent.counts(len(state.directory))
     welcome = policy.welcome(
-        terms.forecast, pool.eligible, state.directory.first_seen, notices, rescue.at
+        terms.forecast, pool.eligible, state.directory.first_seen, known.notices, rescue.at
     )
     prices = (0 if terms.prices is None else terms.prices) - welcome
     if state.plan is not None and pool.slots is not None:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from app import clock, postcodes
 from app.errors import GleanerError
-from app.fields import not_years_ahead
+from app.fields import WholeDay, end_of_day, not_years_ahead
 from app.record import places
 from app.record.appending import Folded
 from app.record.fold import changed
@@ -58,9 +58,9 @@ def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Detail
         start = body.pickup_start
         changes["pickup_start"] = start and checked_time(start, zone, "pickup_start")
     if given("pickup_end"):
-        changes["pickup_end"] = body.pickup_end and checked_time(
-            body.pickup_end, zone, "pickup_end"
-        )
+        end = body.pickup_end
+        end = end_of_day(end) if isinstance(end, WholeDay) else end
+        changes["pickup_end"] = end and checked_time(end, zone, "pickup_end")
     if body.donor:
         changes["donor"] = _place_change(body.donor, null_clears)
     if body.recipient:
@@ -77,6 +77,8 @@ def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Detail
         changes["notes"] = body.notes
     if given("minutes"):
         changes["minutes"] = body.minutes
+    if given("max_waves"):
+        changes["max_waves"] = body.max_waves
     return changes
 
 

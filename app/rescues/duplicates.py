@@ -68,6 +68,8 @@ def _has_happened_again(rescue: Folded, copy: Event, event: Event) -> bool:
     story, standing = rescue.story, rescue.standing
     since = [later for later in story.events if later.revision > copy.revision]
     reopened = any(later.outcome == "open" for later in since)
+    if any(call.volunteer in standing.lapsed for call in event.declined or ()):
+        return True  # the pickup has moved, and they say no to the new time too
     if event.outcome == "open":
         return standing.outcome in ("unclaimed", "cancelled")
     if reopened and event.outcome and standing.outcome is None and not event.claimed_by:

@@ -13,6 +13,7 @@ from ml.arrays import Bools, Floats, Ints
 from ml.records import Rescue
 
 _CAPPED = "at their daily cap"
+_OVER = "The pickup has ended, so nobody is asked. Report its outcome, or give a later pickup_end."
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility
     """`rescue.at` is when the wave goes out."""
     directory, request, standing = state.directory, question.request, question.rescue.standing
     details, warnings = standing.details, list[str]()
+    if question.is_too_late:
+        nobody = np.zeros(len(directory), bool)
+        return Eligibility(nobody, nobody, (), None, [_OVER])
     barred = {
         "inactive": ~directory.roster.active,
         "not yet registered": directory.roster.joined > rescue.at,
@@ -45,16 +49,16 @@ def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility
     if details.required_tags:
         barred["without the required tags"] = ~directory.tagged(details.required_tags)
     barred |= directory.unwilling(rescue, details.trip)
-    drivers = (*standing.claimers, *standing.dropped)
-    if drivers:
+    gave_back = (volunteer for volunteer in standing.dropped if volunteer not in standing.lapsed)
+    if drivers := (*standing.claimers, *gave_back):
         barred["who hold this rescue, or gave it back"] = directory.mask(drivers)
     if details.trip:
         barred["busy with another pickup"] = directory.mask(state.bookings.busy(details.trip))
-    called = (call.volunteer for call in standing.declined)
-    asked = union([standing.notified or (), *(wave.slots_used for wave in standing.reach), called])
-    if asked or standing.picked:
-        # Someone picked before is not picked again, even if the notification never went out.
-        barred["already asked"] = directory.mask((*asked, *standing.picked))
+    offers = standing.offers
+    asked = union([*((*(w.notified or ()), *w.slots_used) for w in offers), standing.refusers])
+    # Someone picked before is not picked again, even if the notification never went out.
+    if picked := union([asked, *(wave.picks for wave in offers)]):
+        barred["already asked"] = directory.mask(picked)
     slots = caps = directory.caps()
     if caps is not None:
         slots = caps - state.daily_counts.on(rescue.day, len(directory))

@@ -14,6 +14,7 @@ from ml.terms import Terms
 
 RESTED = "being rested: asked often lately"
 STANDS_IN = "stands in for someone who is being rested"
+_FEW_CLAIMS, _FEW_NOTICES = 3, 10  # with more of either, someone is not little known
 
 
 class Lists(NamedTuple):
@@ -22,14 +23,27 @@ class Lists(NamedTuple):
     phone: list[Pick]
 
 
+class Acquaintance(NamedTuple):
+    """Of all time, by volunteer."""
+
+    claims: Ints
+    notices: Ints
+
+
 def lists(
-    terms: Terms, eligible: Ints, decision: Decision, phone: Ints, belief: Belief, prices: Floats
+    terms: Terms,
+    eligible: Ints,
+    decision: Decision,
+    phone: Ints,
+    belief: Belief,
+    prices: Floats,
+    known: Acquaintance,
 ) -> Lists:
     rested, standing_in = _resting(terms, eligible, decision.chosen)
     runners_up = np.array(union([rested.tolist(), decision.runners_up.tolist()]), int)
     notes = dict.fromkeys(rested.tolist(), RESTED) | dict.fromkeys(standing_in.tolist(), STANDS_IN)
     listed = np.concatenate([decision.chosen, runners_up, phone])
-    explained = _picks(listed, terms, decision.chances, belief, prices, notes)
+    explained = _picks(listed, terms, decision.chances, belief, prices, notes, known)
     first, second = len(decision.chosen), len(explained) - len(phone)
     return Lists(explained[:first], explained[first:second], explained[second:])
 
@@ -50,25 +64,27 @@ def _picks(
     belief: Belief,
     prices: Floats,
     notes: Mapping[int, str],
+    known: Acquaintance,
 ) -> list[Pick]:
     """`notes` are further reasons, by volunteer."""
     forecast = terms.forecast
     rows = forecast.described.searchsorted(who).clip(max=max(len(forecast.described) - 1, 0))
-    known = len(forecast.described) > 0
-    facts = {name: column[rows].tolist() for name, column in forecast.facts.items() if known}
+    has_facts = len(forecast.described) > 0
+    facts = {name: column[rows].tolist() for name, column in forecast.facts.items() if has_facts}
     found = []
     for place, number in enumerate(who.tolist()):
-        described = known and forecast.described[rows[place]] == number
+        described = has_facts and forecast.described[rows[place]] == number
         reasons = _reasons({name: facts[name][place] for name in facts}) if described else []
         chance, cost = float(chances[number]), float(belief.mean[number])
         spread = float(belief.variance[number]) ** 0.5
+        claims = int(known.claims[number])
         if cost < -max(chance, spread):
             reasons.append("notifying them has tended to help")
-        elif spread > chance:
+        elif spread > chance and claims < _FEW_CLAIMS and known.notices[number] < _FEW_NOTICES:
             reasons.append("worth trying: little is known yet")
         if number in notes:
             reasons.append(notes[number])
-        reasons = reasons or ["among the likeliest to claim"]
+        reasons = reasons or [f"{_rescues(claims)} in all" if claims else "no rescue on record yet"]
         found.append(
             Pick(
                 volunteer=number,

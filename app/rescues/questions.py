@@ -32,6 +32,12 @@ class Question:
     rescue: Folded  # with that news
     places: details.Places
 
+    @property
+    def is_too_late(self) -> bool:
+        """A first wave is answered whenever it comes."""
+        end = self.rescue.standing.details.pickup_end
+        return bool(self.rescue.story.waves and end and self.sent_at > end)
+
 
 def size(settings: Settings, request: RescueRequest) -> int:
     if (request.k or 0) > settings.max_k:
@@ -90,6 +96,7 @@ def question(
     told = appending.extended(story, Event("request", 2**62, now, changes=news))
     rescue = before if before and not news else Folded.of(told)
     k, wave = size(settings, request), request.wave or 1
+    sent_at = max([sent_at, *(earlier.sent_at for earlier in story.waves if earlier.number < wave)])
     return Question(request, k, wave, published_at, sent_at, before, news, rescue, known)
 
 

@@ -11,7 +11,7 @@ from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Event, Story
-from app.record.standing import Details
+from app.record.standing import Standing
 from app.rescues import details, questions, views
 from app.rescues.choose import as_sent, choose
 from app.rescues.eligible import eligibility
@@ -92,17 +92,19 @@ def _repeat(
             "first request unchanged, or ask for the next wave.",
             "wave",
         )
-    answer = without_barred(settings, state, fold(story).details, answer)
+    answer = without_barred(settings, state, fold(story), answer)
     return views.recommendation(answer, story.rescue_id, state.directory.ids)
 
 
-def without_barred(settings: Settings, state: State, details: Details, answer: Answer) -> Answer:
-    """A stored answer, less anyone whose wishes now bar it."""
-    directory = state.directory
+def without_barred(settings: Settings, state: State, standing: Standing, answer: Answer) -> Answer:
+    """A stored answer, less anyone whose wishes, or whose other pickups, now bar it."""
+    directory, details = state.directory, standing.details
     rescue = ml_inputs.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
     wishes = directory.unwilling(rescue, details.trip)
     wishes.pop("too far away", None)  # the wave may have been for another donor
     barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
+    if details.trip and standing.drivers_missing > 0:
+        barred[[v for v in state.bookings.busy(details.trip) if v not in standing.claimers]] = True
     gone = {v for v, *_ in (*answer.picks, *answer.phone) if barred[v] and directory.ids[v]}
     if gone:
         note = f"{len(gone)} of those first listed may no longer be asked, and are left out."

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.fields import (
     NUMBER,
+    Deadline,
     Drivers,
     Id,
     Ids,
@@ -70,12 +71,15 @@ class RescueDetails(Input):
     recipient: Location | None = None
     precipitation_mm: Millimetres | None = None
     pickup_start: Time | None = None
-    pickup_end: Time | None = None
+    pickup_end: Deadline | None = Field(None, description="A date alone is that day's end")
     drivers_needed: Drivers | None = Field(None, description="Default: 1")
     required_tags: Tags | None = Field(None, description="Pick only volunteers who hold them all")
     notes: Notes | None = Field(None, description="For the driver")
     minutes: Minutes | None = Field(
         None, description="How long the job takes. Default: 60, or the window if that is shorter"
+    )
+    max_waves: WaveNumber | None = Field(
+        None, description="Plan for at most this many, as when a person sends them by hand"
     )
 
 

@@ -91,13 +91,14 @@ class RescueSummary(BaseModel):
     required_tags: list[str]
     notes: str | None
     minutes: int | None = Field(description="As given")
+    max_waves: int | None
     outcome: Outcome | None
     claimed_by: str | None = Field(description="The first of `claimers`")
     claimed_at: datetime | None
     claimers: list[str | None] = Field(description="Everyone who holds a claim, first to last")
     dropped_by: list[str | None] = Field(description="Everyone who gave it back")
     notified: list[str | None] | None
-    next_wave_at: datetime | None
+    next_wave_at: datetime | None = Field(description="It follows what happened since the last")
 
 
 class RescueRecord(RescueSummary):

@@ -52,14 +52,10 @@ def _planned(
 ) -> Terms:
     standing = question.rescue.standing
     # Those who have answered are out of the running. The others may yet answer.
-    answered = {
-        *standing.claimers,
-        *standing.dropped,
-        *(call.volunteer for call in standing.declined),
-    }
+    answered = {*standing.claimers, *standing.refusers}
     silent = {
         volunteer: wave.sent_at.timestamp()
-        for wave in standing.reach
+        for wave in standing.offers
         for volunteer in wave.slots_used
         if volunteer not in answered
     }
@@ -79,7 +75,7 @@ def _planned(
         now,
         deadline,
         drivers=standing.drivers_missing,
-        waves_left=MOST_WAVES + 1 - question.wave,
+        waves_left=_waves_left(question),
         asked=np.array(list(silent), int),
         asked_at=np.array(list(silent.values())),
         reachable=reachable,
@@ -90,6 +86,14 @@ def _planned(
     )
     costs = state.ball.belief(len(directory)).mean
     return planned(forecast, pool.eligible, later, question.k, timing, costs, rng)
+
+
+def _waves_left(question: Question) -> int:
+    """This one included."""
+    allowed = (question.rescue.standing.details.max_waves or MOST_WAVES) - len(
+        question.rescue.story.waves
+    )
+    return max(min(allowed, MOST_WAVES + 1 - question.wave), 1)
 
 
 def time_to_phone(question: Question, terms: Terms) -> bool:

@@ -106,6 +106,7 @@ def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
         required_tags=list(details.required_tags),
         notes=details.notes,
         minutes=details.minutes,
+        max_waves=details.max_waves,
         outcome=standing.outcome,
         claimed_by=claimers[0] if claimers else None,
         claimed_at=standing.claimed_at,

@@ -32,13 +32,23 @@ from app.storage import audit
 from app.storage.database import Write
 
 router = pages(role="dispatcher")
-_PLAIN = ("published_at", "pickup_start", "pickup_end", "drivers_needed", "minutes", "notes")
+_PLAIN = (
+    "published_at",
+    "pickup_start",
+    "pickup_end",
+    "drivers_needed",
+    "minutes",
+    "max_waves",
+    "notes",
+)
+_BY_HAND = 3  # waves, since a person sends those of a rescue that is posted here
 _FIELDS = {"donor": "donor_lat", "recipient": "recipient_lat"}  # a place's own check is of these
 
 
 @router.get("/rescues/new")
 def new_form(request: Request, service: Serving) -> Response:
     values = {"rescue_id": _new_id(service), "drivers_needed": "1", "from": "today"}
+    values["max_waves"] = str(_BY_HAND)
     return _show(request, service, Form(values), new=True)
 
 

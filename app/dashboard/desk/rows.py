@@ -46,7 +46,7 @@ class DeskRow:
 
     @property
     def said_no(self) -> tuple[int, ...]:
-        return union([(call.volunteer for call in self.standing.declined)])
+        return union([(v for v, _ in self.standing.declined if v not in self.standing.lapsed)])
 
     @property
     def people(self) -> tuple[int, ...]:
@@ -93,9 +93,9 @@ def _row(
     )
     to_notify = to_phone = tuple[int, ...]()
     if story.waves and standing.drivers_missing > 0:
-        latest = without_barred(settings, state, details, answers.of(connection, story)[-1])
+        latest = without_barred(settings, state, standing, answers.of(connection, story)[-1])
         if latest.wave.mode == "live":
-            answered = {*standing.claimers, *standing.dropped, *(v for v, _ in standing.declined)}
+            answered = {*standing.claimers, *standing.refusers}
             to_notify, to_phone = (
                 tuple(v for v, *_ in listed if v not in answered and state.directory.ids[v])
                 for listed in (latest.picks, latest.phone)

@@ -72,6 +72,7 @@ def _described(
         "drivers needed": str(details.drivers_needed),
         "tags needed": ", ".join(details.required_tags),
         "minutes": str(details.minutes or ""),
+        "waves at most": str(details.max_waves or ""),
         "notes": f"“{printable(notes)}”" if notes else "",
         "rain": "" if rain is None else f"{number(rain, 1)} mm",
     }

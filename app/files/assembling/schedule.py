@@ -1,7 +1,10 @@
 """Puts a row's days and hours together: when the rescue was posted, and when its pickup is."""
 
 from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
+from app import clock
+from app.fields import end_of_day
 from app.files.matching.headings import is_posting
 from app.files.parsing.clocks import Span
 from app.files.reading import Reading, Record
@@ -21,8 +24,8 @@ def settle(reading: Reading) -> None:
         rows = list(reading.records.items())
     for row, record in rows:
         hours = {name: record.pop(f"{name} hours", None) for name in DATED}
-        if (clock := record.pop("published_time", None)) and _is_day(record.get("published_at")):
-            hours["published_at"] = hours["published_at"] or clock
+        if (hour := record.pop("published_time", None)) and _is_day(record.get("published_at")):
+            hours["published_at"] = hours["published_at"] or hour
         spans = [span for span in hours.values() if span]
         if any(span.vague for span in spans):
             vague.append(row)
@@ -38,14 +41,29 @@ def settle(reading: Reading) -> None:
     reading.warn(small_hours, "this starts between 1 and 5 in the night. Add pm, if it is meant.")
 
 
+def keep_coming_pickups(reading: Reading, zone: ZoneInfo) -> None:
+    """A row dated ahead gives the time of its pickup, which wishes and clashes must be held to."""
+    if is_posting(reading.headings.get("published_at", "")):
+        return
+    present = clock.now()
+    for record in reading.records.values():
+        dated = record["published_at"]
+        if dated is None or record.get("pickup_start") or record.get("pickup_end"):
+            continue
+        last = end_of_day(dated) if _is_day(dated) and not dated.tzinfo else None
+        if (last or dated).replace(tzinfo=dated.tzinfo or zone) > present:
+            record["pickup_start"] = dated
+            record |= {"pickup_end": last} if last else {}
+
+
 def _is_day(moment: datetime | None) -> bool:
     return moment is not None and moment.time() == time.min
 
 
-def _on(day: datetime | None, clock: time | None) -> datetime | None:
-    if day is None or clock is None:
+def _on(day: datetime | None, hour: time | None) -> datetime | None:
+    if day is None or hour is None:
         return None
-    return datetime.combine(day, clock, clock.tzinfo)
+    return datetime.combine(day, hour, hour.tzinfo)
 
 
 def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
@@ -64,8 +82,10 @@ def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
             end += _until_later(opening, end) * (end.year <= LAST_YEAR)  # else it could overflow
     if end and not start and closing:
         start = _on(posted, first.start) or (None if _is_day(posted) else posted)
-    if start and _is_day(end) and not closing and end and end.date() == start.date():
-        end = end if _is_day(start) else None  # an end that gives only the day says nothing
+    if end and _is_day(end) and not closing and not end.tzinfo:
+        # Beside a start on that very day, it is an End Date whose End Time was left empty.
+        timed = start and not _is_day(start) and end.date() == start.date()
+        end = None if timed else end_of_day(end)
     if first.start:
         posted = _on(posted, first.start)
     elif posted is None or (_is_day(posted) and not posting):

@@ -14,7 +14,7 @@ _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver
 # Someone may be notified only if each such column allows it, so all are read, whatever they hold.
 _WISHES = ("opted_out", "consent", "status", "inactive")
 # These say nothing of what a table is, and a bad cell in one spoils no row.
-EXTRAS = ("email", "phone", "contact_by", "notes", "minutes")
+EXTRAS = ("email", "phone", "contact_by", "notes", "minutes", "max_waves")
 # Under another program's heading these mean something else: remarks, or minutes worked.
 _ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held",)}
 # These may be counts: hours worked, or shifts missed.

@@ -135,6 +135,7 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "dropped_by": (cells.identifiers, "dropped_by"),
         "notes": (cells.notes, "notes driver_notes notes_for_driver notes_for_the_driver"),
         "minutes": (cells.minutes, "minutes"),
+        "max_waves": (cells.waves, "max_waves"),
         "row_ids": (cells.identifiers, "row_ids"),
     },
     "donors": _place_list("donor store business"),

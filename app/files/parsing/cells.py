@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from app import fields, weekly_hours
-from app.limits import MOST_DRIVERS, MOST_MINUTES
+from app.limits import MOST_DRIVERS, MOST_MINUTES, MOST_WAVES
 
 _BLANK = {"", "n/a", "#n/a", "null", "\\n", "(null)", "<null>", "<na>", "-", "--", "–", "—"}
 _BLANK_UNLESS_NAME = _BLANK | {"na", "n.a.", "nan", "nat", "none", "nil", "?", "unknown"}
@@ -204,6 +204,10 @@ def notes(cell: str) -> str | None:
 
 def minutes(cell: str) -> int | None:
     return _whole(cell, MOST_MINUTES)
+
+
+def waves(cell: str) -> int | None:
+    return _whole(cell, MOST_WAVES)
 
 
 def hours_of_the_week(cell: str) -> tuple[str, ...]:

@@ -34,6 +34,7 @@ class _Staged(TypedDict, total=False):
     required_tags: tuple[str, ...] | None
     notes: str | None
     minutes: int | None
+    max_waves: int | None
     row_ids: list[str] | None
     outcome: str | None
     outcome_implied: bool

@@ -24,7 +24,15 @@ from ml.records import Rescue
 
 Places = dict[PlaceRole, dict[str, StoredPlace]]  # by the id that the file gives
 LISTS_OF_PEOPLE = ("claimers", "dropped_by", "notified", "declined")
-_PLAIN = ("published_at", "precipitation_mm", "pickup_start", "pickup_end", "notes", "minutes")
+_PLAIN = (
+    "published_at",
+    "precipitation_mm",
+    "pickup_start",
+    "pickup_end",
+    "notes",
+    "minutes",
+    "max_waves",
+)
 
 
 def place_columns(rescue: Rescue | Details) -> Record:

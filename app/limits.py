@@ -5,6 +5,7 @@ from datetime import timedelta
 MOST_VOLUNTEERS = 100_000  # former and erased ones count
 MOST_K = 50
 MOST_WAVES = 50
+LARGEST_BATCH = 100
 MOST_DRIVERS = 50
 MOST_TAGS = 50
 LONGEST_TAG = 40

@@ -1,81 +1,74 @@
 """A simulated town that uses the real server, over HTTP, with default settings."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import httpx
-import numpy as np
 
-from app import clock
+from app.demo.desk import AppDesk, Body, iso, rescue_id, volunteer_id
 from benchmarks.harness import retrain
-from benchmarks.logs import roster_records
 from ml.claims.training import outcomes_until_retraining
-from ml.records import UNCLAIMED, Sending
-from ml.replay.towns import Open, Policy, Run
-from ml.worlds.town import Town
+from ml.records import UNCLAIMED, Outcome
+from ml.worlds.town import Posting, Town
 
 
-def _time(at: float) -> str:
-    return clock.iso(datetime.fromtimestamp(at, UTC))
-
-
-class ServedRun(Run):
-    def __init__(self, town: Town, every: int, client: httpx.Client) -> None:
+class ServedDesk(AppDesk):
+    def __init__(
+        self, town: Town, past: list[Outcome], client: httpx.Client, plans: bool, every: int
+    ) -> None:
         super().__init__(town)
-        self._client, self._every = client, every
-        self._ended = self._trained_on = 0
-        self._recommended: set[int] = set()
-        for record in roster_records(town.city):
-            record["registered_at"] = clock.iso(record["registered_at"])
-            self._send("PUT", f"/volunteers/{record.pop('volunteer_id')}", record)
+        self._client, self._plans, self._every = client, plans, every
+        self._ended, self._trained_on = len(past), 0
+        roster = [
+            {"volunteer_id": volunteer_id(number), "lat": home.lat, "lon": home.lon}
+            | {"registered_at": iso(town.city.joined[number])}
+            for number, home in enumerate(town.city.homes)
+        ]
+        self._call("POST", "/volunteers", roster)
+        rows = [_row(outcome) for outcome in past]
+        log = "\n".join(",".join(map(str, cells)) for cells in (rows[0], *map(dict.values, rows)))
+        upload = client.post(
+            "/dashboard/data", data={"kind": "rescues"}, files={"file": ("f", log)}
+        )
+        upload.raise_for_status()
 
-    def policy(self, planned: bool) -> Policy:
-        def ask(_: Run, rescue: Open, at: float) -> tuple[Sending, float | None]:
-            self._retrain_if_due()
-            body = self._details(rescue, planned) | {"rescue_id": f"r{rescue.key}"}
-            body |= {"wave": len(rescue.sent) + 1, "sent_at": _time(at)}
-            answer = self._send("POST", "/recommend", body)
-            self._recommended.add(rescue.key)
-            who = [int(pick["volunteer_id"][1:]) for pick in answer["volunteers"]]
-            due = answer["next_wave_at"]
-            return Sending(at, np.array(who, int)), datetime.fromisoformat(
-                due
-            ).timestamp() if due else None
-
-        return ask
-
-    def _close(self, rescue_open: Open, claimer: int, claimed_at: float | None) -> None:
-        event: dict[str, Any] = {"rescue_id": f"r{rescue_open.key}", "outcome": "unclaimed"}
-        if rescue_open.key not in self._recommended:
-            self._send("PUT", f"/rescues/r{rescue_open.key}", self._details(rescue_open, True))
-            event["notified"] = [f"v{v}" for v in rescue_open.asked]
-        if claimer != UNCLAIMED and claimed_at:
-            event |= {"outcome": "claimed", "claimed_by": f"v{claimer}"}
-            event["claimed_at"] = _time(claimed_at)
-        if complaining := rescue_open.complaining:
-            event["reactions"] = [
-                {"volunteer_id": f"v{v}", "type": "complained"} for v in complaining
-            ]
-        self._send("POST", "/feedback", event)
-        self._ended += 1
-
-    def _retrain_if_due(self) -> None:
-        """As the worker would, but waited for: a town's days go by faster than the job runs."""
+    def recommend(self, bodies: list[Body]) -> list[Body | None]:
+        """Retraining is waited for: a town's days go by faster than the job runs."""
         if self._ended - self._trained_on >= outcomes_until_retraining(
             self._trained_on, self._every
         ):
             retrain(self._client)
             self._trained_on = self._ended
+        if not self._plans:
+            bodies = [body | {"pickup_end": None} for body in bodies]
+        return [self._call("POST", "/recommend", body) for body in bodies]
 
-    def _details(self, rescue_open: Open, deadline: bool) -> dict[str, Any]:
-        posting = rescue_open.posting
-        body: dict[str, Any] = {"published_at": _time(posting.rescue.at)}
-        for role, place in (
-            ("donor", posting.rescue.donor),
-            ("recipient", posting.rescue.recipient),
-        ):
-            body[role] = {"id": place.id, "lat": place.lat, "lon": place.lon}
-        return body | ({"pickup_end": _time(posting.closes_at)} if deadline else {})
+    def report(self, event: Body) -> None:
+        self._call("POST", "/feedback", event)
 
-    def _send(self, method: str, path: str, body: dict[str, Any]) -> Any:
+    def is_due(self, posting: Posting, at: float) -> bool:
+        due = self._call("GET", f"/rescues/{rescue_id(posting.key)}")["next_wave_at"]
+        return bool(due) and datetime.fromisoformat(due).timestamp() <= at
+
+    def close(self, posting: Posting) -> None:
+        super().close(posting)
+        self._ended += 1
+
+    def _call(self, method: str, path: str, body: object = None) -> Any:
         return self._client.request(method, path, json=body).raise_for_status().json()
+
+
+def _row(outcome: Outcome) -> dict[str, object]:
+    rescue, claimed = outcome.rescue, outcome.claimer != UNCLAIMED
+    row: dict[str, object] = {"rescue_id": rescue_id(outcome.key), "published_at": iso(rescue.at)}
+    for role, place in (("donor", rescue.donor), ("recipient", rescue.recipient)):
+        row |= {f"{role}_id": place.id, f"{role}_lat": place.lat, f"{role}_lon": place.lon}
+    row["claimed_by"] = volunteer_id(outcome.claimer) if claimed else ""
+    if outcome.notified is None:
+        return row
+    return row | {
+        "pickup_start": iso(rescue.local_pickup or rescue.at),
+        "pickup_end": iso(outcome.closes_at or rescue.at),
+        "claimed_at": iso(outcome.claimed_at) if outcome.claimed_at else "",
+        "notified": ";".join(map(volunteer_id, outcome.notified)),
+    }

@@ -1,17 +1,19 @@
 """A simulated year in a city where notifications raise the chance of a claim, and tire people."""
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
 from app.commands.terminal import print_table
 from app.settings import Settings
+from ml.answers.blending import informed
+from ml.answers.model import AnswerModel
 from ml.costs.ball import Evidence
 from ml.records import UNCLAIMED, Outcome
 from ml.replay.capped import Capped
 from ml.replay.dispatchers import Dispatcher, Gleaner, PaperProof, PredictOnly
 from ml.replay.log import Learning
+from ml.replay.towns import from_log
 from ml.worlds.city import City, Shape
 
 # Fixed before any policy was run on it.
@@ -47,17 +49,21 @@ def live_a_year(policy: str, seed: int) -> tuple[float, float, float]:
         city.roster, [], "paper" if policy == _RECIPE else "ensemble", _RETRAIN_EVERY
     )
     dispatcher, claimed, sent = _dispatcher(policy, city, learning), [], 0
+    answers = AnswerModel()
     for day in range(_DAYS_BEFORE + 365):
         for rescue in city.rescues(day):
             if by_rule := day < _DAYS_BEFORE or policy == _RULE:
                 chosen = city.within_five_miles(rescue)
             else:
                 eligible = np.flatnonzero(city.roster.present(rescue.at))
-                chosen = dispatcher.pick(learning.forecast(rescue), rescue, eligible)
+                forecast = learning.forecast(rescue)
+                if isinstance(dispatcher, Gleaner | Capped) and answers.sway:
+                    outlook = answers.outlook(city.roster, rescue)
+                    forecast = informed(forecast, outlook, answers.sway)
+                chosen = dispatcher.pick(forecast, rescue, eligible)
             response, costs = city.respond(rescue, chosen), dict[int, float]()
             outcome = Outcome(len(learning.outcomes), rescue, response.claimer, None, chosen)
-            if not by_rule and isinstance(dispatcher, Gleaner | Capped):
-                outcome = replace(outcome, waves=(dispatcher.latest,))
+            answers.put(outcome.key, from_log(outcome))
             learning.add(outcome)
             for volunteer, kind in response.reactions:
                 costs[volunteer] = costs.get(volunteer, 0) + prices[kind]

@@ -1,11 +1,13 @@
 """A rescue and what became of it. Volunteers are numbered from 0; times are Unix seconds."""
 
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ml.arrays import NO_ONE, Floats, Ints
+from ml.arrays import NO_ONE, Ints
 from ml.geo import Point, point
 
-DAY = 86_400.0
+HOUR, DAY = 3_600.0, 86_400.0
 UNCLAIMED = -1
 
 
@@ -27,6 +29,11 @@ class Place:
         if self.id is not None:
             return self.id
         return None if self.lat is None else f"\0{self.lat:.4f},{self.lon:.4f}"
+
+    @property
+    def code(self) -> int:
+        """The key as a number under 2²⁴, the same in every process. Two seldom share one."""
+        return zlib.crc32((self.key or "").encode(errors="replace")) >> 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +70,22 @@ class Sending:
 
     at: float
     volunteers: Ints
-    gains: Floats | None = None  # what each was expected to add to the chance of a claim
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Asking:
+    """Who was asked about one rescue, and what they have answered so far."""
+
+    rescue: Rescue
+    sent: tuple[Sending, ...]
+    yeses: Mapping[int, float | None]  # when, if that is known
+    noes: Mapping[int, float | None]
+    closed_at: float  # when it was taken or ended; infinite if it has no end in sight
+    lost: bool = False
+
+    @property
+    def last_at(self) -> float:
+        return self.sent[-1].at if self.sent else self.rescue.at
 
 
 @dataclass(frozen=True, slots=True, eq=False)

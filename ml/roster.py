@@ -9,6 +9,7 @@ from ml.geo import Point, degrees, kilometres, point
 class Roster:
     def __init__(self) -> None:
         self._size = 0
+        self.version = 0  # rises with every change
         self._home = [np.empty(0, np.float32) for _ in "xyz"]
         self._joined = np.empty(0)
         self._active = np.empty(0, bool)
@@ -25,7 +26,7 @@ class Roster:
         active: bool = True,
     ) -> None:
         """Add or replace a volunteer. Numbers that were skipped count as inactive."""
-        self._size = max(self._size, number + 1)
+        self._size, self.version = max(self._size, number + 1), self.version + 1
         self._home = [grown(axis, self._size, np.nan) for axis in self._home]
         self._joined = grown(self._joined, self._size, np.nan)
         self._active = grown(self._active, self._size, False)
@@ -58,6 +59,11 @@ class Roster:
         """Kilometres from each home; NaN where either end is unknown."""
         x, y, z = (axis[: self._size] for axis in self._home)
         return kilometres(x, y, z, to)
+
+    def apart(self, who: Ints, x: Floats, y: Floats, z: Floats) -> Floats:
+        """Kilometres from the homes of `who` to these points, which broadcast against them."""
+        home_x, home_y, home_z = (axis[who] for axis in self._home)
+        return kilometres(home_x - x, home_y - y, home_z - z, (0, 0, 0))
 
     def centre(self) -> tuple[float, float] | None:
         """The median latitude and longitude of the known homes."""

@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Body, Path, Query, Request, Response
 from pydantic import AfterValidator
 
 from app.fields import identifier
 from app.http.guard import Calling, Serving, guarded
+from app.limits import LARGEST_BATCH
 from app.record import stories
 from app.record.appending import Folded
 from app.rescues import details, editing, feedback, listing, views
-from app.rescues.recommend import recommend
+from app.rescues.recommend import recommend, recommend_together
 from app.rescues.requests import Feedback, RescueDetails, RescueRequest
 from app.rescues.responses import Receipt, Recommendation, RescuePage, RescueRecord
 
@@ -25,6 +26,14 @@ def post_recommend(request: Request, body: RescueRequest) -> Response:
     # Written out here, because FastAPI would take another trip to a thread to do it.
     answer = recommend(request.app.state.service, body).model_dump_json(exclude_unset=True)
     return Response(answer, media_type="application/json")
+
+
+@router.post("/recommend/batch", response_model_exclude_unset=True)
+def post_batch(
+    service: Serving, body: Annotated[list[RescueRequest], Body(max_length=LARGEST_BATCH)]
+) -> list[Recommendation]:
+    """Several rescues, with people shared out among them. All are stored, or none."""
+    return recommend_together(service, body)
 
 
 @signed_router.post("/feedback")

@@ -5,15 +5,17 @@ import math
 import signal
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from typing import Any
 
 from app.processes import SPAWN, die_with_parent
 from ml.arrays import Floats, Ints
 from ml.caps.planning import Demand
-from ml.step.problem import Dense, Solution, Status
+from ml.step.problem import Dense, Solution, Status, Wants
 
 _GRACE_SECONDS = 0.25  # past the deadline, the process counts as hung
 _START_SECONDS = 60
@@ -47,16 +49,25 @@ class SolverProcess:
 
     def __call__(self, problem: Dense, fixed: Ints, incumbent: Ints, seconds: float) -> Solution:
         """Never raises, and never takes much over `seconds`."""
+        status, found = self._run("close_gap", (problem, fixed, incumbent), seconds)
+        return found or Solution(incumbent, problem.value(incumbent), math.inf, "highs", status)
+
+    def assign(self, wants: Sequence[Wants], seconds: float) -> list[Ints] | None:
+        """None if HiGHS fails, or is late."""
+        return self._run("assign", (wants,), seconds)[1]
+
+    def _run(self, task: str, arguments: tuple[object, ...], seconds: float) -> tuple[Status, Any]:
+        """The status is for when there is no answer."""
         deadline = time.monotonic() + seconds
         status: Status = "time_limit"
         if self._lock.acquire(timeout=seconds):
             try:
                 if self._await_ready(seconds) and (left := deadline - time.monotonic()) > 0:
                     pipe = self.start()
-                    pipe.send((problem, fixed, incumbent, left))
+                    pipe.send((task, *arguments, left))
                     if not pipe.poll(left + _GRACE_SECONDS):
                         raise TimeoutError
-                    return pipe.recv()
+                    return status, pipe.recv()
             except (EOFError, OSError) as error:
                 status = "time_limit" if isinstance(error, TimeoutError) else "failed"
                 _log.warning("restarting the solver", extra={"cause": type(error).__name__})
@@ -65,7 +76,7 @@ class SolverProcess:
                     self.start()
             finally:
                 self._lock.release()
-        return Solution(incumbent, problem.value(incumbent), math.inf, "highs", status)
+        return status, None
 
     def _await_ready(self, seconds: float) -> bool:
         pipe = self.start()
@@ -91,10 +102,12 @@ def _seat_prices(demand: list[Demand], caps: Floats, k: int) -> Floats:
 def _serve(pipe: Connection) -> None:
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from ml.step.assignment import assign
     from ml.step.highs import close_gap, warm_up
 
     warm_up()
     with suppress(EOFError, OSError):
         pipe.send(True)
         while True:
-            pipe.send(close_gap(*pipe.recv()))
+            task, *arguments = pipe.recv()
+            pipe.send(assign(*arguments) if task == "assign" else close_gap(*arguments))

@@ -26,7 +26,6 @@ class Pick(NamedTuple):
     uncertainty: float
     price: float  # known costs, such as a slot under a daily cap, less any welcome for a newcomer
     reasons: list[str]
-    added: float | None = None  # to the chance that the rescue is claimed
 
 
 class SolverRun(TypedDict):
@@ -65,7 +64,8 @@ def store(write: Write, rescue: int, answer: Answer) -> None:
         _INSERT_RANKINGS.each(write.connection, [row | key])
     lists = zip(_ROLES, (answer.picks, answer.runners_up, answer.phone), strict=True)
     listed = enumerate((role, pick) for role, picks in lists for pick in picks)
-    rows = [dict(pick._asdict(), role=role, position=at, **key) for at, (role, pick) in listed]
+    common = key | {"added": None}
+    rows = [dict(pick._asdict(), role=role, position=at, **common) for at, (role, pick) in listed]
     _INSERT_PICKS.each(write.connection, rows)
 
 

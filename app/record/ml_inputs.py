@@ -1,5 +1,6 @@
 """What a rescue teaches, in the forms that ml/ reads."""
 
+import math
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -12,7 +13,7 @@ from app.record.rescue import Story
 from app.record.standing import Details, Site, Standing
 from ml.arrays import NO_ONE
 from ml.costs.ball import Evidence
-from ml.records import UNCLAIMED, Outcome, Place, Rescue, Sending
+from ml.records import UNCLAIMED, Asking, Outcome, Place, Rescue, Sending
 from ml.weather import Weather
 
 CLAIMER_KEYS = 2**40  # the key of a rescue's second claimer is its number plus this, and so on
@@ -38,22 +39,45 @@ def _place(site: Site) -> Place:
     return Place(site.id, site.lat, site.lon) if site.lat or site.lon else Place(site.id)
 
 
-def sendings(story: Story, standing: Standing) -> tuple[Sending, ...]:
+def sendings(standing: Standing) -> tuple[Sending, ...]:
     """The notifications that really went out, in time order."""
-    if standing.misdated:
-        return ()
-    added = {
-        v: gain for wave in story.waves for v, gain in zip(wave.picks, wave.added, strict=False)
-    }
-    found = []
-    for wave in sorted(standing.reach, key=lambda wave: wave.sent_at):
-        if wave.notified:
-            known = added and not wave.shadow
-            gains = np.array([added.get(v, 0.0) for v in wave.notified]) if known else None
-            found.append(
-                Sending(wave.sent_at.timestamp(), np.array(wave.notified, np.int32), gains)
-            )
-    return tuple(found)
+    return tuple(
+        Sending(wave.sent_at.timestamp(), np.array(wave.notified, np.int32))
+        for wave in sorted(standing.reach, key=lambda wave: wave.sent_at)
+        if wave.notified and not standing.misdated
+    )
+
+
+def asking(
+    story: Story, standing: Standing, rescue: Rescue, sent: tuple[Sending, ...]
+) -> Asking | None:
+    """None where nothing can be told from it. Giving it back counts as a no."""
+    unnamed = standing.outcome == "claimed" and not standing.claims
+    if standing.misdated or unnamed or not (sent or standing.claims or standing.declined):
+        return None
+    times = {v: at for v, at in standing.declined if at}
+    for event in story.reports:
+        if event.occurred_at:
+            times |= {v: event.occurred_at for v, _ in event.declined or ()}
+    noes = {v: _seconds(times.get(v)) for v in standing.refusers}
+    yeses = {v: _seconds(at) for v, at in standing.claims}
+    closed_at = _closes_at(story, standing) or math.inf
+    if standing.outcome == "cancelled":  # nobody knows how long the silence lasted
+        closed_at = -math.inf
+    elif standing.outcome == "claimed":
+        closed_at = min(closed_at, max(at or math.inf for at in yeses.values()))
+    return Asking(rescue, sent, yeses, noes, closed_at, lost=standing.outcome == "unclaimed")
+
+
+def _seconds(moment: datetime | None) -> float | None:
+    return moment.timestamp() if moment else None
+
+
+def _closes_at(story: Story, standing: Standing) -> float | None:
+    closes = standing.details.pickup_end
+    if story.waves and standing.claims and standing.claims[0].at is None:
+        closes = story.waves[-1].next_wave_at or closes  # the claim came before that wave was due
+    return _seconds(closes)
 
 
 def outcomes(
@@ -70,10 +94,7 @@ def outcomes(
     declined = np.unique(called) if called else NO_ONE
     latest = standing.details.published_at + FARTHEST_AHEAD
     claims = [(v, at.timestamp() if at and at < latest else None) for v, at in standing.claims]
-    closes = standing.details.pickup_end
-    if story.waves and claims and claims[0][1] is None:  # it came before the next wave was due
-        closes = story.waves[-1].next_wave_at or closes
-    closes_at = closes.timestamp() if closes else None
+    closes_at = _closes_at(story, standing)
     return [
         Outcome(
             story.number + place * CLAIMER_KEYS,

@@ -50,10 +50,10 @@ def next_wave(
         for move in moves
         if move.event.revision > latest.revision and move.spoils_the_plan
     ]
-    if reopened_by and _is_after(reopened_by, latest):
-        setbacks.append((_when(reopened_by, latest), "reopened"))
     may_go_on = details.max_waves is None or len(story.waves) < details.max_waves
     planned = latest.next_wave_at if may_go_on else None
+    if reopened_by and _is_after(reopened_by, latest):  # nothing was due while it was closed
+        planned, setbacks = None, [(_when(reopened_by, latest), "reopened")]
     due = [planned, *(at for at, _ in setbacks)]
     if last_no := _refused(latest, reach, reports):
         setbacks.append((_when(last_no, latest), "refused"))

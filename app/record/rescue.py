@@ -101,7 +101,6 @@ class Wave:
     fallback: bool  # the model or the solver failed
     rule_count: int | None  # how many the 5-mile rule would have notified
     ball_width: float
-    added: tuple[float, ...] = ()  # by each pick, to the chance of a claim, where that is known
     rankings: Rankings | None = None  # only with a first wave, from format 0005 on
 
 

@@ -29,7 +29,7 @@ _WAVES = select(
     *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
     *rankings.c["likeliest", "nearest", "cut"],
 ).select_from(waves.outerjoin(rankings))
-_PICKS = select(*picks.c["rescue", "wave", "volunteer", "added"]).where(picks.c.role == "pick")
+_PICKS = select(*picks.c["rescue", "wave", "volunteer"]).where(picks.c.role == "pick")
 _MENTIONS = select(*mentions.c["rescue", "event", "role", "volunteer", "at"])
 Head = tuple[int, str, bool]  # a rescue's number, id and rule_hit
 Mention = tuple[str, int, datetime | None]  # role, volunteer, and the time of a phone call
@@ -123,16 +123,13 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
     sent: dict[int, list[Wave]] = defaultdict(list)
     if wave_rows := connection.execute(all_waves, wanted).all():
         picked: dict[tuple[int, int], list[int]] = defaultdict(list)
-        gains: dict[tuple[int, int], list[float]] = defaultdict(list)
-        for rescue, wave, volunteer, added in connection.execute(all_picks, wanted).all():
+        for rescue, wave, volunteer in connection.execute(all_picks, wanted).all():
             picked[rescue, wave].append(volunteer)
-            if added is not None:
-                gains[rescue, wave].append(added)
         for rescue, wave, revision, created_at, published_at, sent_at, *rest in wave_rows:
             when, asked = (revision, created_at, published_at, sent_at), tuple(picked[rescue, wave])
             *rest, likeliest, nearest, cut = rest
             ranked = None if cut is None else Rankings(likeliest, nearest, cut)
-            rest += [tuple(gains[rescue, wave]), ranked]
+            rest.append(ranked)
             sent[rescue].append(Wave(wave, *when, asked, *rest))
 
     named: dict[tuple[int, int], list[Mention]] = defaultdict(list)

@@ -4,8 +4,10 @@ import logging
 import math
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from app.record.answers import Answer, SolverRun
 from app.record.rankings import Rankings
 from app.record.rescue import Mode, Wave
 from app.rescues import details, explain
-from app.rescues.arms import arm_for
+from app.rescues.arms import Arm, arm_for
 from app.rescues.eligible import Eligibility, eligibility
 from app.rescues.explain import Acquaintance
 from app.rescues.questions import Question
@@ -24,8 +26,9 @@ from app.rescues.timing import terms_for
 from app.service import Service
 from app.settings import Settings
 from app.state.state import State
-from ml import policy
-from ml.arrays import Floats, Ints
+from ml import policy, sharing
+from ml.answers.blending import informed
+from ml.arrays import NO_ONE, Floats, Ints
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.costs.ball import Belief
 from ml.geo import FIVE_MILES_KM
@@ -37,6 +40,7 @@ _SOLVER_TROUBLE = {
     "time_limit": "The solver ran out of time, so this is the best set found; see solver.gap.",
     "failed": "The solver failed, so this is the search's answer; see solver.gap.",
 }
+_SHARING_SECONDS = 5.0  # after this, a batch is decided in turn
 _log = logging.getLogger("gleaner")
 
 
@@ -53,6 +57,17 @@ class _Prediction:
     fault: str | None
 
 
+class _Posed(NamedTuple):
+    """All that comes before the PROOF step."""
+
+    rescue: Rescue
+    arm: Arm
+    pool: Eligibility
+    prediction: _Prediction
+    terms: Terms
+    rng: np.random.Generator
+
+
 @dataclass(frozen=True)
 class _Step:
     """The PROOF step, and how it went."""
@@ -64,15 +79,31 @@ class _Step:
     solver: SolverRun
 
 
-def choose(service: Service, state: State, question: Question) -> Answer:
-    settings, rescue = service.settings, as_sent(service.settings, state, question)
-    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
-    arm, size = arm_for(settings, state, question), len(state.directory)
-    known = Acquaintance(state.summaries.claimers.counts(size), state.summaries.sent.counts(size))
+def choose_together(service: Service, state: State, questions: Sequence[Question]) -> list[Answer]:
+    """People are shared out in one assignment. Then each rescue has its own step, in turn."""
+    kept = [NO_ONE] * len(questions)
+    if len(questions) > 1:
+        costs = state.ball.belief(len(state.directory)).mean
+        posed = (_pose(service.settings, state, question, (), NO_ONE) for question in questions)
+        wanted = [sharing.wants(each.terms, each.pool.eligible, costs) for each in posed]
+        kept = sharing.kept_for_others(wanted, service.solver.assign, _SHARING_SECONDS)
+    answers: list[Answer] = []
+    for question, others in zip(questions, kept, strict=True):
+        answers.append(choose(service, state, question, [a.wave for a in answers], others))
+    return answers
 
-    pool = eligibility(state, question, rescue)
-    prediction = _predict(state, rescue)
-    terms = terms_for(settings, state, question, pool, prediction.forecast, arm.mode, rng)
+
+def choose(
+    service: Service,
+    state: State,
+    question: Question,
+    unsaved: Sequence[Wave] = (),
+    kept: Ints = NO_ONE,
+) -> Answer:
+    """In a batch, `unsaved` are the waves before this one, and `kept` are for the later ones."""
+    settings, size = service.settings, len(state.directory)
+    rescue, arm, pool, prediction, terms, rng = _pose(settings, state, question, unsaved, kept)
+    known = Acquaintance(state.summaries.claimers.counts(size), state.summaries.sent.counts(size))
     prices = _prices(state, rescue, terms, pool, known)
     step = _solve(service, state, question, pool, terms, prices, rng)
     risk = risk_of(settings, question, pool, terms, step.decision.chosen)
@@ -101,7 +132,6 @@ def choose(service: Service, state: State, question: Question) -> Answer:
         fallback=bool(faults),
         rule_count=_within_five_miles(state, rescue, km),
         ball_width=ball["width"],
-        added=tuple(pick.added for pick in lists.picks if pick.added is not None),
         rankings=Rankings.of(pool.eligible, step.decision.chances, km) if is_first else None,
     )
     return Answer(
@@ -125,6 +155,23 @@ def choose(service: Service, state: State, question: Question) -> Answer:
             *_notices(state, arm.mode, rescue),
         ],
     )
+
+
+def _pose(
+    settings: Settings, state: State, question: Question, unsaved: Sequence[Wave], kept: Ints
+) -> _Posed:
+    rescue, arm = as_sent(settings, state, question), arm_for(settings, state, question)
+    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
+    others = np.array([*kept, *(volunteer for wave in unsaved for volunteer in wave.picks)], int)
+    pool = eligibility(state, question, rescue, unsaved)
+    prediction = _predict(state, rescue)
+    forecast = prediction.forecast
+    # A plan takes it that people answer what they are asked. One wave goes by the evidence.
+    if sway := 1.0 if question.rescue.standing.details.pickup_end else state.answers.sway:
+        outlook = state.answers.outlook(state.directory.roster, rescue)
+        forecast = informed(forecast, outlook, sway, others)
+    terms = terms_for(settings, state, question, pool, forecast, arm.mode, rng)
+    return _Posed(rescue, arm, pool, prediction, sharing.priced_out(terms, others), rng)
 
 
 def _predict(state: State, rescue: Rescue) -> _Prediction:

@@ -1,10 +1,12 @@
 """Who may be notified. These are constraints: no score is traded against them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from app.record.rescue import Wave
 from app.record.standing import union
 from app.rescues.questions import Question
 from app.state.directory import QUIET, Directory
@@ -29,8 +31,10 @@ class Eligibility:
         return np.flatnonzero(self.allowed)
 
 
-def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility:
-    """`rescue.at` is when the wave goes out."""
+def eligibility(
+    state: State, question: Question, rescue: Rescue, unsaved: Sequence[Wave] = ()
+) -> Eligibility:
+    """`rescue.at` is when the wave goes out. `unsaved` are other rescues' waves, in its batch."""
     directory, request, standing = state.directory, question.request, question.rescue.standing
     details, warnings = standing.details, list[str]()
     if question.is_too_late:
@@ -55,13 +59,16 @@ def eligibility(state: State, question: Question, rescue: Rescue) -> Eligibility
     if details.trip:
         barred["busy with another pickup"] = directory.mask(state.bookings.busy(details.trip))
     offers = standing.offers
-    asked = union([*((*(w.notified or ()), *w.slots_used) for w in offers), standing.refusers])
+    told = [*(wave.notified or () for wave in offers), *(wave.slots_used for wave in offers)]
+    asked = union([*told, (v for v in standing.refusers if v not in drivers)])
     # Someone picked before is not picked again, even if the notification never went out.
     if picked := union([asked, *(wave.picks for wave in offers)]):
         barred["already asked"] = directory.mask(picked)
     slots = caps = directory.caps()
     if caps is not None:
         slots = caps - state.daily_counts.on(rescue.day, len(directory))
+        for wave in unsaved:
+            slots[list(wave.picks)] -= state.daily_counts.day_of(wave.sent_at) == rescue.day
         barred[_CAPPED] = slots <= 0
     allowed = ~np.logical_or.reduce(list(barred.values()))
     if not allowed.any():

@@ -14,7 +14,7 @@ from ml.terms import Terms
 
 RESTED = "being rested: asked often lately"
 STANDS_IN = "stands in for someone who is being rested"
-_FEW_CLAIMS, _FEW_NOTICES = 3, 10  # with more of either, someone is not little known
+_FEW_CLAIMS, _FEW_NOTICES = 3, 25  # with more of either, someone is not little known
 
 
 class Lists(NamedTuple):
@@ -50,10 +50,10 @@ def lists(
 
 def _resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """Who would have been picked but for the price of tiring them, and who was picked instead."""
-    if terms.gains is None or terms.forecast.prices is None:
+    if terms.gains is None or terms.forecast.tiring is None:
         return NO_ONE, NO_ONE
     best = eligible[largest(terms.gains[eligible], terms.size)]
-    rested = best[~np.isin(best, chosen) & (terms.forecast.prices[best] > 1e-3)]
+    rested = best[~np.isin(best, chosen) & (terms.forecast.tiring[best] > 1e-3)]
     return rested, chosen[~np.isin(chosen, best)][: len(rested)]
 
 
@@ -93,7 +93,6 @@ def _picks(
                 uncertainty=round(spread, 6),
                 price=round(float(prices[number]), 6),
                 reasons=reasons,
-                added=None if terms.added is None else round(float(terms.added[number]), 6),
             )
         )
     return found

@@ -1,11 +1,14 @@
 """Answers /recommend once for each rescue and wave, and records the answer before giving it."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from app.errors import Conflict
+from app.errors import Conflict, GleanerError
 from app.record import answers, appending, ml_inputs, stories, wave_lists
 from app.record.answers import Answer
 from app.record.appending import Folded
@@ -13,7 +16,7 @@ from app.record.fold import fold
 from app.record.rescue import Event, Story
 from app.record.standing import Standing
 from app.rescues import details, questions, views
-from app.rescues.choose import as_sent, choose
+from app.rescues.choose import as_sent, choose_together
 from app.rescues.eligible import eligibility
 from app.rescues.questions import Question
 from app.rescues.requests import RescueRequest
@@ -27,36 +30,108 @@ from app.storage.database import Write
 from app.storage.tables import rescues
 
 
+class _Asked(NamedTuple):
+    request: RescueRequest
+    hashes: tuple[str, str]
+    place: str  # where it stands in its batch, for errors; empty if it is alone
+
+
 def recommend(service: Service, request: RescueRequest, actor: str | None = None) -> Recommendation:
     """With an `actor`, a new wave goes on the audit trail too."""
-    settings, hashes = service.settings, questions.hashes(service.settings, request)
-    request = details.located(request, settings.country)
+    return _answers(service, [_checked(service.settings, request, "")], actor)[0]
+
+
+def recommend_together(
+    service: Service, requests: Sequence[RescueRequest], actor: str | None = None
+) -> list[Recommendation]:
+    """All are stored, or none."""
+    first = {request.rescue_id: n for n, request in reversed(list(enumerate(requests)))}
+    for position, request in enumerate(requests):
+        if first[request.rescue_id] != position:
+            raise GleanerError(
+                f"{position}.rescue_id: item {first[request.rescue_id]} is for this rescue too. "
+                "Give each rescue once.",
+                f"{position}.rescue_id",
+            )
+    asked = [_checked(service.settings, request, str(n)) for n, request in enumerate(requests)]
+    return _answers(service, asked, actor)
+
+
+def _checked(settings: Settings, request: RescueRequest, place: str) -> _Asked:
+    with _naming(place):
+        hashes = questions.hashes(settings, request)
+        return _Asked(details.located(request, settings.country), hashes, place)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except GleanerError as error:
+        if place:
+            error.args = (f"Item {place}, counted from 0: {error} Nothing was stored.",)
+            error.field = f"{place}.{error.field}" if error.field else place
+        raise
+
+
+def _answers(service: Service, asked: list[_Asked], actor: str | None) -> list[Recommendation]:
+    settings = service.settings
     with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
         with service.state.for_deciding() as (state, connection):
-            story = stories.find(connection, request.rescue_id)
-            if earlier := _repeat(settings, state, connection, story, request, hashes):
-                return earlier
-            question = questions.question(settings, connection, request, story)
-        answer = choose(service, state, question)
+            given, fresh = _read(settings, state, connection, asked)
+        if not fresh:
+            return list(given.values())
+        decided = choose_together(service, state, list(fresh.values()))
         with service.database.write() as write:
             if write.revision != state.revision + 1:  # someone else wrote meanwhile
                 state = service.state.caught_up(write.connection, uncommitted=1)
-                before, story = story, stories.find(write.connection, request.rescue_id)
-                if earlier := _repeat(settings, state, write.connection, story, request, hashes):
-                    return earlier
-                allowed = eligibility(state, question, as_sent(settings, state, question)).allowed
-                listed = [pick.volunteer for pick in (*answer.picks, *answer.phone)]
-                if story != before or not allowed[listed].all():
-                    question = questions.question(settings, write.connection, request, story)
-                    answer = choose(service, state, question)
-            answer = replace(answer, request_hash=hashes[0], nameless_hash=hashes[1])
-            rescue = _record(write, question, answer)
-            _record_lists(write, state.directory, question, rescue.story)
-            if actor:
-                audit.note(write, actor, "ask wave", rescue=request.rescue_id, wave=question.wave)
-        service.state.follow(write.revision, rescue)
-        return views.recommendation(answer, request.rescue_id, state.directory.ids)
+                given, again = _read(settings, state, write.connection, asked)
+                if not _still_hold(settings, state, fresh, again, decided):
+                    fresh, decided = again, choose_together(service, state, list(again.values()))
+            saved = []
+            for (position, question), answer in zip(fresh.items(), decided, strict=True):
+                rescue_id, (whole, nameless) = question.request.rescue_id, asked[position].hashes
+                hashed = replace(answer, request_hash=whole, nameless_hash=nameless)
+                saved.append(_record(write, question, hashed))
+                _record_lists(write, state.directory, question, saved[-1].story)
+                if actor:
+                    audit.note(write, actor, "ask wave", rescue=rescue_id, wave=question.wave)
+                given[position] = views.recommendation(answer, rescue_id, state.directory.ids)
+        service.state.follow(write.revision, *saved)
+        return [given[position] for position in range(len(asked))]
+
+
+def _read(
+    settings: Settings, state: State, connection: Connection, asked: list[_Asked]
+) -> tuple[dict[int, Recommendation], dict[int, Question]]:
+    """By position: the answers that were given before, and the questions that are new."""
+    given, fresh = {}, {}
+    for position, (request, hashes, place) in enumerate(asked):
+        story = stories.find(connection, request.rescue_id)
+        with _naming(place):
+            if earlier := _repeat(settings, state, connection, story, request, hashes):
+                given[position] = earlier
+            else:
+                fresh[position] = questions.question(settings, connection, request, story)
+    return given, fresh
+
+
+def _still_hold(
+    settings: Settings,
+    state: State,
+    before: dict[int, Question],
+    now: dict[int, Question],
+    decided: list[Answer],
+) -> bool:
+    if {n: q.before for n, q in before.items()} != {n: q.before for n, q in now.items()}:
+        return False
+    for turn, (question, answer) in enumerate(zip(before.values(), decided, strict=True)):
+        unsaved = [earlier.wave for earlier in decided[:turn]]
+        pool = eligibility(state, question, as_sent(settings, state, question), unsaved)
+        if not pool.allowed[[pick.volunteer for pick in (*answer.picks, *answer.phone)]].all():
+            return False
+    return True
 
 
 def next_request(state: State, connection: Connection, story: Story, wave: object) -> RescueRequest:

@@ -1,6 +1,7 @@
 """Sets the terms of one wave: alone, or as the first of a plan that runs to the pickup."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ml.records import DAY
 from ml.terms import Terms, one_wave, planned
 from ml.waves import PHONE_SECONDS, Timing
 
-_AMPLE = 2 * 3600  # seconds; with this long to go, the aim is a driver by the pickup's start
+_AMPLE = timedelta(hours=2)  # with this long to go, the phone list comes before the pickup starts
 
 
 def terms_for(
@@ -29,10 +30,14 @@ def terms_for(
     mode: Mode,
     rng: np.random.Generator,
 ) -> Terms:
-    if (deadline := _deadline(question)) is None:
+    if (timing := _timing(settings, state, question, pool)) is None:
         forecast = forecast.without(np.array(pool.passed)) if pool.passed else forecast
         return one_wave(forecast, pool.eligible, question.k, rng)
-    terms = _planned(settings, state, question, pool, forecast, deadline, rng)
+    standing, later = question.rescue.standing, np.flatnonzero(pool.allowed_later)
+    # Those who have answered are out of the running. The others may yet answer.
+    forecast = forecast.without(np.array([*standing.claimers, *standing.refusers], int))
+    costs = state.ball.belief(len(state.directory)).mean
+    terms = planned(forecast, pool.eligible, later, question.k, timing, costs, rng)
     if mode == "live":
         return terms
     # The charity's own rule usually ends the rescue before a second wave, so a plan's short first
@@ -41,17 +46,13 @@ def terms_for(
     return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
 
 
-def _planned(
-    settings: Settings,
-    state: State,
-    question: Question,
-    pool: Eligibility,
-    forecast: Forecast,
-    deadline: float,
-    rng: np.random.Generator,
-) -> Terms:
-    standing = question.rescue.standing
-    # Those who have answered are out of the running. The others may yet answer.
+def _timing(
+    settings: Settings, state: State, question: Question, pool: Eligibility
+) -> Timing | None:
+    """None for a pickup with no end, which gets no plan."""
+    standing, details = question.rescue.standing, question.rescue.standing.details
+    if details.pickup_end is None:
+        return None
     answered = {*standing.claimers, *standing.refusers}
     silent = {
         volunteer: wave.sent_at.timestamp()
@@ -71,41 +72,26 @@ def _planned(
             barred |= (local // DAY == clock.local_day(now, zone))[:, None] & (pool.slots[who] <= 0)
         return ~barred
 
-    timing = Timing(
+    sent = len(question.rescue.story.waves)
+    left = min((details.max_waves or MOST_WAVES) - sent, MOST_WAVES + 1 - question.wave)
+    return Timing(
         now,
-        deadline,
+        details.pickup_end.timestamp(),
+        clock.offset_seconds(now, zone),
         drivers=standing.drivers_missing,
-        waves_left=_waves_left(question),
+        waves_sent=sent,
+        most_waves=max(left, 1),
         asked=np.array(list(silent), int),
         asked_at=np.array(list(silent.values())),
         reachable=reachable,
     )
-    forecast, later = (
-        forecast.without(np.array(list(answered), int)),
-        np.flatnonzero(pool.allowed_later),
-    )
-    costs = state.ball.belief(len(directory)).mean
-    return planned(forecast, pool.eligible, later, question.k, timing, costs, rng)
-
-
-def _waves_left(question: Question) -> int:
-    """This one included."""
-    allowed = (question.rescue.standing.details.max_waves or MOST_WAVES) - len(
-        question.rescue.story.waves
-    )
-    return max(min(allowed, MOST_WAVES + 1 - question.wave), 1)
 
 
 def time_to_phone(question: Question, terms: Terms) -> bool:
     """Whether the next wave would come too late for a dispatcher to use the phone list."""
-    deadline = _deadline(question)
-    return deadline is not None and (terms.next_at or deadline) > deadline - PHONE_SECONDS
-
-
-def _deadline(question: Question) -> float | None:
     details = question.rescue.standing.details
-    if details.pickup_end is None:
-        return None
-    start = details.pickup_start
-    ample = start is not None and (start - question.sent_at).total_seconds() > _AMPLE
-    return (start if start and ample else details.pickup_end).timestamp()
+    start, end = details.pickup_start, details.pickup_end
+    if end is None:
+        return False
+    deadline = (start if start and start - question.sent_at > _AMPLE else end).timestamp()
+    return (terms.next_at or deadline) > deadline - PHONE_SECONDS

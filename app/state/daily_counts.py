@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import chain
 from zoneinfo import ZoneInfo
 
@@ -23,12 +24,15 @@ class DailyCounts:
             del self._sent[day][rescue]
         by_day: dict[int, tuple[int, ...]] = {}
         for wave in reach:
-            day = clock.local_day(wave.sent_at.timestamp(), self._zone)
+            day = self.day_of(wave.sent_at)
             by_day[day] = by_day.get(day, ()) + wave.slots_used
         for day, who in by_day.items():
             self._sent[day][rescue] = who
         if by_day:
             self._days_of[rescue] = tuple(by_day)
+
+    def day_of(self, moment: datetime) -> int:
+        return clock.local_day(moment.timestamp(), self._zone)
 
     def on(self, day: int, volunteers: int) -> Ints:
         sent = np.fromiter(chain.from_iterable(self._sent.get(day, {}).values()), np.intp)

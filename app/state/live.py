@@ -40,7 +40,7 @@ class LiveState:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database
         self._state = State(settings)
-        self._own: deque[tuple[int, Folded]] = deque(maxlen=100)
+        self._own: deque[tuple[int, tuple[Folded, ...]]] = deque(maxlen=100)
         self._follower: threading.Thread | None = None
         self._stopping = threading.Event()
         self.lock = _Lock()  # take it before a write transaction, never inside one
@@ -73,9 +73,9 @@ class LiveState:
             state.later.clear(connection)
         return state
 
-    def follow(self, revision: int, rescue: Folded) -> None:
-        """Notes this process's write, of one rescue and nothing else, to save reading it back."""
-        self._own.append((revision, rescue))
+    def follow(self, revision: int, *rescues: Folded) -> None:
+        """Notes this process's write, of these rescues and no more, to save reading it back."""
+        self._own.append((revision, rescues))
 
     def prepare(self) -> None:
         """Catches up and solves the ball now, so that the next rescue need not wait for it."""
@@ -103,9 +103,9 @@ class LiveState:
         if stored.revision < state.revision or (stored.restored_revision or -1) > state.revision:
             state = self._state = State(self._settings)
         while self._own:
-            revision, rescue = self._own.popleft()
+            revision, rescues = self._own.popleft()
             if state.revision + 1 == revision <= stored.revision:
-                state.absorb([rescue])
+                state.absorb(rescues)
                 state.ledger = state.ledger._replace(revision=revision)
         if stored.revision != state.revision:
             # Catching up is idempotent, so a failure part-way is made good by the next call.

@@ -8,6 +8,7 @@ from app.record.appending import Folded
 from app.settings import Settings
 from app.state.bookings import Bookings
 from app.state.daily_counts import DailyCounts
+from ml.answers.model import AnswerModel
 from ml.attention.notices import Notices
 from ml.costs.ball import ConfidenceBall
 from ml.history import History
@@ -20,6 +21,7 @@ class Recent:
     def __init__(self, settings: Settings, for_a_job: bool) -> None:
         self._prices, self._for_a_job = settings.prices, for_a_job
         self.history, self.ball = History(notices=Notices()), ConfidenceBall()
+        self.answers = AnswerModel()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
         self.for_training: dict[int, tuple[Rescue, list[Outcome]]] = {}  # only a job keeps these
         self._waves_in_ball: dict[int, tuple[int, ...]] = {}  # by rescue
@@ -30,7 +32,8 @@ class Recent:
         outcomes = []
         for folded, rescue in rescues:
             number, standing = folded.story.number, folded.standing
-            sent = ml_inputs.sendings(folded.story, standing)
+            sent = ml_inputs.sendings(standing)
+            self.answers.put(number, ml_inputs.asking(folded.story, standing, rescue, sent))
             self.history.notices.put(number, rescue, sent, standing.outcome == "unclaimed")
             outcomes += (own := ml_inputs.outcomes(folded.story, standing, rescue, sent))
             evidence = dict(ml_inputs.evidence(standing, self._prices))
@@ -48,6 +51,7 @@ class Recent:
         for number in numbers:
             self._forget_evidence(number, kept=())
             self.history.notices.discard(number)
+            self.answers.put(number, None)
             self.daily_counts.put(number, ())
             self.bookings.put(number, None)
 

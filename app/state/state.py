@@ -21,11 +21,9 @@ from app.state.overview import Overview
 from app.state.recent import Recent
 from app.storage import tables
 from app.storage.database import Database
-from ml.arrays import Bools, Floats
-from ml.attention.model import Attention
+from ml.arrays import Floats
 from ml.caps.planning import Plan
 from ml.claims.forecast import ClaimModel
-from ml.claims.network import SoftmaxEnsemble
 from ml.costs.noise import Noise
 from ml.records import Outcome, Rescue
 from ml.weather import Weather
@@ -43,7 +41,7 @@ class State:
         self.ledger = Ledger()
         self.directory, self.weather = Directory(settings.max_per_day, self._zone), Weather()
         self._recent = recent = Recent(settings, for_a_job)
-        self.history, self.ball = recent.history, recent.ball
+        self.history, self.ball, self.answers = recent.history, recent.ball, recent.answers
         self.daily_counts, self.bookings = recent.daily_counts, recent.bookings
         self._use(Overview(self._zone))
         self.model: ClaimModel | None = None
@@ -64,15 +62,6 @@ class State:
     @property
     def outcomes(self) -> list[Outcome]:
         return [outcome for _, own in self._recent.for_training.values() for outcome in own]
-
-    def rested(self, at: float) -> Bools:
-        """Who has been asked enough lately to have lost half their attention."""
-        size = len(self.directory)
-        if not isinstance(self.model, SoftmaxEnsemble):
-            return np.zeros(size, bool)
-        attention = Attention.of(self.model.attention.tolist())
-        loads = self.history.notices.loads(at, size)
-        return attention.paid(loads) < attention.paid(0 * loads) / 2
 
     def catch_up(self, connection: Connection, stored: Ledger) -> None:
         """Takes in the roster, weather and model, and adds the rescues to the backlogs."""

@@ -236,7 +236,7 @@ picks = _part_of_a_rescue(
     _required("uncertainty", Double),
     _required("price", Double),
     _required("reasons", Json),
-    Column("added", Double),  # to the chance of a claim; null where notifying had no known effect
+    Column("added", Double),  # to the chance of a claim; only older releases wrote or read it
     ForeignKeyConstraint(["rescue", "wave"], ["waves.rescue", "waves.wave"]),
 )
 

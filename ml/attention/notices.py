@@ -13,7 +13,6 @@ from ml.records import DAY, Outcome, Rescue, Sending
 # A load is notifications, faded over each of these days. The last counts the newest one alone.
 LOAD_DAYS = np.array([0.1, 0.4, 2.0, 7.0, 1.0])
 EXPOSURES = 8  # columns of `exposure`
-_WORTH_DAYS = 10.0
 _SETTLED = 0.25 * DAY  # a notification younger than this may yet be answered
 _MOST_READ = 60_000  # notifications, for one rescue
 
@@ -53,17 +52,6 @@ class Notices:
         loads[:, -1] = 0
         np.maximum.at(loads[:, -1], who, np.repeat(faded[:, -1], self._sent.sizes(rows)))
         return loads
-
-    def lately(self, at: float, volunteers: int) -> tuple[Floats, Floats]:
-        """For each volunteer, a day's notifications, and the claims that those added."""
-        rows = self._window(at - 4 * _WORTH_DAYS * DAY, at)
-        fade = np.exp((self._sent.facts[rows, AT] - at) / DAY / _WORTH_DAYS) / _WORTH_DAYS
-        people, each = self._sent.people(rows), np.repeat(fade, self._sent.sizes(rows))
-        who = self._sent.who[people]
-        asked, added = (
-            np.bincount(who, w, volunteers) for w in (each, each * self._sent.gains[people])
-        )
-        return asked.astype(float), added.astype(float)
 
     def exposure(self, rescue: Rescue, short: Ints, last_claims: Floats, volunteers: int) -> Floats:
         """(EXPOSURES, s): how often each was asked about rescues like this one.

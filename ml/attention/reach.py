@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ml.answers.delay import Delay
 from ml.arrays import NO_ONE, Floats, Ints
-from ml.attention.model import Delay
 from ml.attention.notices import LOAD_DAYS, Notices
 from ml.records import DAY, Outcome
 
-_PRIOR_CLAIMS = 8  # what the prior delay is worth
+_PRIOR, _PRIOR_CLAIMS = Delay(600, 1.2), 8  # and what it is worth
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def waits(outcomes: Sequence[Outcome]) -> Floats:
 
 def first_guess(outcomes: Sequence[Outcome]) -> Delay:
     """From the claims alone, so it is too quick: a slow answer loses to a fast one."""
-    logs, prior = np.log(waits(outcomes)), Delay()
+    logs, prior = np.log(waits(outcomes)), _PRIOR
     logs = logs[~np.isnan(logs)]
     weight = len(logs) + _PRIOR_CLAIMS
     centre = (logs.sum() + _PRIOR_CLAIMS * math.log(prior.median)) / weight

@@ -17,7 +17,7 @@ class SentWaves:
         self.count = 0
         self.facts, self._keys = np.zeros((0, 8)), np.zeros(0, np.int64)  # by wave
         self.starts = np.zeros(1, np.int64)  # of each wave's people, and the end of the last
-        self.who, self.gains = np.zeros(0, np.int32), np.zeros(0, np.float32)
+        self.who = np.zeros(0, np.int32)
         self._first_at: dict[int, float] = {}  # by key, for the rescues in the arrays
         self._added: dict[int, tuple[tuple[float, ...], Sequence[Sending]]] = {}
         self._removed: dict[int, float] = {}
@@ -66,11 +66,8 @@ class SentWaves:
         sizes = [len(sending.volunteers) for sending in sent]
         self.starts[rows.start + 1 : end + 1] = self.starts[rows.start] + np.cumsum(sizes)
         people = self.people(rows)
-        self.who, self.gains = grown(self.who, people.stop), grown(self.gains, people.stop)
+        self.who = grown(self.who, people.stop)
         self.who[people] = np.concatenate([sending.volunteers for sending in sent])
-        self.gains[people] = np.concatenate(
-            [np.zeros(len(s.volunteers)) if s.gains is None else s.gains for s in sent]
-        )
         self.count = end
 
     def _rearrange(self, tail: slice, order: Ints) -> None:
@@ -81,5 +78,5 @@ class SentWaves:
         self.starts[rows.start + 1 : rows.stop + 1] = self.starts[rows.start] + sizes.cumsum()
         people = self.people(rows)
         moved = np.arange(people.start, people.stop) + (sources - self.starts[rows]).repeat(sizes)
-        self.who[people], self.gains[people] = self.who[moved], self.gains[moved]
+        self.who[people] = self.who[moved]
         self.count = rows.stop

@@ -7,10 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ml.arrays import Floats, Ints
-from ml.attention.model import Delay
+from ml.answers.delay import Delay
 from ml.attention.notices import LOAD_DAYS
-from ml.attention.reach import Reach, reach
+from ml.attention.reach import reach
 from ml.claims.features import SHORTLIST, features
 from ml.claims.forecast import STRANGERS
 from ml.claims.network import outside_weight
@@ -20,20 +19,9 @@ from ml.roster import Roster
 
 
 @dataclass(frozen=True)
-class Notified:
-    """Whom one rescue reached, and where each stands in its example."""
-
-    reach: Reach
-    columns: Ints  # a shortlist column, or S for an outsider
-    shares: Floats  # of that column's weight
-    usual_load: Floats
-
-
-@dataclass(frozen=True)
 class Examples:
     """N rescues and S shortlist columns. A column S, where there is one, is all the outsiders."""
 
-    notified: dict[int, Notified]  # by row, where on record
     values: Tensor  # (N, S, F), half precision
     context: Tensor  # (N, C)
     padding: Tensor  # (N, S)
@@ -55,7 +43,7 @@ def examples(
     padding, label = np.ones((count, width), bool), np.zeros(count, np.int64)
     outside, on_record, browsed = np.zeros((3, count), np.float32)
     reached = np.zeros((count, width + 1, 2), np.float32)
-    log_loads, notified = np.zeros((count, width + 1, len(LOAD_DAYS)), np.float32), {}
+    log_loads = np.zeros((count, width + 1, len(LOAD_DAYS)), np.float32)
     for row, outcome in enumerate(outcomes):
         seen = features(history, roster, outcome.rescue)
         size = len(seen.volunteers)
@@ -72,7 +60,5 @@ def examples(
         on_record[row], browsed[row] = 1, found.browsed
         np.add.at(reached[row], theirs, shares[:, None] * np.stack([found.spent, found.left], 1))
         log_loads[row, theirs] = np.log1p(found.loads)
-        usual = np.log1p(np.append(seen.facts["asked"], np.zeros(width + 1 - size))[theirs])
-        notified[row] = Notified(found, theirs, shares, usual)
     parts = (values, context, padding, outside, label, on_record, reached, log_loads, browsed)
-    return Examples(notified, *map(torch.from_numpy, parts))
+    return Examples(*map(torch.from_numpy, parts))

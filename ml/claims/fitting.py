@@ -10,12 +10,11 @@ from torch import Tensor
 from torch.optim import AdamW
 
 from ml.arrays import Ints
-from ml.attention.fitting import Case, fit_attention, outcome_loss
-from ml.attention.model import Attention, Delay
 from ml.attention.reach import first_guess
 from ml.claims.blending import fit_blend
 from ml.claims.examples import Examples, examples
 from ml.claims.features import FIRST_SHIFT, FIRST_SLOT
+from ml.claims.likelihood import outcome_loss
 from ml.claims.network import MEMBERS, SoftmaxEnsemble, blend_columns
 from ml.history import History
 from ml.records import Outcome
@@ -39,7 +38,6 @@ DIVERGED = "Training diverged, so no model was stored. Retrain to try again."
 _CATCH_UP_PASSES = 2
 _LAST_PASSES = 2  # on a long log, with no fold left out
 _MOST_BLENDED = 1_000  # the newest rescues, from which the blend is fitted
-_MOST_CASES = 4_000  # the newest rescues, from which attention is fitted
 
 
 class TrainingError(ValueError):
@@ -72,7 +70,6 @@ class Fitting:
         self._noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
         self.model = self._fit()
         self.model.blend = _fit_blend(self.model, data, self._held, self._count)
-        _learn_attention(self.model, data, self._held, outcomes[: self._count], delay)
 
     def caught_up(self) -> SoftmaxEnsemble:
         """Short passes over the newest, among enough older ones that those are not forgotten.
@@ -177,31 +174,6 @@ def _fit_blend(model: SoftmaxEnsemble, data: Examples, held: Tensor, count: int)
     return torch.from_numpy(found).float()
 
 
-def _learn_attention(
-    model: SoftmaxEnsemble, data: Examples, held: Tensor, outcomes: Sequence[Outcome], delay: Delay
-) -> None:
-    """From each rescue's willingness as the member that never trained on it sees it."""
-    cases, width = [], data.values.shape[1]
-    known = [row for row in data.notified if row < len(outcomes)]
-    recorded = torch.tensor(known[-_MOST_CASES:], dtype=torch.long)
-    if not (data.label[recorded] > width).any():  # all were claimed, so asking had nothing to add
-        recorded = recorded[:0]
-    for rows in recorded.split(4 * _BATCH) if len(recorded) else ():
-        scores, nobody, beyond = _out_of_fold(model, data, held, rows)
-        scores = model.blended(scores, data.values[rows])
-        logits = torch.cat([scores, beyond[:, None]], 1).double()
-        odds, weights = (nobody - logits.logsumexp(1)).tolist(), logits.softmax(1).numpy()
-        for row, each, log_odds in zip(rows.tolist(), weights, odds, strict=True):
-            told, claimer = data.notified[row], min(int(data.label[row]), width)
-            willingness = each[told.columns] * told.shares
-            theirs = willingness[told.reach.who == outcomes[row].claimer].sum() or each[claimer]
-            cases.append(
-                Case(outcomes[row], told.reach, willingness, told.usual_load, theirs, log_odds)
-            )
-    attention = fit_attention(cases, delay) or Attention(delay=delay)
-    model.attention = torch.tensor(attention.numbers(), dtype=torch.float64)
-
-
 def _standardise(model: SoftmaxEnsemble, data: Examples, count: int) -> None:
     step, context = max(1, count // 1000), data.context[:count]
     values = data.values[:count:step][~data.padding[:count:step]].float()
@@ -241,7 +213,7 @@ def _losses(model: SoftmaxEnsemble, data: Examples, rows: Tensor, noise: torch.G
     nobody = nobody + model.notice()[0] * data.on_record[rows]
     rates = (torch.cat([scores, beyond[..., None]], 2) - nobody[..., None]).clamp(-40, 30).exp()
     spent, left = torch.zeros_like(rates), rates
-    if data.notified:
+    if data.on_record.any():
         columns = torch.cat([columns, torch.full((len(rows), 1), data.values.shape[1])], 1)
         extra = model.extra(data.log_loads[rows[:, None], columns])
         reached, browsed = data.reached[rows[:, None], columns], data.browsed[rows, None]
@@ -249,7 +221,7 @@ def _losses(model: SoftmaxEnsemble, data: Examples, rows: Tensor, noise: torch.G
         left = rates * (1 - browsed + extra * reached[..., 1]).clamp(min=1e-3)
     label, width = data.label[rows], data.values.shape[1]
     claimers = torch.where(label < width, left[..., 0], left[..., -1])
-    return outcome_loss(spent.sum(2), left.sum(2), claimers, label <= width, torch.ones(()))
+    return outcome_loss(spent.sum(2), left.sum(2), claimers, label <= width)
 
 
 @torch.no_grad()

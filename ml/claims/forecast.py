@@ -2,18 +2,24 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ml.answers.delay import Delay
 from ml.arrays import NO_ONE, Floats, Ints
-from ml.attention.model import Attention, no_offer
 from ml.claims.features import features
 from ml.history import History
 from ml.records import UNCLAIMED, Outcome, Rescue
 from ml.roster import Roster
 
 STRANGERS = 0.005  # starting weight of claimers who are not in the pool
+_Rate = TypeVar("_Rate", float, Floats)
+
+
+def no_offer(rate: _Rate, sharpness: float) -> _Rate:
+    """Where the rate's scale varies between rescues as a Gamma of this shape."""
+    return (1 + rate / sharpness) ** -sharpness
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +33,12 @@ class Forecast:
     exclusive: bool = True  # False: the weights are separate probabilities, as in the paper
     described: Ints = field(default_factory=lambda: NO_ONE)  # whom `facts` speak of, ascending
     facts: dict[str, Floats] = field(default_factory=dict)
-    attention: Attention = Attention()
-    prices: Floats | None = None  # (roster,) the later claims that a notification now would cost
+    # The rest comes from ml.answers.
+    sway: float = 0.0  # how far it matters who is asked, from 0 to 1
+    sharpness: float = 1.0  # large where rescues that look alike are alike; 1 gives a softmax
+    delay: Delay = field(default_factory=Delay)
+    tiring: Floats | None = None  # (roster,) the later claims that a notification now would cost
+    piling: Floats | None = None  # (roster,) the price of having only just been asked
 
     def without(self, passed: Ints) -> "Forecast":
         """The forecast once it is known that these volunteers did not claim."""
@@ -74,7 +84,7 @@ class Forecast:
     def _odds(self, notified: Ints) -> tuple[float, float]:
         """The chance of claiming that a weight of 1 stands for, and the chance that nobody does."""
         total = float(self.weights.sum() + self.raised(notified).sum() + self.strangers)
-        nobody = no_offer(total / max(self.nobody, 1e-300), self.attention.sharpness)
+        nobody = no_offer(total / max(self.nobody, 1e-300), self.sharpness)
         return (1 - nobody) / max(total, 1e-300), nobody
 
 

@@ -4,7 +4,6 @@ Each network learns a correction to the rough weights, so with little data it st
 """
 
 import math
-from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,9 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from ml.arrays import Floats
-from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS
-from ml.attention.prices import lifts_and_prices
 from ml.claims import serving
 from ml.claims.features import BLENDED, Features, features
 from ml.claims.forecast import STRANGERS, Forecast
@@ -48,7 +45,6 @@ class SoftmaxEnsemble(nn.Module):
 
     centre: Tensor
     gain: Tensor
-    attention: Tensor  # Attention.numbers()
     blend: Tensor  # weights on `blend_columns`; all 0 leaves the scores as they are
 
     def __init__(self, inputs: int, context: int, seed: int = 0) -> None:
@@ -62,7 +58,6 @@ class SoftmaxEnsemble(nn.Module):
         wide, narrow = _HIDDEN
         self.register_buffer("centre", torch.zeros(inputs + context))
         self.register_buffer("gain", torch.ones(inputs + context))
-        self.register_buffer("attention", torch.tensor(Attention().numbers(), dtype=torch.float64))
         self.register_buffer("blend", torch.zeros(1 + len(BLENDED)))
         self.first = drawn(inputs, wide, fan_in=inputs + context)
         self.setting = drawn(context, wide, fan_in=4 * (inputs + context))
@@ -109,11 +104,7 @@ class SoftmaxEnsemble(nn.Module):
         return torch.expm1(self.notice()[1])[..., None] * torch.exp(-tired)
 
     def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast:
-        forecast = self.read(features(history, roster, rescue))
-        if not (attention := forecast.attention).matters:
-            return forecast
-        lift, prices = lifts_and_prices(attention, history.notices, rescue.at, len(roster))
-        return replace(forecast, lift=lift, prices=prices)
+        return self.read(features(history, roster, rescue))
 
     def read(self, seen: Features) -> Forecast:
         if not len(seen.volunteers):
@@ -127,20 +118,16 @@ class SoftmaxEnsemble(nn.Module):
         levels[:, :2] += ends
         nobody, beyond, shift, lift = (levels.sum(0) / len(levels)).tolist()
         beyond += math.log((outside + STRANGERS) / max(1 - outside, 0.01))
-        attention = Attention.of(arrays["attention"].tolist())
-        everyone = math.log1p(math.exp(beyond))  # the log of all weights together
-        odds = nobody + float(seen.context[0]) + shift - everyone
         share = math.exp(beyond) / (outside + STRANGERS)
         weights = seen.rough * share
         weights[seen.volunteers] = np.exp(scores, dtype=float).sum(0) / len(scores)
         return Forecast(
             weights,
-            nobody=math.exp(attention.nobody_shift + attention.nobody_scale * odds + everyone),
+            nobody=math.exp(nobody + float(seen.context[0]) + shift),
             strangers=share * STRANGERS,
             lift=math.exp(max(lift, 0.0)),  # a notification is taken never to put someone off
             described=seen.volunteers,
             facts=seen.facts,
-            attention=attention,
         )
 
     def _arrays(self) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from ml.history import History
 from ml.progress import unwatched
 from ml.records import UNCLAIMED, Rescue
 from ml.replay.capped import Capped
+from ml.replay.coordinator import COORDINATOR, Rule
 from ml.replay.dispatchers import Gleaner
 from ml.replay.log import Learning, Log
 from ml.replay.regulars import REGULARS, regulars
@@ -80,6 +81,7 @@ def backtest(
         forecast, km = ours.forecast(rescue), roster.distances(rescue.donor.point)[eligible]
         chosen = gleaner.pick(forecast, rescue, eligible)
         rankings = {GLEANER: chosen, **_rules(ours.history, rescue, eligible, km, len(roster))}
+        rankings[COORDINATOR] = Rule().ranked(ours.history, roster, rescue, eligible)
         if theirs:
             rankings[_RECIPE] = _best(eligible, theirs.forecast(rescue).weights[eligible])
         rankings[_RANDOM] = _best(eligible, rng.random(len(roster))[eligible])

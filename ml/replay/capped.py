@@ -7,7 +7,7 @@ from ml.caps.planning import Plan, demand_of, plan, recent_days
 from ml.caps.sharing import seat_prices
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.costs.ball import Evidence
-from ml.records import Rescue, Sending
+from ml.records import Rescue
 from ml.replay.dispatchers import Gleaner
 from ml.replay.log import Learning
 from ml.roster import Roster
@@ -41,10 +41,6 @@ class Capped:
             self._planned_on, self._plan = rescue.day, self._replan(rescue, eligible)
         prices = self._plan.prices(rescue.hour, self._slots) if self._plan else self._flat or 0.0
         return self._gleaner.pick(forecast, rescue, eligible[self._slots[eligible] > 0], prices)
-
-    @property
-    def latest(self) -> Sending:
-        return self._gleaner.latest
 
     def learn(self, evidence: Evidence, hit: bool) -> None:
         self._slots[evidence.notified] -= 1

@@ -10,7 +10,7 @@ from ml.claims.forecast import Forecast
 from ml.costs.ball import ConfidenceBall, Evidence
 from ml.paper.learners import Balls
 from ml.paper.schedules import shrinking
-from ml.records import Rescue, Sending
+from ml.records import Rescue
 from ml.roster import Roster
 from ml.step.problem import Problem
 from ml.step.solve import solve
@@ -50,16 +50,15 @@ class Gleaner:
         self, forecast: Forecast, rescue: Rescue, eligible: Ints, prices: Floats | float = 0.0
     ) -> Ints:
         terms = one_wave(forecast, eligible, self._k, self.rng)
-        return self.send(terms, rescue, eligible, prices).volunteers
+        return self.send(terms, rescue, eligible, prices)
 
     def send(
         self, terms: Terms, rescue: Rescue, eligible: Ints, prices: Floats | float = 0.0
-    ) -> Sending:
-        """The wave is also kept as `latest`, since its gains set later prices."""
+    ) -> Ints:
         forecast, belief = terms.forecast, self.ball.belief(len(self._roster))
         bonus = policy.welcome(forecast, eligible, self._roster.joined, self.notices, rescue.at)
         known = prices - bonus + (0 if terms.prices is None else terms.prices)
-        chosen = policy.decide(
+        return policy.decide(
             forecast,
             belief,
             eligible,
@@ -68,10 +67,6 @@ class Gleaner:
             prices=known,
             gains=terms.gains,
         ).chosen
-        self.latest = Sending(
-            rescue.at, chosen, None if terms.added is None else terms.added[chosen]
-        )
-        return self.latest
 
     def learn(self, evidence: Evidence, hit: bool) -> None:
         self.ball.record(self._rescues, evidence)

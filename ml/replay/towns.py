@@ -1,151 +1,186 @@
 """Runs a way of notifying in a made-up town, with no database."""
 
-import heapq
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ml.arrays import NO_ONE, Ints, largest
+from ml import sharing
+from ml.answers.blending import informed
+from ml.answers.model import AnswerModel
+from ml.arrays import NO_ONE, Ints
 from ml.costs.ball import Evidence
-from ml.records import UNCLAIMED, Outcome, Rescue, Sending
+from ml.records import DAY, UNCLAIMED, Asking, Outcome, Sending
 from ml.replay.dispatchers import Gleaner
 from ml.replay.log import Learning
-from ml.terms import one_wave, planned
+from ml.roster import Roster
+from ml.terms import Terms, one_wave, planned
 from ml.waves import Timing
+from ml.worlds.clock import Clock, Desk, News, Wave
 from ml.worlds.costs import COMPLAINT
 from ml.worlds.town import Posting, Town
 
-THREE_TENS = ((10, 10, 10), 1800.0)  # sizes, and the seconds between waves
-LADDER = ((2, 2, 3, 3, 4, 4, 5, 7), 900.0)
-ONE_WAVE = ((10,), 0.0)
-Ladder = tuple[tuple[int, ...], float]
-
-
-@dataclass
-class Open:
-    key: int
-    posting: Posting
-    sent: list[Sending] = field(default_factory=list)
-    complaining: list[int] = field(default_factory=list)
-
-    @property
-    def asked(self) -> Ints:
-        return np.concatenate([NO_ONE, *(sending.volunteers for sending in self.sent)])
+DAYS_BEFORE = 45
 
 
 @dataclass(frozen=True)
 class Result:
-    claimed: float  # the share of rescues
+    claimed: float  # the share of rescues that had a driver in the end
     asked: float  # people a rescue
-    busiest: float  # the share of rescues that the most-asked volunteer was asked about
-    complaints: float  # for each 100 rescues
+    minutes: float  # the median, from posting to the first yes
+    promised: float  # at the first wave, less `claimed`
+    piled: float  # the share of messages within a minute of another to the same person
+    busiest: float  # the most-asked volunteer's messages a day
     kept: float  # the share of volunteers who have not muted the app
 
 
-class Run:
-    """A policy gives the wave to send now, and the time of the next if there is to be one."""
+class FiveMiles:
+    """Asks everyone within five miles, once."""
 
-    def __init__(self, town: Town, every: int = 250) -> None:
-        self.town, self.roster = town, town.city.roster
-        self.learning, self.gleaner = Learning(self.roster, [], every=every), Gleaner(self.roster)
-        self._day = self._count = 0
+    def __init__(self, town: Town) -> None:
+        self._town = town
 
-    def live(self, policy: "Policy", days: int) -> Result:
-        queue: list[tuple[float, int, Open]] = []
-        for self._day in range(self._day + 1, self._day + days + 1):  # noqa: B020
-            for rescue in self.town.city.rescues(self._day - 1):
-                self._count += 1
-                queue.append((rescue.at, self._count, Open(self._count, self.town.post(rescue))))
-        ended, notices = [], np.zeros(len(self.roster))
-        complaints = 0
-        while queue:
-            at, key, rescue_open = heapq.heappop(queue)
-            sending, next_at = policy(self, rescue_open, at)
-            rescue_open.sent.append(sending)
-            rescue_open.complaining += rescue_open.posting.notify(sending.volunteers, at).tolist()
-            notices[sending.volunteers] += 1
-            claimer, claimed_at = rescue_open.posting.claim_by(next_at or np.inf)
-            if claimer == UNCLAIMED and next_at:
-                heapq.heappush(queue, (next_at, key, rescue_open))
-                self.learning.history.notices.put(
-                    key, rescue_open.posting.rescue, rescue_open.sent, False
-                )
-            else:
-                self._close(rescue_open, claimer, claimed_at)
-                ended.append(claimer != UNCLAIMED)
-                complaints += len(rescue_open.complaining)
-        count, kept = len(ended), float(1 - self.town.muted.mean())
-        return Result(
-            sum(ended) / count,
-            notices.sum() / count,
-            notices.max() / count,
-            100 * complaints / count,
-            kept,
-        )
+    def ask(self, due: Sequence[Posting], at: float) -> list[Wave]:
+        return [Wave(self._town.within_five_miles(posting)) for posting in due]
 
-    def eligible(self, rescue_open: Open) -> Ints:
-        present = self.roster.present(rescue_open.posting.rescue.at)
-        present[rescue_open.asked] = False
-        return np.flatnonzero(present)
+    def hear(self, posting: Posting, news: News, volunteer: int, at: float) -> bool:
+        return False
 
-    def _close(self, rescue_open: Open, claimer: int, claimed_at: float | None) -> None:
-        posting, asked, sent = rescue_open.posting, rescue_open.asked, tuple(rescue_open.sent)
-        outcome = Outcome(rescue_open.key, posting.rescue, claimer, claimed_at, asked)
-        self.learning.add(replace(outcome, waves=sent, closes_at=posting.closes_at))
-        costs = dict.fromkeys(rescue_open.complaining, COMPLAINT)
-        self.gleaner.learn(Evidence(asked, None, costs, settled=True), claimer in asked)
+    def close(self, posting: Posting) -> None:
+        """It learns nothing."""
 
 
-Policy = Callable[[Run, Open, float], tuple[Sending, float | None]]
-Picker = Callable[[Run, Open, Rescue, int], Sending]  # the rescue as of now, and the most to ask
+def play(town: Town, desk: Desk, days: range) -> list[Posting]:
+    clock, postings = Clock(town, desk), [p for day in days for p in town.postings(day)]
+    for posting in postings:
+        clock.post(posting)
+    clock.run()
+    return postings
 
 
-def five_miles(run: Run, rescue_open: Open, at: float) -> tuple[Sending, None]:
-    return Sending(at, run.town.city.within_five_miles(rescue_open.posting.rescue)), None
+def past(town: Town) -> list[Outcome]:
+    """What the charity has on record when it starts."""
+    if town.temper.past == "rule":
+        postings = play(town, FiveMiles(town), range(DAYS_BEFORE))
+        return [replace(posting.outcome(), declined=NO_ONE) for posting in postings]
+    sheet = []
+    for day in range(DAYS_BEFORE):
+        for posting in play(town, FiveMiles(town), range(day, day + 1)):
+            sheet.append(Outcome(posting.key, posting.as_of(posting.starts_at), posting.claimer))
+        town.rest()
+    return sheet
 
 
-def on_a_ladder(pick: Picker, ladder: Ladder) -> Policy:
-    def policy(run: Run, rescue_open: Open, at: float) -> tuple[Sending, float | None]:
-        sizes, gap = ladder[0][len(rescue_open.sent) :], ladder[1]
-        return pick(run, rescue_open, _as_of(rescue_open, at), sizes[0]), at + gap if sizes[
-            1:
-        ] else None
-
-    return policy
-
-
-def likeliest(run: Run, rescue_open: Open, rescue: Rescue, size: int) -> Sending:
-    eligible, weights = run.eligible(rescue_open), run.learning.forecast(rescue).weights
-    return Sending(rescue.at, eligible[largest(weights[eligible], size)])
-
-
-def oracle(run: Run, rescue_open: Open, rescue: Rescue, size: int) -> Sending:
-    """It knows everyone's willingness and attention, and asks nobody who would add under 3%."""
-    chances = run.town.willingness(rescue_open.posting.rescue) * run.town.attention(rescue.at)
-    eligible = run.eligible(rescue_open)
-    best = eligible[largest(chances[eligible], size)]
-    added = chances[best] * np.append(1, np.cumprod(1 - chances[best]))[:-1]
-    return Sending(rescue.at, best[added >= (0 if run.town.temper.tiring == "none" else 0.03)])
-
-
-def gleaners(run: Run, rescue_open: Open, rescue: Rescue, size: int) -> Sending:
-    forecast = run.learning.forecast(rescue).without(rescue_open.asked)
-    eligible = run.eligible(rescue_open)
-    return run.gleaner.send(one_wave(forecast, eligible, size, run.gleaner.rng), rescue, eligible)
-
-
-def as_gleaner_plans(run: Run, rescue_open: Open, at: float) -> tuple[Sending, float | None]:
-    rescue, eligible, sent = _as_of(rescue_open, at), run.eligible(rescue_open), rescue_open.sent
-    asked_at = np.repeat([s.at for s in sent], [len(s.volunteers) for s in sent])
-    timing = Timing(
-        at, rescue_open.posting.closes_at, 1, 50 - len(sent), rescue_open.asked, asked_at
+def live(town: Town, desk: Desk, days: int) -> Result:
+    """The days after `past`."""
+    postings = play(town, desk, range(DAYS_BEFORE + 1, DAYS_BEFORE + 1 + days))
+    times = defaultdict(list)
+    for sending in (sending for posting in postings for sending in posting.sent):
+        for volunteer in sending.volunteers.tolist():
+            times[volunteer].append(sending.at)
+    messages = sum(map(len, times.values()))
+    claimed = float(np.mean([posting.claimer != UNCLAIMED for posting in postings]))
+    return Result(
+        claimed,
+        messages / len(postings),
+        float(np.median([min(p.yeses.values()) - p.rescue.at for p in postings if p.yeses])) / 60,
+        float(np.array([posting.promised for posting in postings], float).mean()) - claimed,
+        sum(int((np.diff(sorted(own)) <= 60).sum()) for own in times.values()) / messages,
+        max(map(len, times.values())) / days,
+        float(1 - town.muted.mean()),
     )
-    costs, forecast = run.gleaner.ball.belief(len(run.roster)).mean, run.learning.forecast(rescue)
-    terms = planned(forecast, eligible, eligible, 10, timing, costs, run.gleaner.rng)
-    return run.gleaner.send(terms, rescue, eligible), terms.next_at
 
 
-def _as_of(rescue_open: Open, at: float) -> Rescue:
-    rescue = rescue_open.posting.rescue
-    return replace(rescue, at=at, local_pickup=rescue.at + rescue.utc_offset)
+class GleanersDesk:
+    """The service's policy, with its default settings."""
+
+    def __init__(
+        self,
+        roster: Roster,
+        past: list[Outcome],
+        plans: bool = True,  # False: no pickup_end is given, so there is one wave
+        max_waves: int = 50,
+        assigner: sharing.Assigner | None = None,  # None: rescues are decided in turn
+        every: int = 250,
+    ) -> None:
+        self._roster, self._plans, self._max_waves = roster, plans, max_waves
+        self._assigner = assigner
+        self._learning, self._gleaner = Learning(roster, past, every=every), Gleaner(roster)
+        self.answers = AnswerModel()
+        self._open: set[Posting] = set()
+        for outcome in past:
+            self.answers.put(outcome.key, from_log(outcome))
+
+    def ask(self, due: Sequence[Posting], at: float) -> Iterator[Wave]:
+        costs, kept = self._gleaner.ball.belief(len(self._roster)).mean, [NO_ONE] * len(due)
+        if self._assigner and len(due) > 1:
+            wanted = [sharing.wants(*self._terms(posting, at, NO_ONE), costs) for posting in due]
+            kept = sharing.kept_for_others(wanted, self._assigner, 10)
+        chosen_so_far = NO_ONE
+        for posting, later in zip(due, kept, strict=True):
+            others = np.append(later, chosen_so_far if self._assigner else NO_ONE)
+            terms, eligible = self._terms(posting, at, others)
+            terms = sharing.priced_out(terms, others)
+            chosen = self._gleaner.send(terms, posting.as_of(at), eligible)
+            self._gleaner.notices[chosen] += 1
+            chosen_so_far = np.append(chosen_so_far, chosen)
+            self._open.add(posting)
+            self._tell(posting, (*posting.sent, Sending(at, chosen)))
+            unclaimed = terms.unclaimed or terms.forecast.unclaimed(chosen)
+            yield Wave(chosen, terms.next_at, 1 - unclaimed)
+
+    def hear(self, posting: Posting, news: News, volunteer: int, at: float) -> bool:
+        self._tell(posting, tuple(posting.sent))
+        if news == "yes":
+            self._learning.history.extend([posting.outcome()])
+        has_more = len(posting.sent) < self._max_waves
+        is_refused = news == "no" and posting.is_refused and has_more
+        return self._plans and (news == "drop-out" or is_refused)
+
+    def close(self, posting: Posting) -> None:
+        self._open.discard(posting)
+        self._tell(posting, tuple(posting.sent))
+        self._learning.add(posting.outcome())
+        costs = dict.fromkeys(posting.complaining, COMPLAINT)
+        self._gleaner.learn(Evidence(posting.asked, None, costs, settled=True), False)
+        self._gleaner.notices[posting.asked] -= 1  # they were counted when they were asked
+
+    def _tell(self, posting: Posting, sent: tuple[Sending, ...]) -> None:
+        lost = posting not in self._open and posting.claimer == UNCLAIMED
+        closed_at = posting.claimed_at or posting.ends_at
+        answers = dict(posting.yeses), dict(posting.noes)
+        self.answers.put(posting.key, Asking(posting.rescue, sent, *answers, closed_at, lost))
+        self._learning.history.notices.put(posting.key, posting.rescue, sent, lost)
+
+    def _terms(self, posting: Posting, at: float, others: Ints) -> tuple[Terms, Ints]:
+        rescue, rng = posting.as_of(at), self._gleaner.rng
+        eligible, sway = posting.eligible(self._roster, at), self._plans or self.answers.sway
+        forecast = self._learning.forecast(rescue)
+        if sway:
+            forecast = informed(forecast, self.answers.outlook(self._roster, rescue), sway, others)
+        if not self._plans:
+            return one_wave(forecast, eligible, 10, rng), eligible
+        sent_at = {v: s.at for s in posting.sent for v in s.volunteers.tolist()}
+        answered = np.array([*posting.noes, *posting.yeses], int)
+        silent = {v: sent for v, sent in sent_at.items() if v not in answered}
+        timing = Timing(
+            at,
+            posting.ends_at,
+            rescue.utc_offset,
+            drivers=1,
+            waves_sent=len(posting.sent),
+            most_waves=max(self._max_waves - len(posting.sent), 1),
+            asked=np.array(list(silent), int),
+            asked_at=np.array(list(silent.values())),
+        )
+        costs = self._gleaner.ball.belief(len(self._roster)).mean
+        forecast = forecast.without(answered)
+        return planned(forecast, eligible, eligible, 10, timing, costs, rng), eligible
+
+
+def from_log(outcome: Outcome) -> Asking:
+    lost = outcome.claimer == UNCLAIMED
+    yeses = {} if lost else {outcome.claimer: outcome.claimed_at}
+    closed_at = outcome.claimed_at or outcome.closes_at or outcome.rescue.at + DAY
+    return Asking(outcome.rescue, outcome.sendings, yeses, {}, closed_at, lost)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -70,3 +70,11 @@ class Solution:
 
 # (problem, candidates known to belong in any better set, the best set so far, seconds) → solution
 GapCloser = Callable[[Dense, Ints, Ints, float], Solution]
+
+
+class Wants(NamedTuple):
+    """One rescue's part in an assignment."""
+
+    volunteers: Ints
+    values: Floats  # of asking each, in claims
+    size: int  # the most to ask

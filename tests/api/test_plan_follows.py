@@ -131,7 +131,7 @@ def test_reasons_are_true_of_a_stranger_and_of_a_regular(make_api):
     found = api.recommend(candidates=["v00", "v39"], k=2)["volunteers"]
     reasons = {each["volunteer_id"]: " ".join(each["reasons"]) for each in found}
     assert "little is known" not in reasons["v00"] and "little is known" in reasons["v39"]
-    for n in range(12):
+    for n in range(26):
         [stranger] = api.recommend(f"again{n}", candidates=["v39"])["volunteers"]
         api.feedback(f"again{n}", claimed_by="v01")
     assert stranger["reasons"] == ["no rescue on record yet"]

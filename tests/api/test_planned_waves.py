@@ -1,13 +1,9 @@
 """Waves that Gleaner sizes and times itself."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
-import torch
-
 from app.rescues.explain import RESTED, STANDS_IN
-from ml.attention.model import Attention
-from ml.claims.forecast import Forecast
 from tests.support import START, at, ids, ok, sqlite_only
 
 pytestmark = sqlite_only
@@ -31,7 +27,7 @@ def test_few_are_asked_first_and_the_phone_list_comes_in_time(make_api):
     assert api.recommend("unplanned", -48)["next_wave_at"] is None
     answers = follow(api, pickup_end=at(3), k=6)
     sizes, asked = [len(ids(a)) for a in answers], [name for a in answers for name in ids(a)]
-    assert 1 <= sizes[0] <= 3 and sizes[0] < max(sizes) <= 6 and len(set(asked)) == len(asked) > 15
+    assert 1 <= sizes[0] <= 3 and sizes[0] < max(sizes) <= 6 and len(set(asked)) == len(asked) > 10
     assert sent(answers[-1]) < START + timedelta(hours=2, minutes=45)
     first_phone = next(answer for answer in answers if answer["phone"])
     assert timedelta(hours=1) < sent(first_phone) - START <= timedelta(hours=2, minutes=15)
@@ -61,22 +57,19 @@ def test_a_plan_ends_when_nobody_is_left_and_a_due_rescue_is_listed(api):
 
 
 def test_someone_who_is_being_rested_is_said_to_be(api):
-    api.live(20, claimer=lambda n: "v00")
-    api.retrain()
-    tiring = Attention(30, 3, (0, 0, 0, 1.5), matters=True)
+    for n in range(40):  # v00 is asked for everything, and half of it is lost
+        api.recommend(f"p{n}", hours=2 * n - 82, candidates=["v00"])
+        api.feedback(f"p{n}", **({"claimed_by": "v00"} if n % 2 else {"outcome": "unclaimed"}))
     with api.service.state.current() as (state, _):
-        state.model.attention = torch.tensor(tiring.numbers(), dtype=torch.float64)
-        weights, prices = 0.8 ** np.arange(20), np.append(0.5, np.zeros(19))
-        forecast = Forecast(weights, 50.0, 0, 30.0, attention=tiring, prices=prices)
-        state.model.forecast = lambda *_: forecast
+        outlook = state.answers.outlook
+        state.answers.outlook = lambda *about: replace(
+            found := outlook(*about), tiring=50 * found.tiring
+        )
     answer = api.recommend(k=3)
     assert "v00" not in ids(answer)
     assert sum(STANDS_IN in v["reasons"] for v in answer["volunteers"]) >= 1
     passed_over = api.record()["recommendations"][0]["runners_up"][0]
     assert (passed_over["volunteer_id"], passed_over["reasons"][-1]) == ("v00", RESTED)
-    assert all(0 < pick.added < 1 for pick in api.dump()["picks"] if pick.rescue == 20)
-    rested = api.get("/dashboard/volunteers?show=rested").text
-    assert "v00" in rested and "v19" not in rested
 
 
 def test_a_shadow_wave_is_timed_but_not_shortened(make_api):

@@ -12,15 +12,15 @@ pytestmark = sqlite_only
 def racing(make_api, monkeypatch):
     def start(meanwhile):
         api, other = make_api(max_per_day=1).with_roster(2), make_api(max_per_day=1)
-        choose = recommend.choose
+        choose = recommend.choose_together
 
         def overtaken(*arguments):
-            monkeypatch.setattr(recommend, "choose", choose)
+            monkeypatch.setattr(recommend, "choose_together", choose)
             answer = choose(*arguments)
             meanwhile(other)
             return answer
 
-        monkeypatch.setattr(recommend, "choose", overtaken)
+        monkeypatch.setattr(recommend, "choose_together", overtaken)
         return api
 
     return start

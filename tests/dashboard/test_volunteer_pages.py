@@ -8,7 +8,6 @@ import pytest
 
 from app import clock
 from app.access import keys
-from app.state.state import State
 from app.storage import audit
 from tests.dashboard.test_pages import words
 from tests.support import START, at, ids, ok, sqlite_only
@@ -124,7 +123,8 @@ def test_the_page_bars_exactly_those_whom_a_wave_leaves_out(make_api, monkeypatc
     pages = {volunteer_id: view(api, volunteer_id) for volunteer_id in causes}
     assert [v for v, (_, cause) in causes.items() if cause not in pages[v]] == []
     assert "the charity's cap is 5" in pages["v12"] and "Bothered" not in pages["v12"]
-    monkeypatch.setattr(State, "rested", lambda state, at: np.arange(14) == 12)
+    flags = np.zeros(14, bool), np.arange(14) == 12
+    monkeypatch.setattr("ml.answers.model.AnswerModel.listening", lambda *_: flags)
     assert [v for v in ("v11", "v12") if "Being rested" in view(api, v)] == ["v12"]
     free = {v for v, shown in pages.items() if "Can be asked now" in shown}
     answers = {v: api.recommend(f"only-{v}", 0.5, candidates=[v]) for v in causes}

@@ -1,6 +1,5 @@
-"""What a notification does, learned from towns whose rules are known."""
+"""Loads of notifications, and the terms of a wave, against plain sums and brute force."""
 
-import copy
 import itertools
 import math
 
@@ -8,15 +7,12 @@ import numpy as np
 import pytest
 
 from ml import policy
-from ml.attention.model import Attention
 from ml.attention.notices import LOAD_DAYS, Notices
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Belief
 from ml.records import DAY, Place, Rescue, Sending
-from ml.replay import towns
 from ml.terms import one_wave
 from ml.waves import _too_few
-from ml.worlds.town import Temper, Town
 
 
 def test_loads_equal_a_plain_sum_through_corrections():
@@ -33,14 +29,6 @@ def test_loads_equal_a_plain_sum_through_corrections():
         assert found == pytest.approx([*sums, math.exp(-min(ages, default=99))], abs=1e-9)
 
 
-def test_the_attention_lost_equals_a_fine_sum_over_the_days():
-    attention, days = Attention(9, 2, (0.1, 0.3, 0.5, 0.7)), np.arange(0.005, 60, 0.01)[:, None]
-    load, faded = np.array([1.0, 2, 4, 9, 0]), np.exp(-days / LOAD_DAYS)
-    later = load * faded + 1.5 * LOAD_DAYS * (1 - faded)
-    expected = 0.01 * (1 - attention.paid(later + faded) / attention.paid(later)).sum()
-    assert attention.days_lost(load[None], np.array([1.5]))[0] == pytest.approx(expected, rel=0.05)
-
-
 def test_too_few_offers_agrees_with_drawing_them():
     rng = np.random.default_rng(0)
     offers = rng.poisson(2.5 * rng.gamma(1.5, 1 / 1.5, 200_000))
@@ -51,7 +39,7 @@ def test_too_few_offers_agrees_with_drawing_them():
 
 def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
     monkeypatch.setattr("ml.terms._JITTER", 0)
-    rng, attention, sizes = np.random.default_rng(0), Attention(30, hush=0.5, matters=True), set()
+    rng, sizes = np.random.default_rng(0), set()
     for _ in range(40):
         prices = rng.exponential(0.03, 8)
         forecast = Forecast(
@@ -59,8 +47,9 @@ def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
             8.0,
             0,
             rng.uniform(2, 30, 8),
-            attention=attention,
-            prices=prices,
+            sway=1.0,
+            tiring=prices,
+            piling=0 * prices,
         )
         terms = one_wave(forecast, np.arange(8), 5, rng)
         belief = Belief.certain(np.zeros(8))
@@ -72,27 +61,6 @@ def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
         assert values[0] > max(values) - 0.005
         sizes.add(len(chosen))
     assert len(sizes) > 2
-
-
-def at_random(run, rescue_open, at):
-    return Sending(at, run.gleaner.rng.choice(run.eligible(rescue_open), 12, False)), None
-
-
-@pytest.mark.parametrize("tiring", ["quiet", "none"])
-def test_a_price_is_learned_only_where_people_tire(tiring):
-    temper = Temper(tiring, 0.5, volunteers=40, delay=1500, fresh_unclaimed=0.08)
-    run = towns.Run(Town(temper, seed=3), every=10_000)
-    run.live(at_random, 70)
-    run.learning.forecast(run.learning.outcomes[-1].rescue)  # trains
-    twin = copy.deepcopy(run)
-    result = run.live(towns.on_a_ladder(towns.gleaners, towns.ONE_WAVE), 12)
-    forecast = run.learning.forecast(run.learning.outcomes[-1].rescue)
-    assert forecast.attention.matters and 900 < forecast.attention.delay.median < 2500
-    if tiring == "none":
-        assert forecast.prices is None and result.asked > 9.5
-    else:
-        plain = twin.live(towns.on_a_ladder(towns.likeliest, towns.ONE_WAVE), 12)
-        assert forecast.prices.max() > 0.01 and result.busiest < plain.busiest - 0.1
 
 
 def test_late_and_corrected_waves_give_the_loads_of_a_plain_sum():

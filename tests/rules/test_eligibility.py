@@ -40,6 +40,7 @@ def judge(directory, *parts, others=(), candidates=None, exclude=None):
     question = SimpleNamespace(
         request=SimpleNamespace(candidates=candidates, exclude=exclude),
         rescue=SimpleNamespace(standing=standing(request(), *parts)),
+        is_too_late=False,
     )
     return eligibility(state, question, NOON)
 

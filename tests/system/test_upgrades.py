@@ -82,7 +82,7 @@ def test_the_commands_back_up_and_refuse_a_damaged_file(api, gleaner, tmp_path):
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.stem)
-def test_what_a_release_stored_still_opens_whole(stored, url, make_api, tmp_path):
+def test_what_a_release_stored_still_opens_whole(stored, url, make_api, tmp_path, monkeypatch):
     """On SQLite it is opened in place; on PostgreSQL it is restored."""
     expected = json.loads(stored.with_suffix(".json").read_text())
     if url.startswith("sqlite"):
@@ -97,6 +97,8 @@ def test_what_a_release_stored_still_opens_whole(stored, url, make_api, tmp_path
         assert api.get(f"/dashboard/data/{kind}.csv").content.decode("utf-8-sig") == content
     for path, body, answer in expected.get("repeats", ()):
         assert ok(api.post(path, json=body)) == answer
+    # The figures are the stored model's own, so what was learned from answers is left out.
+    monkeypatch.setattr("ml.answers.model.AnswerModel.sway", 0.0)
     answer = ok(api.post("/recommend", json=expected["request"]))
     assert (answer["model_version"], answer["warnings"]) == (expected["model_version"], [])
     chances = {v["volunteer_id"]: v["claim_probability"] for v in answer["volunteers"]}

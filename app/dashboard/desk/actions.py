@@ -1,5 +1,6 @@
 """What a dispatcher does to a rescue. Each form is safe to send twice, and is audited once."""
 
+import re
 import uuid
 from contextlib import suppress
 from typing import Literal
@@ -16,13 +17,14 @@ from app.dashboard.naming import id_of, volunteer_ids
 from app.dashboard.render import link, redirect
 from app.errors import Conflict, GleanerError, NotFound
 from app.http.guard import Calling, Serving
+from app.limits import LARGEST_BATCH
 from app.record import appending, stories, volunteers
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Story
 from app.record.standing import Standing
 from app.rescues import editing, feedback, undoing
-from app.rescues.recommend import next_request, recommend
+from app.rescues.recommend import next_request, recommend, recommend_together
 from app.rescues.requests import Feedback
 from app.service import Service
 from app.storage import audit
@@ -65,6 +67,27 @@ def next_wave(request: Request, service: Serving, caller: Calling, form: Posted)
             if error.field != "wave":  # else the charity's app has just asked for the same wave
                 raise Conflict("This rescue no longer needs a driver.") from None
     return _answer(request, service, form, "wave")
+
+
+@router.post("/rescues/waves")
+def due_waves(request: Request, service: Serving, caller: Calling, form: Posted) -> Response:
+    """The waves that the page showed as due, less those that have been overtaken since."""
+    boxes = (re.fullmatch("wave-of-([0-9]{1,9})", name) for name in form.values)
+    with form.checked():
+        waves = {int(box[1]): form.number(box[0]) for box in boxes if box}
+        with service.state.for_deciding() as (state, connection):
+            asked = [
+                next_request(state, connection, story, waves[story.number])
+                for story in stories.by_number(connection, list(waves)[:LARGEST_BATCH])
+                if fold(story).outcome is None
+                and all(wave.number < waves[story.number] for wave in story.waves)
+            ]
+        try:
+            recommend_together(service, asked, actor=caller.label)
+        except Conflict:
+            raise Conflict("One of them has just changed, so none was asked. Try again.") from None
+    form.values["action"] = "waves"
+    return today.show(request, service, 1, form) if form.errors else redirect("", done="waves")
 
 
 @router.post("/rescues/record/{news}")

@@ -65,6 +65,11 @@ def _drivers(state: State, connection: Connection, gaps: list[Gap]) -> Iterator[
     if count := int((state.directory.held & state.directory.roster.active).sum()):
         text = f"Gleaner is holding back {counted(count, 'volunteer')} who may have asked to stop."
         yield Item(text, "See who", link("/volunteers", show="held"))
+    directory, now = state.directory, clock.now().timestamp()
+    askable = directory.roster.active & ~directory.stopped & ~directory.paused(now)
+    if count := int((state.answers.listening(directory.roster, now)[0] & askable).sum()):
+        text = f"{counted(count, 'volunteer')} {'have' if count > 1 else 'has'} stopped answering."
+        yield Item(text, "See whom to phone", link("/volunteers", show="silent"))
 
 
 def _rescues(state: State, connection: Connection) -> Iterator[Item]:

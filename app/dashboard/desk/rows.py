@@ -24,6 +24,7 @@ from app.rescues.undoing import can_undo
 from app.settings import Settings
 from app.state import coordinates
 from app.state.state import State
+from ml.records import DAY
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,17 @@ class DeskRow:
     def next_wave(self) -> int | None:
         number = max((wave.number for wave in self.story.waves), default=0) + 1
         return number if number <= MOST_WAVES and self.standing.drivers_missing > 0 else None
+
+    @property
+    def is_due(self) -> bool:
+        """A first wave is due from two days before the pickup."""
+        if self.late or self.standing.outcome or self.next_wave is None:
+            return False
+        if not self.story.waves:
+            window = self.standing.details.window
+            return window is None or window[0] < clock.now().timestamp() + 2 * DAY
+        due, is_live = self.standing.next_wave_at, self.story.waves[-1].mode == "live"
+        return is_live and due is not None and due <= clock.now()
 
     @property
     def said_no(self) -> tuple[int, ...]:

@@ -34,6 +34,7 @@ class Load(NamedTuple):
     never: bool
     costly: bool
     rested: bool
+    silent: bool
 
 
 class Loads:
@@ -50,16 +51,18 @@ class Loads:
         self._paused = directory.paused(now.timestamp())
         self.usual = float(sent[sent > 0].mean()) if sent.any() else 0.0  # among those asked
         resting = self._paused | directory.stopped
+        silent, tired = state.answers.listening(directory.roster, now.timestamp())
         self.groups = {
             "over": (sent >= max(15, 1.5 * self.usual)) & (self.claims < sent / 10),
             "never": directory.roster.active & ~resting & (summaries.sent.counts(size) == 0),
             "costly": belief.mean - self._reach > 0,
             "resting": resting,
             "held": directory.held,
-            "rested": state.rested(latest + 1) & ~resting,
+            "rested": tired & directory.roster.active & ~resting,
+            "silent": silent & directory.roster.active & ~resting,
         }
 
     def of(self, number: int) -> Load:
-        flags = (self.groups[name] for name in ("over", "never", "costly", "rested"))
+        flags = (self.groups[name] for name in ("over", "never", "costly", "rested", "silent"))
         columns = (self.sent, self.claims, self.cost, self._reach, self._paused, *flags)
         return Load(*(column[number].item() for column in columns))

@@ -138,6 +138,11 @@ def _distance(state: State, volunteer: Volunteer, loads: Loads) -> Iterator[Reas
 def _ranking(loads: Loads, number: int, barred: bool) -> Iterator[Reason]:
     """What makes Gleaner prefer them, or others, among those who may be asked."""
     load = loads.of(number)
+    if load.silent:
+        words = (
+            "They have let pass several rescues of the kind that they used to take, with no word"
+        )
+        yield Reason("Stopped answering", f"{words}. Gleaner asks them less. Give them a call.")
     if load.rested:
         words = "They have been asked enough lately to be paying less attention"
         yield Reason("Being rested", f"{words}, so Gleaner prefers others for now.")
@@ -149,7 +154,7 @@ def _ranking(loads: Loads, number: int, barred: bool) -> Iterator[Reason]:
         yield Reason("Over-asked", f"{words} A daily cap would ease that.")
     if load.never:
         yield Reason("Never asked", "No notification to them is on record.")
-    if barred or load.rested or load.costly or load.over or not loads.usual:
+    if barred or load.silent or load.rested or load.costly or load.over or not loads.usual:
         return
     words = (
         f"They were asked about {load.sent:,} of the latest {counted(len(loads.rescues), 'rescue')}"

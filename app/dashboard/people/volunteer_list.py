@@ -19,7 +19,7 @@ from app.state.summaries import Summaries
 from ml.intervals import Z
 
 router = pages(role="dispatcher")
-Show = Literal["all", "over", "never", "costly", "resting", "rested", "held"]
+Show = Literal["all", "over", "never", "costly", "resting", "rested", "silent", "held"]
 
 
 @router.get("/volunteers")

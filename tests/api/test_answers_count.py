@@ -1,0 +1,42 @@
+"""A yes, a no and a silence each count at the next request, with no retraining."""
+
+import pytest
+
+from tests.support import at, sqlite_only
+
+pytestmark = sqlite_only
+
+
+def chance(api, name, hours, day=1):
+    """That v05 says yes."""
+    pickup = {"pickup_start": at(24 * day + 3), "pickup_end": at(24 * day + 4)}
+    answer = api.recommend(name, hours, candidates=["v05"], **pickup)
+    return answer["volunteers"][0]["claim_probability"]
+
+
+@pytest.mark.parametrize("news", ["yes", "no", "silence"])
+def test_an_answer_moves_the_next_chance_on_another_replica(api, make_api, news):
+    other = make_api()
+    before = chance(other, "before", -3, day=8)
+    other.client.delete("/rescues/before").raise_for_status()
+    api.recommend("asked", -5, candidates=["v05"], pickup_start=at(27), pickup_end=at(28))
+    if news != "silence":
+        said = {"claimed_by": "v05"} if news == "yes" else {"declined": ["v05"]}
+        api.feedback("asked", occurred_at=at(-4.5), **said)
+    after = chance(other, "after", -3, day=8)
+    assert after > 1.2 * before if news == "yes" else after < 0.97 * before
+
+
+def test_the_coordinator_hears_who_has_stopped_answering(api):
+    for n in range(60):  # both take every other rescue, until v00 falls silent
+        driver = "v01" if n % 2 or n >= 36 else "v00"
+        for turn, who in enumerate(("v00", "v01")):
+            name, hours = f"p{n}-{turn}", 12 * (n - 60) + turn
+            api.recommend(name, hours, candidates=[who])
+            took = {"claimed_by": who} if who == driver else {"outcome": "unclaimed"}
+            api.feedback(name, **took)
+        if n == 35:
+            assert "stopped answering" not in api.get("/dashboard").text
+    assert "1 volunteer has stopped answering" in api.get("/dashboard").text
+    listed = api.get("/dashboard/volunteers?show=silent").text
+    assert "v00" in listed and "v01" not in listed

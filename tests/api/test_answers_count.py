@@ -40,3 +40,30 @@ def test_the_coordinator_hears_who_has_stopped_answering(api):
     assert "1 volunteer has stopped answering" in api.get("/dashboard").text
     listed = api.get("/dashboard/volunteers?show=silent").text
     assert "v00" in listed and "v01" not in listed
+
+
+def test_odd_records_do_not_stop_a_plan(make_api):
+    api = make_api()
+    assert api.recommend("nobody", -200, pickup_end=at(-190))["volunteers"] == []
+    api.with_roster(6)
+    for n, facts in enumerate(
+        [
+            {"outcome": "cancelled"},
+            {"outcome": "claimed"},
+            {"claimed_by": "v01", "claimed_at": at(-900)},
+            {"claimed_by": "stranger", "claimed_at": at(9000)},
+            {"declined": ["v05", "v02"], "notified": []},
+            {"claimed_by": "v03"},
+        ]
+    ):
+        for hours in (-150, -2):
+            api.recommend(f"r{n}{hours}", hours, donor={"id": "nowhere"}, pickup_end=at(hours + 1))
+            api.feedback(f"r{n}{hours}", **facts)
+    api.client.delete("/volunteers/v03").raise_for_status()
+    for name, more in (
+        ("one", {}),
+        ("far", {"pickup_end": at(9000)}),
+        ("past", {"pickup_end": at(-1)}),
+    ):
+        answer = api.recommend(name, **more)
+        assert answer["volunteers"] and 0 < answer["unclaimed_probability"] < 1

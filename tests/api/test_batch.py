@@ -45,10 +45,10 @@ def test_one_bad_item_stores_nothing(api):
 
 @sqlite_only
 def test_a_daily_cap_holds_across_a_batch(make_api):
-    api = make_api(max_per_day=1).with_roster(5)
+    api = make_api(max_per_day=1).with_roster(3)
     answers = ok(batch(api, [body(f"r{n}", k=3) for n in range(4)]))
     asked = [name for answer in answers for name in ids(answer)]
-    assert len(asked) == len(set(asked)) >= 4
+    assert len(asked) == len(set(asked)) == 3
 
 
 @sqlite_only

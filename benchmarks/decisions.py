@@ -8,9 +8,12 @@ import numpy as np
 from app.commands.terminal import print_table
 from benchmarks.logs import logs_from_arguments
 from ml import intervals
+from ml.arrays import Ints
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Evidence
 from ml.history import History
+from ml.records import Rescue
+from ml.replay.coordinator import COORDINATOR, Rule
 from ml.replay.dispatchers import Dispatcher, Gleaner, PaperProof, PredictOnly
 from ml.replay.log import Log, forecasts
 from ml.replay.regret import true_regret
@@ -32,15 +35,22 @@ def hits(log: Log, along: list[Forecast], dispatcher: Dispatcher) -> tuple[list[
     return found, promised / len(found)
 
 
-def regulars_hits(log: Log) -> list[bool]:
-    history = History(log.history + log.stream)
-    return [o.claimer in regulars(history, o.rescue, log.eligible(o.rescue)) for o in log.stream]
+def simple_hits(log: Log) -> dict[str, list[bool]]:
+    history, rule = History(log.history + log.stream), Rule()
+    lists: dict[str, Callable[[Rescue], Ints]] = {
+        REGULARS: lambda rescue: regulars(history, rescue, log.eligible(rescue)),
+        COORDINATOR: lambda rescue: rule.ranked(history, log.roster, rescue, log.eligible(rescue)),
+    }
+    return {
+        name: [outcome.claimer in ranked(outcome.rescue)[:10] for outcome in log.stream]
+        for name, ranked in lists.items()
+    }
 
 
 def compare_hits(log: Log, ours: list[Forecast], theirs: list[Forecast]) -> None:
     found, promised = hits(log, ours, Gleaner(log.roster))
     rivals = {"Gleaner": found, "The paper's recipe": hits(log, theirs, PredictOnly())[0]}
-    rivals[REGULARS] = regulars_hits(log)
+    rivals |= simple_hits(log)
     if find_spec("lightgbm") and find_spec("vowpalwabbit"):
         from benchmarks.peers import peer_hits
 

@@ -95,7 +95,7 @@ def main() -> None:
         help="each is compared with the first",
     )
     parser.add_argument(
-        "--seeds", nargs="+", type=int, default=range(10, 15), help="0 to 3 were for tuning"
+        "--seeds", nargs="+", type=int, default=range(20, 25), help="0 to 14 were for tuning"
     )
     parser.add_argument("--days", type=int, default=60)
     parser.add_argument("--tune-the-rule", action="store_true")

@@ -84,6 +84,10 @@ class Asking:
     lost: bool = False
 
     @property
+    def first_at(self) -> float:
+        return self.sent[0].at if self.sent else self.rescue.at
+
+    @property
     def last_at(self) -> float:
         return self.sent[-1].at if self.sent else self.rescue.at
 

@@ -1,7 +1,10 @@
-"""Rescues that are due together: who goes to which, before each has its own PROOF step."""
+"""Rescues that are due together: who goes to which, before each has its own PROOF step.
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+Only pickups of one day compete for a person. An offer about another day costs just the message.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -11,7 +14,9 @@ from ml.terms import Terms
 
 Assigner = Callable[[Sequence[Wants], float], list[Ints] | None]
 _CHOICE = 40  # people whom a rescue offers the assignment, beyond its own seats
-_TWICE = 0.25  # in claims, which is more than optimism ever adds
+# A list's later seats add less. Without that, one rescue would take all the likeliest people.
+_TIERS = ((1, 1.0), (3, 0.6), (10**6, 0.3))  # the last seat of each, and its weight
+_NEEDED = 0.5  # a last wave does not go without someone who is this likely to claim
 
 
 def wants(terms: Terms, eligible: Ints, costs: Floats) -> Wants:
@@ -23,20 +28,41 @@ def wants(terms: Terms, eligible: Ints, costs: Floats) -> Wants:
     return Wants(eligible[best], values, terms.size)
 
 
-def kept_for_others(wanted: Sequence[Wants], assigner: Assigner, seconds: float) -> list[Ints]:
-    """For each rescue, the people whom a later one was given. With no assignment, nobody."""
-    given = assigner(wanted, seconds) if len(wanted) > 1 else None
-    return [np.concatenate([NO_ONE, *(given or [])[turn + 1 :]]) for turn in range(len(wanted))]
+def assigned(
+    wanted: Sequence[Wants], days: Sequence[Hashable], assigner: Assigner, seconds: float
+) -> list[Ints]:
+    """Each rescue's people. Nobody is given two of one day. With no assignment, none has any."""
+    codes: dict[Hashable, int] = defaultdict(lambda: len(codes))
+    tiers, owners = [], []
+    for turn, (rescue, day) in enumerate(zip(wanted, days, strict=True)):
+        filled = 0
+        for last, weight in _TIERS:
+            if (seats := min(last, rescue.size) - filled) > 0:
+                slots: Ints = rescue.volunteers.astype(np.int64) * len(days) + codes[day]
+                tiers.append(Wants(slots, weight * rescue.values, seats))
+                owners.append(turn)
+            filled = last
+    given = [NO_ONE] * len(wanted)
+    found = assigner(tiers, seconds) if len(codes) < len(wanted) else None
+    for turn, slots in zip(owners, found or (), strict=False):
+        given[turn] = np.append(given[turn], slots // len(days))
+    return given
 
 
-def priced_out(terms: Terms, others: Ints) -> Terms:
-    """Someone whom another rescue has is asked twice only when there is nobody else."""
-    if not len(others):
-        return terms
-    gains = _gains(terms)
-    prices = np.zeros(len(gains)) if terms.prices is None else terms.prices.copy()
-    prices[others] += _TWICE + 0.9 * gains[others]  # what is left keeps them in order
-    return replace(terms, prices=prices)
+def leaving(others: Ints, eligible: Ints, terms_for: Callable[[Ints], Terms]) -> tuple[Terms, Ints]:
+    """The terms, and whom to choose from, once `others` are left to their own rescues.
+
+    One of them is asked twice only to fill the list, or if it is the last and would be lost.
+    """
+    terms, is_theirs = terms_for(eligible), np.isin(eligible, others)
+    if not is_theirs.any():
+        return terms, eligible
+    own, theirs, gains = eligible[~is_theirs], eligible[is_theirs], _gains(terms)
+    lent = max(terms.size - len(own), 0)
+    if terms.next_at is None and terms.size > 1:
+        lent = max(lent, int(np.count_nonzero(gains[theirs] > _NEEDED)))
+    pool = np.union1d(own, theirs[largest(gains[theirs], lent)])
+    return terms_for(pool), pool
 
 
 def _gains(terms: Terms) -> Floats:

@@ -18,7 +18,8 @@ from ml.arrays import Floats, Ints, largest
 from ml.claims.forecast import Forecast, no_offer
 from ml.waves import Timing
 
-_BOTHER = 0.013  # in claims: what asking costs in a plan, even where nobody tires
+_BOTHER = 0.0165  # in claims: what asking costs in a plan, even where nobody tires
+_ONLY_WAVE = 0.1  # the share of that that a rescue with one wave pays
 _COMPLAINTS = 0.2  # the weight of the ball's costs in the order of asking
 _JITTER = 0.05  # the spread of the log of the noise on each gain
 _CONSIDERED = 120
@@ -44,13 +45,16 @@ def one_wave(forecast: Forecast, eligible: Ints, k: int, rng: np.random.Generato
         return Terms(forecast, k)
     rates, prices, browsing = _rates(forecast, rng), _prices(forecast), _browsing(forecast)
     short = eligible[largest(rates[eligible], _CONSIDERED)]
-    worths = _WORTHS[:, None] / (1 + browsing)
+    # So far as asking changes nothing, a list is judged by whether the claimer is on it.
+    listing = (1 - forecast.sway) * forecast.hit(short[:k]) / max(rates[short[:k]].sum(), 1e-300)
+    worths = listing + forecast.sway * _WORTHS[:, None] / (1 + browsing)
     net = worths * rates[short] - prices[short]
     order = np.argsort(-net, axis=1)[:, :k]
     taken = np.take_along_axis(net, order, 1) > 0
     taken[:, 0] = True
-    totals = browsing + (rates[short][order] * taken).sum(1)
-    values = -no_offer(totals, forecast.sharpness) - (prices[short][order] * taken).sum(1)
+    added = (rates[short][order] * taken).sum(1)
+    values = listing * added - forecast.sway * no_offer(browsing + added, forecast.sharpness)
+    values -= (prices[short][order] * taken).sum(1)
     ties = np.flatnonzero(values >= values.max() - 1e-12)
     best = ties[len(ties) // 2]
     chosen, worth = short[order[best][taken[best]]], float(worths[best, 0])
@@ -66,7 +70,7 @@ def planned(
     costs: Floats,
     rng: np.random.Generator,
 ) -> Terms:
-    """`later` holds `eligible`, and those whom only the hour rules out. `costs` is the ball's μ̂."""
+    """`later` holds `eligible`, and those who can be asked only later. `costs` is the ball's μ̂."""
     delay, rates = forecast.delay, _rates(forecast, rng)
     theirs, sent = rates[timing.asked], timing.waking(delay, timing.asked_at)
     start = float(sent.min(initial=0))
@@ -93,14 +97,19 @@ def planned(
     silenced = replace(forecast, nobody=forecast.nobody * silence_factor, strangers=strangers)
     silenced = silenced.without(timing.asked)
     leading = waiting[~np.isin(waiting, queue[:1])][:_LEADING]
+    if not len(queue):  # a wave that lists nobody is not counted
+        timing = replace(timing, most_waves=timing.most_waves + 1)
     times = waves.later_times(timing, delay, leading, rates[leading])
     first_chance = float(times[0]) if len(times) else None
     if not len(queue):
         return Terms(silenced, k, next_at=first_chance)
     lasting = prices if forecast.piling is None else prices - forecast.piling
     if not len(times) and not timing.waves_sent:  # this is its only wave, so it asks widely
-        lasting = lasting - 0.9 * _BOTHER
-    plan = waves.schedule(rates[queue], lasting[queue], background, times, timing, forecast, k)
+        lasting = lasting - (1 - _ONLY_WAVE) * _BOTHER
+    sizes = min(k, len(queue)), k
+    if len(times):  # later waves can also take those who cannot be asked now
+        queue = np.append(queue[:k], waiting[~np.isin(waiting, queue[:k])])
+    plan = waves.schedule(rates[queue], lasting[queue], background, times, timing, forecast, sizes)
     chosen, last = queue[: plan.size], queue[plan.size - 1]
     cut_off = _MARGIN * rates[last] / burdens[last]  # in rate for cost
     next_at = plan.next_at or (first_chance if len(later) > len(eligible) else None)

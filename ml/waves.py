@@ -16,13 +16,13 @@ from ml.claims.forecast import Forecast, no_offer
 from ml.records import HOUR
 
 PHONE_SECONDS = 45 * 60.0  # the time that a dispatcher needs for the phone list
-USUAL_WAVES = 12
+USUAL_WAVES = 20
 _LEAST_GAP, _LONGEST_GAP = 300.0, 4 * HOUR  # seconds
-_FIRST_GAP = 2.5  # in median delays
+_FIRST_GAP = 4.0  # in median delays
 _FIRSTS = np.array([1, 2, 3, 4, 6, 10, 20, 50])  # sizes of the wave that goes now
 _MORE = np.array([0, 1, 2, 4, 6, 9, 12, 16, 21, 28, 36, 50, 80])  # to be asked after it
 _STEEPNESS = np.array([0.5, 1, 1.6, 2.5, 4])
-_HASTE = 0.002  # in claims: the cost of each doubling of the wait for a driver
+_HASTE = 0.0005  # in claims: the cost of each doubling of the wait for a driver
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def schedule(
     times: Floats,
     timing: Timing,
     forecast: Forecast,
-    k: int,
+    most: tuple[int, int],  # people in this wave, and in each later one
 ) -> Schedule:
     """`rates` and `costs` are in the order of asking, and `times` are those of the later waves.
 
@@ -97,7 +97,7 @@ def schedule(
     """
     delay = forecast.delay
     clock = np.append(0, timing.waking(delay, times))
-    asked = _plans(len(rates), len(clock), k, timing.drivers)  # (plans, waves + 1), cumulative
+    asked = _plans(len(rates), len(clock), most, timing.drivers)  # (plans, waves + 1), cumulative
     added, paid = (np.diff(np.append(0, np.cumsum(each))[asked]) for each in (rates, costs))
     checks = np.append(clock, max(float(timing.waking(delay, timing.end)), delay.median))
     heard = delay.answered(checks - clock[:, None])  # (waves, checks)
@@ -120,13 +120,15 @@ def schedule(
     return Schedule(int(sizes[0]), next_at, float(unclaimed[best]), max(float(worth), 1e-9))
 
 
-def _plans(people: int, waves: int, k: int, drivers: int) -> Ints:
+def _plans(people: int, waves: int, most: tuple[int, int], drivers: int) -> Ints:
     progress = np.linspace(0, 1, waves) ** _STEEPNESS[:, None]
-    firsts = np.unique(_FIRSTS.clip(drivers, max(k, drivers)))[:, None, None, None]
+    firsts = np.unique(_FIRSTS.clip(drivers, max(most[0], drivers)))[:, None, None, None]
     wanted = np.ceil(firsts + _MORE[:, None, None] * progress - 1e-9).reshape(-1, waves).astype(int)
     asked = np.zeros((len(wanted), waves + 1), int)
     for wave in range(waves):
-        asked[:, wave + 1] = np.minimum(np.maximum(wanted[:, wave], drivers), asked[:, wave] + k)
+        asked[:, wave + 1] = np.minimum(
+            np.maximum(wanted[:, wave], drivers), asked[:, wave] + most[wave > 0]
+        )
     return np.minimum(asked, people)
 
 

@@ -9,22 +9,20 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from app.limits import FARTHEST_AHEAD
-from app.record.next_wave import Move, NextWave, next_wave
+from app.record.next_wave import NextWave, Versions, next_wave
 from app.record.reach import reach_of
 from app.record.rescue import Call, DetailChanges, Event, Outcome, PlaceChange, Reaction, Story
 from app.record.standing import Claim, Details, Reach, Site, Standing
+
+_TIMING = {"pickup_start", "pickup_end", "minutes", "max_waves"}
 
 
 def fold(story: Story) -> Standing:
     files = [event for event in story.events if event.source == "file"]
     told = [event for event in story.events if event.source in ("request", "edit")]
     reports = in_order(story.reports)
-    details = Details(story.events[0].received_at)
-    moves = []
-    for event in (*files, *told):
-        before, details = details, changed(details, event.changes or {})
-        if story.waves and before.window != details.window:
-            moves.append(Move(event, before, details))
+    changing = [event for event in (*files, *told) if event.changes]
+    details = _details(story, changing)
 
     drivers = _Drivers()
     in_service_from = told[0].revision if told else None
@@ -39,10 +37,10 @@ def fold(story: Story) -> Standing:
 
     reach = reach_of(story.waves, files, reports, details.published_at)
     claims = tuple(Claim(*claim) for claim in drivers.claims.items())
-    moved = max((move.event.revision for move in moves if move.is_another_time), default=-1)
+    versions = _versions(story, changing, details)
     coming = NextWave()
     if drivers.outcome is None:
-        coming = next_wave(story, details, reach, reports, moves, drivers.reopened_by)
+        coming = next_wave(story, reach, reports, versions, drivers.reopened_by)
     return Standing(
         details,
         drivers.outcome,
@@ -55,9 +53,26 @@ def fold(story: Story) -> Standing:
         coming.at,
         misdated=details.published_at > _when_dated(story) + FARTHEST_AHEAD,
         setback=coming.setback,
-        moved=moved,
-        lapsed=_lapsed(story, moved),
+        outdated=tuple(w.wave for w in reach if versions.is_outdated(w.revision)),
+        lapsed=_lapsed([*files, *reports], versions),
     )
+
+
+def _details(story: Story, events: Iterable[Event]) -> Details:
+    details = Details(story.events[0].received_at)
+    for event in events:
+        details = changed(details, event.changes or {})
+    return details
+
+
+def _versions(story: Story, changing: Sequence[Event], now: Details) -> Versions:
+    """Only what bears on the plan makes a version, so most rescues have none to compare."""
+    timing = [e for e in changing if _TIMING & (e.changes or {}).keys()]
+    if not timing or timing == [story.events[0]]:
+        return Versions((), now)
+    marks = sorted([story.events[0], *timing], key=lambda event: event.revision)
+    each = [(m, _details(story, (e for e in changing if e.revision <= m.revision))) for m in marks]
+    return Versions(each, now)
 
 
 def in_order(reports: Iterable[Event]) -> list[Event]:
@@ -226,16 +241,15 @@ def _declined(events: Sequence[Event]) -> tuple[Call, ...]:
     return tuple(call for call in calls if call.at or call.volunteer not in timed)
 
 
-def _lapsed(story: Story, moved: int) -> tuple[int, ...]:
-    """Who said no, or gave the rescue back, only before the revision that moved it."""
-    if moved < 0:
+def _lapsed(events: Sequence[Event], versions: Versions) -> tuple[int, ...]:
+    """Who said no, or gave the rescue back, only while it was at quite another time."""
+    if not versions.each:
         return ()
-    last = {
-        volunteer: event.revision
-        for event in (*(e for e in story.events if e.source == "file"), *story.reports)
-        for volunteer in (*event.dropped_by, *(call.volunteer for call in event.declined or ()))
-    }
-    return tuple(volunteer for volunteer, revision in last.items() if revision < moved)
+    lapsed: dict[int, bool] = {}
+    for event in events:
+        for volunteer in (*event.dropped_by, *(call.volunteer for call in event.declined or ())):
+            lapsed[volunteer] = lapsed.get(volunteer, True) and versions.is_outdated(event.revision)
+    return tuple(volunteer for volunteer, has_lapsed in lapsed.items() if has_lapsed)
 
 
 def _reactions(reports: Sequence[Event], reach: Sequence[Reach]) -> tuple[Reaction, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -10,10 +11,11 @@ import numpy as np
 from app import clock
 from app.limits import FARTHEST_AHEAD
 from app.record.rescue import Story
-from app.record.standing import Details, Site, Standing
+from app.record.standing import Details, Reach, Site, Standing
+from ml.answers.promises import Promise
 from ml.arrays import NO_ONE
 from ml.costs.ball import Evidence
-from ml.records import UNCLAIMED, Asking, Outcome, Place, Rescue, Sending
+from ml.records import DAY, UNCLAIMED, Asking, Outcome, Place, Rescue, Sending
 from ml.weather import Weather
 
 CLAIMER_KEYS = 2**40  # the key of a rescue's second claimer is its number plus this, and so on
@@ -55,6 +57,8 @@ def asking(
     unnamed = standing.outcome == "claimed" and not standing.claims
     if standing.misdated or unnamed or not (sent or standing.claims or standing.declined):
         return None
+    if standing.lapsed:  # their no was to another time, and must not be read as silence
+        sent = sendings(replace(standing, reach=tuple(_less_lapsed(standing))))
     times = {v: at for v, at in standing.declined if at}
     for event in story.reports:
         if event.occurred_at:
@@ -67,6 +71,20 @@ def asking(
     elif standing.outcome == "claimed":
         closed_at = min(closed_at, max(at or math.inf for at in yeses.values()))
     return Asking(rescue, sent, yeses, noes, closed_at, lost=standing.outcome == "unclaimed")
+
+
+def promise(story: Story, standing: Standing) -> Promise | None:
+    first = story.waves[0] if story.waves else None
+    if not first or first.uncorrected is None or standing.outcome not in ("claimed", "unclaimed"):
+        return None
+    end, lost = _seconds(standing.details.pickup_end), standing.outcome == "unclaimed"
+    return Promise(bool(end), end or first.sent_at.timestamp() + DAY, first.uncorrected, lost)
+
+
+def _less_lapsed(standing: Standing) -> Iterator[Reach]:
+    for wave in standing.reach:
+        gone = standing.lapsed if wave.wave in standing.outdated else ()
+        yield replace(wave, notified=tuple(v for v in wave.notified or () if v not in gone))
 
 
 def _seconds(moment: datetime | None) -> float | None:

@@ -8,24 +8,20 @@ from app.record.rescue import Event, Story, Wave
 from app.record.standing import Details, Reach, Setback
 
 
-class Move(NamedTuple):
-    """A change to the time of the pickup."""
+class Versions(NamedTuple):
+    """The details as they stood after each event that changed them, in the order of arrival."""
 
-    event: Event
-    before: Details
-    after: Details
+    each: Sequence[tuple[Event, Details]]
+    now: Details
 
-    @property
-    def is_another_time(self) -> bool:
-        """The windows do not overlap, so an answer about the one says nothing of the other."""
-        old, new = self.before.window, self.after.window
+    def at(self, revision: int) -> Details:
+        earlier = [details for event, details in self.each if event.revision <= revision]
+        return earlier[-1] if earlier else self.now
+
+    def is_outdated(self, revision: int) -> bool:
+        """What was asked or answered then was about quite another time."""
+        old, new = self.at(revision).occasion, self.now.occasion
         return bool(old and new and (new[0] >= old[1] or old[0] >= new[1]))
-
-    @property
-    def spoils_the_plan(self) -> bool:
-        old, new = self.before, self.after
-        pairs = (old.pickup_start, new.pickup_start), (old.pickup_end, new.pickup_end)
-        return self.is_another_time or any(now and (not was or now < was) for was, now in pairs)
 
 
 class NextWave(NamedTuple):
@@ -35,41 +31,53 @@ class NextWave(NamedTuple):
 
 def next_wave(
     story: Story,
-    details: Details,
     reach: Sequence[Reach],
     reports: Sequence[Event],
-    moves: Sequence[Move],
+    versions: Versions,
     reopened_by: Event | None,
 ) -> NextWave:
     """For a rescue that is open. After a setback it is due at once, and else as last planned."""
     if not story.waves:
         return NextWave()
-    latest = story.waves[-1]
-    setbacks: list[tuple[datetime, Setback]] = [
-        (_when(move.event, latest), "moved")
-        for move in moves
-        if move.event.revision > latest.revision and move.spoils_the_plan
-    ]
-    may_go_on = details.max_waves is None or len(story.waves) < details.max_waves
+    latest, details = story.waves[-1], versions.now
+    may_go_on = details.max_waves is None or story.waves_sent < details.max_waves
     planned = latest.next_wave_at if may_go_on else None
+    setbacks: list[tuple[datetime, Setback]] = []
+    if (then := versions.at(latest.revision)) != details:
+        edited_at = _when(versions.each[-1][0], latest)
+        if versions.is_outdated(latest.revision) or _is_sooner(then, details):
+            setbacks.append((edited_at, "moved"))
+        elif may_go_on and not planned and _has_more_room(then, details):
+            planned = edited_at
     if reopened_by and _is_after(reopened_by, latest):  # nothing was due while it was closed
         planned, setbacks = None, [(_when(reopened_by, latest), "reopened")]
     due = [planned, *(at for at, _ in setbacks)]
-    if last_no := _refused(latest, reach, reports):
-        setbacks.append((_when(last_no, latest), "refused"))
+    last_answer = _answered(latest, reach, reports)
+    if last_answer and not (reopened_by and _is_after(reopened_by, latest)):
+        setbacks.append((_when(last_answer, latest), "refused"))
         due.append(setbacks[-1][0] if may_go_on else None)
     at, end = min(filter(None, due), default=None), details.pickup_end
     return NextWave(at if at and end and at < end else None, max(setbacks, default=(0, None))[1])
 
 
-def _refused(latest: Wave, reach: Sequence[Reach], reports: Sequence[Event]) -> Event | None:
-    """The report with which everyone in the latest wave had said no."""
+def _is_sooner(old: Details, new: Details) -> bool:
+    pairs = (old.pickup_start, new.pickup_start), (old.pickup_end, new.pickup_end)
+    return any(now and (not was or now < was) for was, now in pairs)
+
+
+def _has_more_room(old: Details, new: Details) -> bool:
+    later = old.pickup_end and new.pickup_end and new.pickup_end > old.pickup_end
+    return bool(later or old.max_waves != new.max_waves)
+
+
+def _answered(latest: Wave, reach: Sequence[Reach], reports: Sequence[Event]) -> Event | None:
+    """The report with which nobody in the latest wave was left to hear from."""
     theirs = next(wave for wave in reach if wave.wave == latest.number)
     if not (silent := set(theirs.notified or ())):
         return None
     for event in reports:
-        if event.declined and event.revision > latest.revision:
-            silent.difference_update(call.volunteer for call in event.declined)
+        if event.revision > latest.revision:
+            silent -= {*event.claimed_by, *(call.volunteer for call in event.declined or ())}
             if not silent:
                 return event
     return None

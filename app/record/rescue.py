@@ -101,6 +101,7 @@ class Wave:
     fallback: bool  # the model or the solver failed
     rule_count: int | None  # how many the 5-mile rule would have notified
     ball_width: float
+    uncorrected: float | None = None  # the chance of no driver, before past promises correct it
     rankings: Rankings | None = None  # only with a first wave, from format 0005 on
 
 
@@ -112,6 +113,11 @@ class Story:
     events: tuple[Event, ...] = ()  # in the order of arrival
     # Whether a claimer lived within five miles. It is stored because homes change, or are erased.
     rule_hit: bool = False
+
+    @property
+    def waves_sent(self) -> int:
+        """A wave that listed nobody, as at night, does not count towards `max_waves`."""
+        return sum(bool(wave.picks) for wave in self.waves)
 
     @property
     def undone(self) -> set[int]:

@@ -11,6 +11,7 @@ from ml.trips import Trip
 
 OUTSIDE = 0  # the wave number of notifications that went out before Gleaner was asked
 USUAL_MINUTES = 60
+_WAKING_DAY = timedelta(hours=16)
 Setback = Literal["refused", "moved", "reopened"]
 
 
@@ -42,6 +43,18 @@ class Details:
             end = end if end and end > start else start + job
             return start.timestamp(), end.timestamp()
         return ((end - job).timestamp(), end.timestamp()) if end else None
+
+    @property
+    def occasion(self) -> tuple[float, float] | None:
+        """The time that an answer is about. A deadline alone stands for the day up to it."""
+        if self.pickup_end and not self.pickup_start:
+            return (self.pickup_end - _WAKING_DAY).timestamp(), self.pickup_end.timestamp()
+        return self.window
+
+    @property
+    def over_at(self) -> datetime | None:
+        """After this nobody is asked. A start alone does not say how long the food can wait."""
+        return self.pickup_end or (self.pickup_start and self.pickup_start + _WAKING_DAY)
 
     @property
     def trip(self) -> Trip | None:
@@ -93,13 +106,13 @@ class Standing:
     next_wave_at: datetime | None
     misdated: bool  # years ahead of when it was stored, so it must teach and count nothing
     setback: Setback | None = None  # since the last wave, whose plan and chance no longer hold
-    moved: int = -1  # the revision that last moved the pickup to quite another time
-    lapsed: tuple[int, ...] = ()  # whose no, or drop-out, was about an earlier time
+    outdated: tuple[int, ...] = ()  # the waves that were about quite another time
+    lapsed: tuple[int, ...] = ()  # whose no, or drop-out, was about such a time
 
     @property
     def offers(self) -> tuple[Reach, ...]:
         """The waves that were about the pickup's present time."""
-        return tuple(wave for wave in self.reach if wave.revision >= self.moved)
+        return tuple(wave for wave in self.reach if wave.wave not in self.outdated)
 
     @property
     def refusers(self) -> tuple[int, ...]:

@@ -5,13 +5,14 @@ import math
 import time
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from app import clock
+from app.limits import MOST_WAVES
 from app.record import ml_inputs
 from app.record.answers import Answer, SolverRun
 from app.record.rankings import Rankings
@@ -28,6 +29,7 @@ from app.settings import Settings
 from app.state.state import State
 from ml import policy, sharing
 from ml.answers.blending import informed
+from ml.answers.model import Outlook
 from ml.arrays import NO_ONE, Floats, Ints
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.costs.ball import Belief
@@ -55,17 +57,26 @@ class _Prediction:
     forecast: Forecast
     model_version: int | None  # None: rules of thumb
     fault: str | None
+    outlook: Outlook | None = None  # None: answers have no say
+    sway: float = 0.0
 
 
-class _Posed(NamedTuple):
-    """All that comes before the PROOF step."""
+class _Foreseen(NamedTuple):
+    """What holds for a rescue, whatever else is decided with it."""
 
+    question: Question
     rescue: Rescue
     arm: Arm
-    pool: Eligibility
     prediction: _Prediction
-    terms: Terms
-    rng: np.random.Generator
+
+    @property
+    def day(self) -> tuple[int, Mode]:
+        """Rescues compete for people if this is the same. A shadow list takes nobody's time."""
+        return self.rescue.pickup_day, self.arm.mode
+
+    def rng(self) -> np.random.Generator:
+        request = self.question.request
+        return np.random.default_rng([*request.rescue_id.encode(), self.question.wave])
 
 
 @dataclass(frozen=True)
@@ -81,35 +92,44 @@ class _Step:
 
 def choose_together(service: Service, state: State, questions: Sequence[Question]) -> list[Answer]:
     """People are shared out in one assignment. Then each rescue has its own step, in turn."""
-    kept = [NO_ONE] * len(questions)
-    if len(questions) > 1:
-        costs = state.ball.belief(len(state.directory)).mean
-        posed = (_pose(service.settings, state, question, (), NO_ONE) for question in questions)
-        wanted = [sharing.wants(each.terms, each.pool.eligible, costs) for each in posed]
-        kept = sharing.kept_for_others(wanted, service.solver.assign, _SHARING_SECONDS)
+    settings = service.settings
+    batch = [_foresee(settings, state, question) for question in questions]
+    people = [NO_ONE] * len(batch)
+    if len({each.day for each in batch}) < len(batch):
+        costs, wanted = state.ball.belief(len(state.directory)).mean, []
+        for each in batch:
+            pool = eligibility(state, each.question, each.rescue)
+            wanted.append(
+                sharing.wants(*_terms(settings, state, each, pool, NO_ONE, NO_ONE), costs)
+            )
+        days = [each.day for each in batch]
+        people = sharing.assigned(wanted, days, service.solver.assign, _SHARING_SECONDS)
     answers: list[Answer] = []
-    for question, others in zip(questions, kept, strict=True):
-        answers.append(choose(service, state, question, [a.wave for a in answers], others))
+    for turn, own in enumerate(batch):
+        people[turn] = NO_ONE
+        lists = [(each, who) for each, who in zip(batch, people, strict=True) if len(who)]
+        busy = np.concatenate([NO_ONE, *(who for it, who in lists if it.arm.mode == own.arm.mode)])
+        taken = np.concatenate([NO_ONE, *(who for it, who in lists if it.day == own.day)])
+        answers.append(_choose(service, state, own, [a.wave for a in answers], busy, taken))
+        people[turn] = np.array(answers[-1].wave.picks, int)
     return answers
 
 
-def choose(
-    service: Service,
-    state: State,
-    question: Question,
-    unsaved: Sequence[Wave] = (),
-    kept: Ints = NO_ONE,
+def _choose(
+    service: Service, state: State, own: _Foreseen, unsaved: Sequence[Wave], busy: Ints, taken: Ints
 ) -> Answer:
-    """In a batch, `unsaved` are the waves before this one, and `kept` are for the later ones."""
+    """In a batch, `unsaved` are the waves before this one. See `_terms` for the rest."""
     settings, size = service.settings, len(state.directory)
-    rescue, arm, pool, prediction, terms, rng = _pose(settings, state, question, unsaved, kept)
+    question, rescue, arm, prediction = own
+    pool = eligibility(state, question, rescue, unsaved)
+    terms, choice = _terms(settings, state, own, pool, busy, taken)
     known = Acquaintance(state.summaries.claimers.counts(size), state.summaries.sent.counts(size))
     prices = _prices(state, rescue, terms, pool, known)
-    step = _solve(service, state, question, pool, terms, prices, rng)
-    risk = risk_of(settings, question, pool, terms, step.decision.chosen)
-    lists = explain.lists(
-        terms, pool.eligible, step.decision, risk.phone, step.belief, prices, known
-    )
+    step = _solve(service, state, own, choice, terms, prices)
+    promises = state.promises if arm.mode == "live" else None  # a shadow list decides nothing
+    risk = risk_of(settings, question, pool, terms, step.decision.chosen, promises)
+    decision = risk.agreed(step.decision)
+    lists = explain.lists(terms, choice, decision, risk.phone, step.belief, prices, known)
 
     faults = [
         text for text in (prediction.fault, _SOLVER_TROUBLE.get(step.solver["status"])) if text
@@ -123,22 +143,23 @@ def choose(
         created_at=clock.now(),
         published_at=question.published_at,
         sent_at=question.sent_at,
-        picks=tuple(step.decision.chosen.tolist()),
+        picks=tuple(decision.chosen.tolist()),
         mode=arm.mode,
         trial=arm.in_trial,
         k=question.k,
-        next_wave_at=_whole_second(terms.next_at),
+        next_wave_at=_whole_second(terms.next_at) if question.wave < MOST_WAVES else None,
         model_version=prediction.model_version,
         fallback=bool(faults),
         rule_count=_within_five_miles(state, rescue, km),
         ball_width=ball["width"],
-        rankings=Rankings.of(pool.eligible, step.decision.chances, km) if is_first else None,
+        uncorrected=risk.uncorrected,
+        rankings=Rankings.of(pool.eligible, decision.chances, km) if is_first else None,
     )
     return Answer(
         recommendation_id=str(uuid.uuid4()),
         wave=wave,
         policy="explore" if step.explored else "proof",
-        claim_probability=round(step.decision.hit, 6),
+        claim_probability=round(decision.hit, 6),
         unclaimed_probability=round(risk.unclaimed, 6),
         at_risk=risk.is_high,
         picks=lists.picks,
@@ -151,27 +172,45 @@ def choose(
             *faults,
             *details.warnings_about(state.directory, question.request, settings.country),
             *details.closed(question.places.values()),
-            *_unchecked_limits(state, rescue, np.concatenate([step.decision.chosen, risk.phone])),
+            *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, risk.phone])),
             *_notices(state, arm.mode, rescue),
         ],
     )
 
 
-def _pose(
-    settings: Settings, state: State, question: Question, unsaved: Sequence[Wave], kept: Ints
-) -> _Posed:
-    rescue, arm = as_sent(settings, state, question), arm_for(settings, state, question)
-    rng = np.random.default_rng([*question.request.rescue_id.encode(), question.wave])
-    others = np.array([*kept, *(volunteer for wave in unsaved for volunteer in wave.picks)], int)
-    pool = eligibility(state, question, rescue, unsaved)
+def _foresee(settings: Settings, state: State, question: Question) -> _Foreseen:
+    rescue = as_sent(settings, state, question)
     prediction = _predict(state, rescue)
-    forecast = prediction.forecast
     # A plan takes it that people answer what they are asked. One wave goes by the evidence.
     if sway := 1.0 if question.rescue.standing.details.pickup_end else state.answers.sway:
+        prediction = _with_answers(state, rescue, prediction, sway)
+    return _Foreseen(question, rescue, arm_for(settings, state, question), prediction)
+
+
+def _with_answers(state: State, rescue: Rescue, so_far: _Prediction, sway: float) -> _Prediction:
+    try:
         outlook = state.answers.outlook(state.directory.roster, rescue)
-        forecast = informed(forecast, outlook, sway, others)
-    terms = terms_for(settings, state, question, pool, forecast, arm.mode, rng)
-    return _Posed(rescue, arm, pool, prediction, sharing.priced_out(terms, others), rng)
+        if np.isfinite((outlook.habit * outlook.situation + outlook.tiring).sum()):
+            return replace(so_far, outlook=outlook, sway=sway)
+    except Exception:  # as for the claim model
+        _log.exception("the answer model failed")
+    fault = "People's recent answers could not be used, so these picks go by past claims alone."
+    return replace(so_far, fault=so_far.fault or fault)
+
+
+def _terms(
+    settings: Settings, state: State, own: _Foreseen, pool: Eligibility, busy: Ints, taken: Ints
+) -> tuple[Terms, Ints]:
+    """And whom to choose from. `busy` are on the batch's other lists, and `taken` on that day's."""
+    question, _, arm, prediction = own
+    forecast = prediction.forecast
+    if prediction.outlook:
+        forecast = informed(forecast, prediction.outlook, prediction.sway, busy)
+
+    def among(choice: Ints) -> Terms:
+        return terms_for(settings, state, question, pool, choice, forecast, arm.mode, own.rng())
+
+    return sharing.leaving(taken, pool.eligible, among)
 
 
 def _predict(state: State, rescue: Rescue) -> _Prediction:
@@ -202,13 +241,7 @@ def _prices(
 
 
 def _solve(
-    service: Service,
-    state: State,
-    question: Question,
-    pool: Eligibility,
-    terms: Terms,
-    prices: Floats,
-    rng: np.random.Generator,
+    service: Service, state: State, own: _Foreseen, choice: Ints, terms: Terms, prices: Floats
 ) -> _Step:
     settings, belief = service.settings, state.ball.belief(len(state.directory))
     radius = policy.RADIUS if settings.exploration_radius is None else settings.exploration_radius
@@ -217,13 +250,13 @@ def _solve(
     decision = policy.decide(
         terms.forecast,
         belief,
-        pool.eligible,
-        question.k if exploring else terms.size,
+        choice,
+        own.question.k if exploring else terms.size,
         radius=radius,
         prices=prices,
         closer=service.solver,
         seconds=settings.solver_seconds,
-        explore=rng if exploring else None,
+        explore=own.rng() if exploring else None,
         gains=terms.gains,
     )
     solution = decision.solution

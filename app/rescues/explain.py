@@ -15,6 +15,7 @@ from ml.terms import Terms
 RESTED = "being rested: asked often lately"
 STANDS_IN = "stands in for someone who is being rested"
 _FEW_CLAIMS, _FEW_NOTICES = 3, 25  # with more of either, someone is not little known
+_OFTEN = 10  # notifications in about a month
 
 
 class Lists(NamedTuple):
@@ -50,10 +51,13 @@ def lists(
 
 def _resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """Who would have been picked but for the price of tiring them, and who was picked instead."""
-    if terms.gains is None or terms.forecast.tiring is None:
+    forecast = terms.forecast
+    if terms.gains is None or forecast.tiring is None or forecast.piling is None:
         return NO_ONE, NO_ONE
     best = eligible[largest(terms.gains[eligible], terms.size)]
-    rested = best[~np.isin(best, chosen) & (terms.forecast.tiring[best] > 1e-3)]
+    passed = best[~np.isin(best, chosen) & (forecast.piling[best] == 0)]
+    passed = passed[forecast.tiring[passed] > 1e-3]
+    rested = passed[np.isin(passed, forecast.described[forecast.facts["asked"] >= _OFTEN])]
     return rested, chosen[~np.isin(chosen, best)][: len(rested)]
 
 

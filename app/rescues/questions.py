@@ -35,7 +35,7 @@ class Question:
     @property
     def is_too_late(self) -> bool:
         """A first wave is answered whenever it comes."""
-        end = self.rescue.standing.details.pickup_end
+        end = self.rescue.standing.details.over_at
         return bool(self.rescue.story.waves and end and self.sent_at > end)
 
 

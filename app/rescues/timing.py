@@ -26,23 +26,25 @@ def terms_for(
     state: State,
     question: Question,
     pool: Eligibility,
+    choice: Ints,
     forecast: Forecast,
     mode: Mode,
     rng: np.random.Generator,
 ) -> Terms:
+    """`choice` are those of the pool whom this wave may take."""
     if (timing := _timing(settings, state, question, pool)) is None:
         forecast = forecast.without(np.array(pool.passed)) if pool.passed else forecast
-        return one_wave(forecast, pool.eligible, question.k, rng)
+        return one_wave(forecast, choice, question.k, rng)
     standing, later = question.rescue.standing, np.flatnonzero(pool.allowed_later)
     # Those who have answered are out of the running. The others may yet answer.
     forecast = forecast.without(np.array([*standing.claimers, *standing.refusers], int))
     costs = state.ball.belief(len(state.directory)).mean
-    terms = planned(forecast, pool.eligible, later, question.k, timing, costs, rng)
+    terms = planned(forecast, choice, later, question.k, timing, costs, rng)
     if mode == "live":
         return terms
     # The charity's own rule usually ends the rescue before a second wave, so a plan's short first
     # list would be all that Gleaner was judged by.
-    whole = one_wave(terms.forecast, pool.eligible, question.k, rng)
+    whole = one_wave(terms.forecast, choice, question.k, rng)
     return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
 
 
@@ -72,7 +74,7 @@ def _timing(
             barred |= (local // DAY == clock.local_day(now, zone))[:, None] & (pool.slots[who] <= 0)
         return ~barred
 
-    sent = len(question.rescue.story.waves)
+    sent = question.rescue.story.waves_sent
     left = min((details.max_waves or MOST_WAVES) - sent, MOST_WAVES + 1 - question.wave)
     return Timing(
         now,

@@ -9,6 +9,7 @@ from app.settings import Settings
 from app.state.bookings import Bookings
 from app.state.daily_counts import DailyCounts
 from ml.answers.model import AnswerModel
+from ml.answers.promises import Promises
 from ml.attention.notices import Notices
 from ml.costs.ball import ConfidenceBall
 from ml.history import History
@@ -21,7 +22,7 @@ class Recent:
     def __init__(self, settings: Settings, for_a_job: bool) -> None:
         self._prices, self._for_a_job = settings.prices, for_a_job
         self.history, self.ball = History(notices=Notices()), ConfidenceBall()
-        self.answers = AnswerModel()
+        self.answers, self.promises = AnswerModel(), Promises()
         self.daily_counts, self.bookings = DailyCounts(settings.timezone), Bookings()
         self.for_training: dict[int, tuple[Rescue, list[Outcome]]] = {}  # only a job keeps these
         self._waves_in_ball: dict[int, tuple[int, ...]] = {}  # by rescue
@@ -34,6 +35,7 @@ class Recent:
             number, standing = folded.story.number, folded.standing
             sent = ml_inputs.sendings(standing)
             self.answers.put(number, ml_inputs.asking(folded.story, standing, rescue, sent))
+            self.promises.put(number, ml_inputs.promise(folded.story, standing))
             self.history.notices.put(number, rescue, sent, standing.outcome == "unclaimed")
             outcomes += (own := ml_inputs.outcomes(folded.story, standing, rescue, sent))
             evidence = dict(ml_inputs.evidence(standing, self._prices))
@@ -52,6 +54,7 @@ class Recent:
             self._forget_evidence(number, kept=())
             self.history.notices.discard(number)
             self.answers.put(number, None)
+            self.promises.put(number, None)
             self.daily_counts.put(number, ())
             self.bookings.put(number, None)
 

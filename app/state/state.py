@@ -42,6 +42,7 @@ class State:
         self.directory, self.weather = Directory(settings.max_per_day, self._zone), Weather()
         self._recent = recent = Recent(settings, for_a_job)
         self.history, self.ball, self.answers = recent.history, recent.ball, recent.answers
+        self.promises = recent.promises
         self.daily_counts, self.bookings = recent.daily_counts, recent.bookings
         self._use(Overview(self._zone))
         self.model: ClaimModel | None = None

@@ -218,6 +218,7 @@ waves = _part_of_a_rescue(
     _required("ball_width", Double),
     _required("claim_probability", Double),
     _required("unclaimed_probability", Double),
+    Column("uncorrected", Double),  # that chance before ml.answers.promises, where that applied
     _required("at_risk", Boolean),
     _required("ball", Json),
     _required("solver", Json),

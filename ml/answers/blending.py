@@ -12,7 +12,6 @@ _TRUST = 0.75  # the weight of the answers' habits, on the log scale; the rest i
 _LEADING = 20  # over these, the blend's rates add up to what the answers say
 _HIGHEST = 1.5  # nobody is surer to say yes than this rate makes them
 _SHARPNESS = 4.0
-_LATER = 0.5  # what a later yes is worth, in claims
 _PILING_ON = 0.05  # in claims: the price of a message on the heels of another
 
 
@@ -43,6 +42,7 @@ def informed(
         sway=sway,
         sharpness=_SHARPNESS**sway,
         delay=outlook.delay,
-        tiring=sway * _LATER * outlook.tiring,
-        piling=sway * _PILING_ON * just_asked,
+        # A later yes matters only where nobody else would have given one.
+        tiring=sway * outlook.lost * outlook.tiring,
+        piling=sway**2 * _PILING_ON * just_asked,  # in a log, many rescues share one time
     )

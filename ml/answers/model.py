@@ -20,6 +20,7 @@ from ml.records import DAY, HOUR, Asking, Rescue
 from ml.roster import Roster
 
 _MOST_RESCUES, _MOST_ASKS = 3_000, 40_000  # the newest, which are fitted
+_LOST_AMONG = 200  # the newest rescues
 _BASE_PRIOR = 3.0  # in yeses
 _JUST_ASKED = 600.0  # seconds
 _GONE_SILENT = 4.0  # yeses that their habits led one to expect, with no answer at all
@@ -34,6 +35,7 @@ class Outlook:
     tiring: Floats  # the later yeses that one more ask would cost
     just_asked: Bools
     browsing: float  # the rate of claims by people who were not asked
+    lost: float  # the share of recent rescues that found no driver
     delay: Delay
 
 
@@ -43,6 +45,7 @@ class _Settled:
     fit: Fit
     lately: Floats  # the rows that still bear on situations
     browsing: float
+    lost: float
 
 
 class AnswerModel:
@@ -70,7 +73,7 @@ class AnswerModel:
     def sway(self) -> float:
         """From 0 to 1: how far it seems to matter who is asked. In a replayed log it does not."""
         matters, does_not = self._signs.tolist()
-        return matters / (matters + 3 * does_not + 5)
+        return matters**2 / (matters**2 + (3 * does_not + 5) ** 2)
 
     def outlook(self, roster: Roster, rescue: Rescue) -> Outlook:
         size, now = len(roster), rescue.at
@@ -95,7 +98,9 @@ class AnswerModel:
             * np.exp(usual @ found.slopes[TIRING] + seen[:, UNANSWERED] * found.slopes[UNANSWERED])
         )
         just_asked = np.isin(everyone, past.who[recent & (past.sent > now - _JUST_ASKED)])
-        return Outlook(habit, situation, tiring, just_asked, settled.browsing, found.delay)
+        return Outlook(
+            habit, situation, tiring, just_asked, settled.browsing, settled.lost, found.delay
+        )
 
     def listening(self, roster: Roster, now: float) -> tuple[Bools, Bools]:
         """Who has stopped answering, and who has been asked enough to have halved their rate.
@@ -107,7 +112,9 @@ class AnswerModel:
         everyone = np.arange(len(roster))
         seen = situations(past, hopes, everyone, np.full(len(roster), now), 0 * everyone)
         tired = np.exp(self.sway * seen[:, TIRING] @ settled.fit.slopes[TIRING]) < 0.5
-        return np.expm1(seen[:, UNANSWERED]) > _GONE_SILENT, tired
+        has_driven = settled.fit.sums.at(habits.cells(everyone, 0, 0, 0))[0, 0] > 0
+        has_driven[past.who[past.yes]] = True
+        return has_driven & (np.expm1(seen[:, UNANSWERED]) > _GONE_SILENT), tired
 
     def _as_of(self, roster: Roster, now: float) -> tuple[_Settled, Asks, Floats, Sums, float]:
         """The fit; recent asks, with their hopes; and the new ones' sums, and shift of the base."""
@@ -115,7 +122,7 @@ class AnswerModel:
         if self._settled is None or self._settled.basis != basis:
             self._settled = self._settle(roster, basis)
         settled, found = self._settled, self._settled.fit
-        keys = sorted(key for key in self._fresh if self._askings[key].rescue.at <= now + DAY)
+        keys = sorted(key for key in self._fresh if self._askings[key].first_at <= now + DAY)
         past = Asks.of([settled.lately, *map(self._block, keys[-_MOST_RESCUES:])])
         cells = habits.cells(past.who, past.weekday, past.part, past.donor)
         each = habits.factors(found.sums.at(cells))
@@ -141,8 +148,10 @@ class AnswerModel:
         told = [self._askings[key] for key in keys if self._askings[key].sent]
         browsed = sum(_signs(asking)[1] for asking in told)
         browsing = (browsed + 1) / (len(told) + 10)
+        newest = [asking.lost for asking in told[-_LOST_AMONG:]]
+        lost = (sum(newest) + 4) / (len(newest) + 20)  # a fifth, until more is known
         lately = rows[asks.sent > cut - MEMORY]
-        return _Settled(basis, fit(asks, roster, cut + DAY), lately, float(browsing))
+        return _Settled(basis, fit(asks, roster, cut + DAY), lately, float(browsing), lost)
 
     def _block(self, key: int) -> Floats:
         if key not in self._blocks:

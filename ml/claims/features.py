@@ -66,6 +66,8 @@ def features(history: History, roster: Roster, rescue: Rescue) -> Features:
     ]
     facts = {name: sums[name] for name in ("donor", "recipient", "near", "week", "slot")}
     facts |= {"home_km": home_km[short], "tenure": tenure[short], "claims": lifetime.astype(float)}
+    if past.rows is not past.as_recorded:  # what came before a break is not recent
+        facts["week"] = mine.sum(past.week * (past.rows["day"] == past.as_recorded["day"]))
     facts["asked"] = asked[0]  # over about a month
     values = np.concatenate(columns, dtype=np.float32).T
     context = np.concatenate([_context(past, rescue), slot], dtype=np.float32)
@@ -95,7 +97,8 @@ class _Past:
     """One weight for each earlier rescue, by each kind of likeness."""
 
     def __init__(self, history: History, rescue: Rescue) -> None:
-        self.rows = rows = without_breaks(history.before(rescue.at, WINDOW), rescue.at)
+        self.as_recorded = history.before(rescue.at, WINDOW)
+        self.rows = rows = without_breaks(self.as_recorded, rescue.at)
         self.claimer_bin: Ints = rows["claimer_bin"]
         self.age = ((rescue.at - rows["known_at"]) / DAY).astype(np.float32)
         self.week, self.month, self.season = _fades(self.age, (7, 30, 120))

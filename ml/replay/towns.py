@@ -9,6 +9,7 @@ import numpy as np
 from ml import sharing
 from ml.answers.blending import informed
 from ml.answers.model import AnswerModel
+from ml.answers.promises import Promise, Promises
 from ml.arrays import NO_ONE, Ints
 from ml.costs.ball import Evidence
 from ml.records import DAY, UNCLAIMED, Asking, Outcome, Sending
@@ -107,28 +108,29 @@ class GleanersDesk:
         self._roster, self._plans, self._max_waves = roster, plans, max_waves
         self._assigner = assigner
         self._learning, self._gleaner = Learning(roster, past, every=every), Gleaner(roster)
-        self.answers = AnswerModel()
-        self._open: set[Posting] = set()
+        self.answers, self._promises = AnswerModel(), Promises()
+        self._open: dict[Posting, float] = {}  # with the first wave's chance of no driver
         for outcome in past:
             self.answers.put(outcome.key, from_log(outcome))
 
     def ask(self, due: Sequence[Posting], at: float) -> Iterator[Wave]:
-        costs, kept = self._gleaner.ball.belief(len(self._roster)).mean, [NO_ONE] * len(due)
+        costs, people = self._gleaner.ball.belief(len(self._roster)).mean, [NO_ONE] * len(due)
+        days = [posting.rescue.pickup_day for posting in due]
         if self._assigner and len(due) > 1:
-            wanted = [sharing.wants(*self._terms(posting, at, NO_ONE), costs) for posting in due]
-            kept = sharing.kept_for_others(wanted, self._assigner, 10)
-        chosen_so_far = NO_ONE
-        for posting, later in zip(due, kept, strict=True):
-            others = np.append(later, chosen_so_far if self._assigner else NO_ONE)
-            terms, eligible = self._terms(posting, at, others)
-            terms = sharing.priced_out(terms, others)
+            wanted = [sharing.wants(*self._terms(posting, at), costs) for posting in due]
+            people = sharing.assigned(wanted, days, self._assigner, 10)
+        for turn, posting in enumerate(due):
+            people[turn] = NO_ONE
+            taken = [who for day, who in zip(days, people, strict=True) if day == days[turn]]
+            terms, eligible = self._terms(posting, at, *map(np.concatenate, (people, taken)))
             chosen = self._gleaner.send(terms, posting.as_of(at), eligible)
             self._gleaner.notices[chosen] += 1
-            chosen_so_far = np.append(chosen_so_far, chosen)
-            self._open.add(posting)
-            self._tell(posting, (*posting.sent, Sending(at, chosen)))
+            people[turn] = chosen if self._assigner else NO_ONE
             unclaimed = terms.unclaimed or terms.forecast.unclaimed(chosen)
-            yield Wave(chosen, terms.next_at, 1 - unclaimed)
+            self._open.setdefault(posting, unclaimed)
+            self._tell(posting, (*posting.sent, Sending(at, chosen)))
+            promised = 1 - self._promises.corrected(unclaimed, self._plans, at)
+            yield Wave(chosen, terms.next_at, promised)
 
     def hear(self, posting: Posting, news: News, volunteer: int, at: float) -> bool:
         self._tell(posting, tuple(posting.sent))
@@ -139,7 +141,9 @@ class GleanersDesk:
         return self._plans and (news == "drop-out" or is_refused)
 
     def close(self, posting: Posting) -> None:
-        self._open.discard(posting)
+        if (foreseen := self._open.pop(posting, None)) is not None:
+            lost = posting.claimer == UNCLAIMED
+            self._promises.put(posting.key, Promise(self._plans, posting.ends_at, foreseen, lost))
         self._tell(posting, tuple(posting.sent))
         self._learning.add(posting.outcome())
         costs = dict.fromkeys(posting.complaining, COMPLAINT)
@@ -153,14 +157,16 @@ class GleanersDesk:
         self.answers.put(posting.key, Asking(posting.rescue, sent, *answers, closed_at, lost))
         self._learning.history.notices.put(posting.key, posting.rescue, sent, lost)
 
-    def _terms(self, posting: Posting, at: float, others: Ints) -> tuple[Terms, Ints]:
+    def _terms(
+        self, posting: Posting, at: float, busy: Ints = NO_ONE, taken: Ints = NO_ONE
+    ) -> tuple[Terms, Ints]:
         rescue, rng = posting.as_of(at), self._gleaner.rng
         eligible, sway = posting.eligible(self._roster, at), self._plans or self.answers.sway
         forecast = self._learning.forecast(rescue)
         if sway:
-            forecast = informed(forecast, self.answers.outlook(self._roster, rescue), sway, others)
+            forecast = informed(forecast, self.answers.outlook(self._roster, rescue), sway, busy)
         if not self._plans:
-            return one_wave(forecast, eligible, 10, rng), eligible
+            return sharing.leaving(taken, eligible, lambda now: one_wave(forecast, now, 10, rng))
         sent_at = {v: s.at for s in posting.sent for v in s.volunteers.tolist()}
         answered = np.array([*posting.noes, *posting.yeses], int)
         silent = {v: sent for v, sent in sent_at.items() if v not in answered}
@@ -176,7 +182,9 @@ class GleanersDesk:
         )
         costs = self._gleaner.ball.belief(len(self._roster)).mean
         forecast = forecast.without(answered)
-        return planned(forecast, eligible, eligible, 10, timing, costs, rng), eligible
+        return sharing.leaving(
+            taken, eligible, lambda now: planned(forecast, now, eligible, 10, timing, costs, rng)
+        )
 
 
 def from_log(outcome: Outcome) -> Asking:

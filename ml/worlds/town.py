@@ -36,6 +36,7 @@ class Temper:
     twice: float = 0.2  # the chance of being willing to drive again on the same day
     dropping: float = 0.04  # the share of claims that are given back
     hopeless: float = 0.05  # the share of rescues that nobody at all would take
+    inequality: float = 1.2  # the standard deviation of log keenness
 
 
 # Fixed before any policy was run on them. Nothing was tuned on the second group.
@@ -45,12 +46,16 @@ TUNING = {
     "Tune out": Temper("ignore", 25, volunteers=60, delay=2400, noes=0.15),
     "Go quiet": Temper("quiet", 0.5, volunteers=150, rescues_a_day=12, evening=0.3, delay=600),
     "Mute, one wave": Temper("wear", 20, 120, 10, past="rule", evening=0, delay=600, noes=0),
-}
-HELD_OUT = {
     "Small, slow": Temper("wear", 40, 35, 4, evening=0.9, delay=3600, noes=0.5, hopeless=0.1),
     "Large, ration": Temper("ration", 2, 400, 20, past="rule", browsing=0.005, delay=900),
     "Silent, fresh": Temper("none", 0, 100, 10, evening=0.5, free=0.5, noes=0, twice=0.5),
     "Mute soon, one wave": Temper("wear", 12, 70, 6, evening=0, delay=900, noes=0),
+}
+HELD_OUT = {
+    "Close knit": Temper("none", 0, 45, 6, evening=0.6, delay=1200, free=0.8, inequality=1.6),
+    "Slow to answer": Temper("ignore", 40, 110, 9, "rule", evening=0.8, delay=3000, free=0.6),
+    "All alike": Temper("quiet", 0.15, 130, 10, evening=0.5, delay=800, twice=0.1, inequality=0.7),
+    "Mute late, one wave": Temper("wear", 25, 90, 9, evening=0, delay=1200, noes=0),
 }
 
 
@@ -116,7 +121,7 @@ class Town:
     ):
         """`start` is local midnight of the first day."""
         size = temper.volunteers
-        shape = Shape(size, temper.rescues_a_day, spread_km=5, inequality=1.2, joining_days=150)
+        shape = Shape(size, temper.rescues_a_day, 5, temper.inequality, joining_days=150)
         self.temper, self.city, self._seed = temper, City(shape, seed, start, utc_offset), seed
         rng, self._calendar, self._chance = np.random.default_rng([seed, 1]).spawn(3)
         self._amount = temper.amount * rng.lognormal(0, 0.4, size)

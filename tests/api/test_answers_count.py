@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support import at, sqlite_only
+from app import clock
+from tests.support import START, at, ids, ok, sqlite_only
 
 pytestmark = sqlite_only
 
@@ -67,3 +68,47 @@ def test_odd_records_do_not_stop_a_plan(make_api):
     ):
         answer = api.recommend(name, **more)
         assert answer["volunteers"] and 0 < answer["unclaimed_probability"] < 1
+
+
+def test_an_answer_about_a_row_that_is_dated_days_ahead_counts_now(api, monkeypatch):
+    monkeypatch.setattr(clock, "now", lambda: START)
+    before = chance(api, "before", 0, day=8)
+    api.client.delete("/rescues/before").raise_for_status()
+    api.upload("rescues", "Rescue ID,Date,Donor,Driver\nr,2026-03-06 10:00,bakery,")
+    ok(api.post("/recommend", json={"rescue_id": "r", "candidates": ["v05"]}))
+    api.feedback(claimed_by="v05")
+    assert chance(api, "after", 1, day=8) > 1.2 * before
+
+
+def test_someone_who_never_drove_or_who_says_no_has_not_stopped_answering(api):
+    api.live(3, claimer=lambda n: "v01")
+    for n in range(70):
+        api.recommend(n, n, candidates=["v00", "v01"], k=2, pickup_start=at(n + 2))
+        api.feedback(n, declined=["v01"])
+        api.edit(n, pickup_start=at(n + 6))
+        api.feedback(n, claimed_by="v03", claimed_at=at(n + 5), notified=["v00", "v01", "v03"])
+    assert "stopped answering" not in api.get("/dashboard").text
+
+
+def test_promises_that_keep_failing_are_corrected(api):
+    for n in range(25):
+        hours = 3 * (n - 30)
+        first = api.recommend(n, hours, pickup_end=at(hours + 0.05), candidates=["v19"])
+        api.feedback(n, claimed_by="v03")
+    said = first["unclaimed_probability"]
+    uncorrected = api.dump()["waves"][-1].uncorrected
+    assert said < 0.9 * uncorrected and first["claim_probability"] <= 1 - said
+
+
+def test_a_failing_answer_model_does_not_stop_a_wave(api, monkeypatch):
+    monkeypatch.setattr("ml.answers.model.AnswerModel.outlook", lambda *_: 1 / 0)
+    answer = api.recommend(pickup_end=at(5))
+    assert answer["volunteers"] and answer["next_wave_at"] and "could not be used" in str(answer)
+
+
+def test_a_few_losses_in_a_replayed_log_do_not_drop_the_regular(api):
+    for n in range(60):  # all at one time, as in a sheet that gives only the day
+        answer = api.recommend(n, 24 * (n // 20 - 5), k=3)
+        took = {"claimed_by": "v00" if n % 4 else "v19"} if n % 10 else {"outcome": "unclaimed"}
+        api.feedback(n, **took)
+        assert len(ids(answer)) == 3 and "v00" in ids(answer)

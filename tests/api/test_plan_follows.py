@@ -145,7 +145,7 @@ def test_max_waves_bounds_the_plan_even_when_everyone_says_no(api, most):
         if not (sent_at := api.record()["next_wave_at"]):
             break
         answers.append(api.recommend(wave=len(answers) + 1, sent_at=sent_at))
-    assert len(answers) == most and sum(len(ids(answer)) for answer in answers) >= 5 * most
+    assert len(answers) == most and sum(len(ids(answer)) for answer in answers) >= 4 * most
     assert ids(api.recommend(wave=most + 1, k=1)) or most == 3  # one more can still be asked for
 
 
@@ -156,3 +156,92 @@ def test_max_waves_goes_through_an_export(api, make_api):
     assert api.edit(max_waves=None)["max_waves"] is None
     api.upload("rescues", exported.replace(b"\nr,", b"\ncopy,"))
     assert api.record("copy")["max_waves"] == 3
+
+
+def window(start, end):
+    return {"pickup_start": at(start), "pickup_end": at(end)}
+
+
+@pytest.mark.parametrize(
+    ("first", "edits", "asked_again"),
+    [
+        ({"pickup_end": at(26)}, [{"pickup_end": at(25)}], False),
+        ({"pickup_end": at(26)}, [{"pickup_end": at(98)}], True),
+        (TOMORROW, [window(96, 98), TOMORROW], False),
+        (TOMORROW, [{"pickup_end": at(98)}, {"pickup_start": at(96)}], True),
+    ],
+)
+def test_a_no_is_set_against_the_present_time_however_it_got_there(api, first, edits, asked_again):
+    api.recommend(candidates=["v00"], **first)
+    api.feedback(declined=["v00"])
+    for edit in edits:
+        api.edit(**edit)
+    assert "Wave 1: notify" not in api.get("/dashboard").text
+    assert bool(ids(api.recommend(wave=2, candidates=["v00"]))) == asked_again
+
+
+def test_the_list_for_the_old_time_is_no_longer_shown(api):
+    api.recommend(**TOMORROW)
+    assert "Wave 1: notify" in api.get("/dashboard").text
+    api.edit(**window(30, 32))
+    assert "Wave 1: notify" not in api.get("/dashboard").text
+
+
+def test_importing_a_rescue_as_it_stands_moves_nothing(api):
+    api.recommend(**TOMORROW)
+    planned = due(api)
+    api.upload("rescues", api.download("rescues"))
+    assert due(api) == planned > START
+
+
+@pytest.mark.parametrize(
+    ("first", "room"),
+    [
+        ({"pickup_end": at(0.05)}, {"pickup_end": at(8)}),
+        (TOMORROW | {"max_waves": 1}, {"max_waves": 5}),
+    ],
+)
+def test_a_plan_that_has_run_out_goes_on_when_it_is_given_room(api, first, room):
+    assert api.recommend(k=2, **first)["next_wave_at"] is None
+    api.edit(**room)
+    assert due(api) == START
+
+
+def test_a_wave_at_night_that_lists_nobody_is_not_one_of_max_waves(api):
+    for n in range(20):
+        ok(api.put(f"/volunteers/v{n:02}", json={"quiet_hours": "21:00-08:00"}))
+    night = api.recommend(hours=10, max_waves=1, **TOMORROW)
+    assert not ids(night) and due(api) >= START + timedelta(hours=20)
+    assert ids(api.recommend(wave=2, sent_at=night["next_wave_at"])) and due(api) is None
+
+
+def test_the_old_chance_goes_when_nobody_on_the_list_can_still_take_it(api):
+    [asked] = ids(api.recommend(k=1, **window(24, 25)))
+    api.edit("other", donor=DONOR, **window(24, 25))
+    api.feedback("other", claimed_by=asked)
+    page = api.get("/dashboard").text
+    assert "nobody in wave 1 can still take it" in page and "Due now" in page
+    one, other = ids(api.recommend("two", k=2, drivers_needed=2, **window(30, 32)))
+    api.feedback("two", claimed_by=one)
+    api.feedback("two", declined=[other])
+    assert due(api, "two") == START
+
+
+def test_a_pickup_with_only_a_start_is_over_by_the_next_day(api):
+    api.recommend(k=1, pickup_start=at(1))
+    assert ids(api.recommend(wave=2, k=1, sent_at=at(4)))
+    assert not ids(api.recommend(wave=3, k=1, sent_at=at(25)))
+
+
+def test_a_files_end_date_is_that_days_end_unless_other_rows_give_hours(api):
+    head, row = "rescue_id,donor_id,pickup_start,pickup_end", "{},d,2026-03-03 09:00,2026-03-03"
+    api.upload("rescues", f"{head}\n{row.format('a')}")
+    api.upload("rescues", f"{head}\n{row.format('b')}\n{row.format('c')} 11:00")
+    assert [api.record(name)["pickup_end"] for name in "ab"] == ["2026-03-03T23:59:59Z", None]
+
+
+def test_nobody_is_active_lately_after_a_long_break(api):
+    rows = (f"p{n},2025-06-{1 + n:02}T12:00Z,d,v00" for n in range(9))
+    api.upload("rescues", "\n".join(["rescue_id,published_at,donor_id,claimed_by", *rows]))
+    [regular] = api.recommend(candidates=["v00"])["volunteers"]
+    assert "9 rescues in all" in regular["reasons"]

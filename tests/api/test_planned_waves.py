@@ -27,7 +27,7 @@ def test_few_are_asked_first_and_the_phone_list_comes_in_time(make_api):
     assert api.recommend("unplanned", -48)["next_wave_at"] is None
     answers = follow(api, pickup_end=at(3), k=6)
     sizes, asked = [len(ids(a)) for a in answers], [name for a in answers for name in ids(a)]
-    assert 1 <= sizes[0] <= 3 and sizes[0] < max(sizes) <= 6 and len(set(asked)) == len(asked) > 10
+    assert 1 <= sizes[0] <= 3 and sizes[0] < max(sizes) <= 6 and len(set(asked)) == len(asked) > 6
     assert sent(answers[-1]) < START + timedelta(hours=2, minutes=45)
     first_phone = next(answer for answer in answers if answer["phone"])
     assert timedelta(hours=1) < sent(first_phone) - START <= timedelta(hours=2, minutes=15)

@@ -5,10 +5,13 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import expit, logit
 
 from ml.answers.asks import Asks, block
 from ml.answers.delay import fit_delay
 from ml.answers.model import AnswerModel
+from ml.answers.promises import Promise, Promises
 from ml.answers.situations import situations
 from ml.records import DAY, HOUR, Asking, Place, Rescue, Sending
 from ml.replay import towns
@@ -91,6 +94,34 @@ def test_corrections_leave_what_a_fresh_model_finds():
     one, other = (model.outlook(roster, rescue) for model in (running, fresh))
     assert running.sway == fresh.sway > 0
     np.testing.assert_allclose(one.habit * one.situation, other.habit * other.situation)
+
+
+def test_todays_answers_about_one_donor_count_for_that_donor_at_once():
+    roster, model, now = Town(Temper("none", volunteers=5), 0).city.roster, AnswerModel(), 2e9
+    for key in range(4):
+        asked = Rescue(now - 2 * HOUR, Place("liked"), local_pickup=now + 30 * DAY)
+        sent = (Sending(asked.at, np.array([0])),)
+        model.put(key, Asking(asked, sent, {0: now - HOUR}, {}, now - HOUR))
+    liked, other = (model.outlook(roster, Rescue(now, Place(name))) for name in ("liked", "other"))
+    assert liked.habit[0] > 2 * other.habit[0] > 4 * other.habit[1]
+
+
+def test_promises_are_shifted_as_a_batch_fit_would_have_it():
+    rng, promises = np.random.default_rng(0), Promises()
+    said = rng.uniform(0.2, 0.7, 150)
+    lost = rng.random(150) < said / 2
+    for key in range(150):
+        promises.put(key, Promise(True, key, 0.5, True))  # it is corrected below
+        promises.put(key, Promise(True, key, said[key], bool(lost[key])))
+        promises.put(1000 + key, Promise(False, key, 0.1, True))
+        promises.put(2000 + key, Promise(True, 500, 0.1, False))  # has not ended
+
+    def misfit(shift):
+        chances = expit(logit(said) + shift)
+        return shift**2 / (2 * 0.3**2) - np.log(np.where(lost, chances, 1 - chances)).sum()
+
+    best = expit(logit(0.4) + minimize_scalar(misfit).x)
+    assert promises.corrected(0.4, True, 200) == pytest.approx(best, abs=1e-4) and best < 0.3
 
 
 def test_the_assignment_equals_brute_force():

@@ -10,7 +10,7 @@ from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
 from app import clock
-from app.dashboard.desk import rescue, today
+from app.dashboard.desk import rescue, rows, today
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.naming import id_of, volunteer_ids
@@ -79,7 +79,7 @@ def due_waves(request: Request, service: Serving, caller: Calling, form: Posted)
             asked = [
                 next_request(state, connection, story, waves[story.number])
                 for story in stories.by_number(connection, list(waves)[:LARGEST_BATCH])
-                if fold(story).outcome is None
+                if rows.is_due(story, fold(story), is_spent=True)
                 and all(wave.number < waves[story.number] for wave in story.waves)
             ]
         try:

@@ -14,7 +14,7 @@ from app.fields import printable
 from app.http.guard import Serving
 from app.limits import LONGEST_TEXT
 from app.record.places import ROLES
-from app.rescues.choose import as_sent, choose
+from app.rescues.choose import as_sent, choose_together
 from app.rescues.questions import question
 from app.rescues.requests import RescueRequest
 
@@ -58,10 +58,8 @@ def preview(request: Request, service: Serving) -> Response:
         with form.checked(_BOXES):
             if typed:
                 asked = question(service.settings, connection, _request(connection, form), None)
-                answer, rescue = (
-                    choose(service, state, asked),
-                    as_sent(service.settings, state, asked),
-                )
+                [answer] = choose_together(service, state, [asked])
+                rescue = as_sent(service.settings, state, asked)
                 shown |= {"answer": answer, "label": state.directory.label}
                 shown["map"] = maps.map_figure(state, connection, rescue, [answer])
     return page(request, "desk/preview.html", form.status, **shown)

@@ -26,6 +26,13 @@ from app.state import coordinates
 from app.state.state import State
 from ml.records import DAY
 
+_SETBACKS = {
+    "refused": "everyone in wave {} said no",
+    "moved": "the pickup has moved since wave {}",
+    "reopened": "it has reopened since wave {}",
+    "spent": "nobody in wave {} can still take it",
+}
+
 
 @dataclass(frozen=True)
 class DeskRow:
@@ -35,6 +42,7 @@ class DeskRow:
     to_notify: tuple[int, ...]  # of the latest wave, those who have not answered
     to_phone: tuple[int, ...]
     late: bool  # the pickup has ended
+    is_spent: bool  # all who have yet to answer the latest wave have since become unable to
     warnings: list[str]
     gaps: list[tuple[Gap, str]]  # each with its words
     alerts: list[str]
@@ -42,19 +50,20 @@ class DeskRow:
 
     @property
     def next_wave(self) -> int | None:
-        number = max((wave.number for wave in self.story.waves), default=0) + 1
-        return number if number <= MOST_WAVES and self.standing.drivers_missing > 0 else None
+        return _next_number(self.story, self.standing)
 
     @property
     def is_due(self) -> bool:
-        """A first wave is due from two days before the pickup."""
-        if self.late or self.standing.outcome or self.next_wave is None:
-            return False
-        if not self.story.waves:
-            window = self.standing.details.window
-            return window is None or window[0] < clock.now().timestamp() + 2 * DAY
-        due, is_live = self.standing.next_wave_at, self.story.waves[-1].mode == "live"
-        return is_live and due is not None and due <= clock.now()
+        return is_due(self.story, self.standing, self.is_spent)
+
+    @property
+    def setback(self) -> str | None:
+        """Why the last wave's chance no longer holds."""
+        number = self.story.waves[-1].number
+        if self.standing.setback == "refused" and self.standing.claims:
+            return f"everyone in wave {number} has answered"
+        cause = self.standing.setback or ("spent" if self.is_spent else None)
+        return cause and _SETBACKS[cause].format(number)
 
     @property
     def said_no(self) -> tuple[int, ...]:
@@ -64,6 +73,27 @@ class DeskRow:
     def people(self) -> tuple[int, ...]:
         """Those likeliest to answer."""
         return union([self.standing.notified or (), self.to_phone])
+
+
+def _next_number(story: Story, standing: Standing) -> int | None:
+    number = max((wave.number for wave in story.waves), default=0) + 1
+    return number if number <= MOST_WAVES and standing.drivers_missing > 0 else None
+
+
+def is_due(story: Story, standing: Standing, is_spent: bool) -> bool:
+    """A first wave is due from two days before the pickup."""
+    window, now = standing.details.window, clock.now()
+    if standing.outcome or not _next_number(story, standing) or _is_late(standing):
+        return False
+    if not story.waves:
+        return window is None or window[0] < now.timestamp() + 2 * DAY
+    due, is_live = standing.next_wave_at, story.waves[-1].mode == "live"
+    return is_live and due is not None and (due <= now or is_spent)
+
+
+def _is_late(standing: Standing) -> bool:
+    window = standing.details.window
+    return window is not None and window[1] < clock.now().timestamp()
 
 
 class Undoable(NamedTuple):
@@ -104,21 +134,33 @@ def _row(
         state.directory, ((whose, place.lat, place.lon) for whose, place in places)
     )
     to_notify = to_phone = tuple[int, ...]()
+    is_spent = False
     if story.waves and standing.drivers_missing > 0:
         latest = without_barred(settings, state, standing, answers.of(connection, story)[-1])
-        if latest.wave.mode == "live":
+        if latest.wave.mode == "live" and latest.wave.number not in standing.outdated:
             answered = {*standing.claimers, *standing.refusers}
             to_notify, to_phone = (
                 tuple(v for v, *_ in listed if v not in answered and state.directory.ids[v])
                 for listed in (latest.picks, latest.phone)
             )
             warnings += latest.warnings
-    late = details.window is not None and details.window[1] < clock.now().timestamp()
+            is_spent = bool(latest.wave.picks and not to_notify)
+    late = _is_late(standing)
     alerts = cover.surplus(standing)
     if not late and standing.outcome in (None, "claimed"):
         alerts += closed(filter(None, (names.stored(r, details.site(r).id) for r in ROLES)))
     warnings = [warning for warning in warnings if warning not in alerts]
     event_id = f"dashboard-{uuid.uuid4()}"
     return DeskRow(
-        story, standing, latest, to_notify, to_phone, late, warnings, gaps, alerts, event_id
+        story,
+        standing,
+        latest,
+        to_notify,
+        to_phone,
+        late,
+        is_spent,
+        warnings,
+        gaps,
+        alerts,
+        event_id,
     )

@@ -22,6 +22,8 @@ def settle(reading: Reading) -> None:
         rows = [row for row in reading.records.items() if "published_at hours" in row[1]]
     else:
         rows = list(reading.records.items())
+    ends = [(record.get("pickup_end hours"), record.get("pickup_end")) for _, record in rows]
+    timed_ends = any(hours or (end and not _is_day(end)) for hours, end in ends)
     for row, record in rows:
         hours = {name: record.pop(f"{name} hours", None) for name in DATED}
         if (hour := record.pop("published_time", None)) and _is_day(record.get("published_at")):
@@ -32,7 +34,8 @@ def settle(reading: Reading) -> None:
         starts = (span.start for name, span in hours.items() if span and name != "pickup_end")
         if any(start and not start.tzinfo and 1 <= start.hour <= 4 for start in starts):
             small_hours.append(row)
-        _join(record, {name: span or _NO_HOURS for name, span in hours.items()}, posting)
+        filled = {name: span or _NO_HOURS for name, span in hours.items()}
+        _join(record, filled, posting, timed_ends)
     reading.warn(
         vague,
         "a part of the day was read as hours: morning 8-12, midday 11-14, afternoon 12-17 and "
@@ -66,7 +69,7 @@ def _on(day: datetime | None, hour: time | None) -> datetime | None:
     return datetime.combine(day, hour, hour.tzinfo)
 
 
-def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
+def _join(record: Record, hours: dict[str, Span], posting: bool, timed_ends: bool) -> None:
     posted, pickup_day = record.get("published_at"), record.pop("pickup_date", None)
     start, end = record.get("pickup_start"), record.get("pickup_end")
     day = start or pickup_day or posted
@@ -83,8 +86,8 @@ def _join(record: Record, hours: dict[str, Span], posting: bool) -> None:
     if end and not start and closing:
         start = _on(posted, first.start) or (None if _is_day(posted) else posted)
     if end and _is_day(end) and not closing and not end.tzinfo:
-        # Beside a start on that very day, it is an End Date whose End Time was left empty.
-        timed = start and not _is_day(start) and end.date() == start.date()
+        # Where other rows end at an hour, this is an End Date whose End Time was left empty.
+        timed = timed_ends and start and not _is_day(start) and end.date() == start.date()
         end = None if timed else end_of_day(end)
     if first.start:
         posted = _on(posted, first.start)

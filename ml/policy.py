@@ -25,6 +25,7 @@ class Decision:
     chances: Floats  # (roster,) of claiming, if notified
     hit: float  # the chance that one of the chosen claims
     solution: Solution
+    forgone: float = 0.0  # the gain of the best set with no optimism, less that of the chosen
 
 
 def decide(
@@ -57,7 +58,10 @@ def decide(
     passed_over = problem.gain.copy()
     passed_over[solution.chosen] = -np.inf
     runners_up = eligible[largest(passed_over, min(5, len(eligible) - len(chosen)))]
-    return Decision(chosen, runners_up, forecast.chances(chosen), forecast.hit(chosen), solution)
+    greedy = problem.gain[largest(problem.gain, k)]
+    forgone = greedy[0] + greedy[1:].clip(min=0).sum() - problem.gain[solution.chosen].sum()
+    chances, hit = forecast.chances(chosen), forecast.hit(chosen)
+    return Decision(chosen, runners_up, chances, hit, solution, max(float(forgone), 0.0))
 
 
 def pose(

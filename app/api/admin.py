@@ -12,6 +12,7 @@ from app.fields import identifier
 from app.http.guard import Calling, Serving, guarded
 from app.learning import actions
 from app.record import jobs, models
+from app.record.rescue import Mode
 from app.state import regret
 from app.storage import audit
 
@@ -81,11 +82,15 @@ def lift_rollback(service: Serving, caller: Calling) -> None:
 
 @router.get("/admin/regret")
 def get_regret(
-    service: Serving, start: date | None = None, end: date | None = None
+    service: Serving, start: date | None = None, end: date | None = None, mode: Mode | None = None
 ) -> regret.Regret:
-    """Over recommended rescues with a claimed or unclaimed outcome, between two local dates."""
+    """Over recommended rescues with a claimed or unclaimed outcome, between two local dates.
+
+    `mode` keeps only those whose lists were sent (`live`), or were not (`shadow`).
+    """
     with service.state.current() as (state, _):
-        return regret.report(regret.daily(state, service.settings.max_k, start, end))
+        rows = regret.judged(state.summaries, start, end, mode)
+        return regret.report(regret.scored(state, service.settings.max_k, rows))
 
 
 @router.get("/admin/audit")

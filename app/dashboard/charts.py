@@ -36,6 +36,12 @@ def line(name: str, x: list[Any], y: Iterable[Any], colour: str, dash: str = "so
     }
 
 
+def bars(name: str, x: list[Any], y: Iterable[Any], colour: str, pattern: str) -> Figure:
+    fill = {"shape": pattern, "fillmode": "overlay", "fgcolor": "#fff", "fgopacity": 0.6}
+    marker = {"color": colour, "pattern": fill}
+    return {"type": "bar", "name": name, "x": x, "y": values(y), "marker": marker}
+
+
 def dots(
     name: str, x: Iterable[Any], y: Iterable[Any], labels: Iterable[str], **marker: Any
 ) -> Figure:

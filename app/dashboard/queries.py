@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator
 
 from app.fields import Id, plain_text
 from app.limits import FIRST_YEAR, LAST_YEAR
+from app.record.rescue import Mode
 
 PAGE_SIZE = 50
 BLANK_IS_NONE = BeforeValidator(lambda value: value or None)
@@ -21,6 +22,7 @@ def _plausible(day: date | None) -> date | None:
 
 
 Day = Annotated[date | None, BLANK_IS_NONE, AfterValidator(_plausible)]
+ListMode = Annotated[Mode | None, BLANK_IS_NONE]
 Words = Annotated[str, AfterValidator(lambda text: plain_text(text).strip())]
 QueriedId = Annotated[Id, Query(alias="id")]
 PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]

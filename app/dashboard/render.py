@@ -13,11 +13,26 @@ from jinja2.runtime import Context
 
 from app import clock
 from app.access import sessions
-from app.display.formats import templates
+from app.display.formats import duration, templates
 from app.http.subpath import rooted
 
 COOKIE = "gleaner_session"
 _TEMPLATES = templates(Path(__file__).parent / "templates")
+# Each tab with its pages. The daily work comes first, and is all that a dispatcher sees.
+_DAILY = [
+    (label, [(place, label)])
+    for place, label in (
+        ("", "Today"),
+        ("/rescues", "Rescues"),
+        ("/volunteers", "Volunteers"),
+        ("/places", "Places"),
+    )
+]
+_REPORTS = ("Results", "Regret", "Trial", "Fairness", "Models")
+_FOR_ADMINS = [
+    ("Reports", [(f"/{label.lower()}", label) for label in _REPORTS]),
+    ("Data", [("/data", "Files"), ("/try", "Try it")]),
+]
 
 
 def local_time(moment: datetime, zone: ZoneInfo) -> str:
@@ -41,14 +56,12 @@ def _soon(context: Context, moment: datetime) -> str:
 
 def _from_now(moment: datetime) -> str:
     seconds = (moment - clock.now()).total_seconds()
-    hours, minutes = divmod(max(1, round(abs(seconds) / 60)), 60)
-    parts = [f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count]
-    span = f"{hours // 24:,} days" if hours >= 48 else " ".join(parts)
-    return f"in {span}" if seconds > 0 else f"{span} ago"
+    return f"in {duration(seconds)}" if seconds > 0 else f"{duration(seconds)} ago"
 
 
 _TEMPLATES.globals["rooted"] = rooted
 _TEMPLATES.filters |= {"when": _when, "soon": _soon, "from_now": _from_now}
+_TEMPLATES.filters["day"] = lambda number: clock.day_of(int(number))
 _TEMPLATES.filters["pairs"] = lambda names: [(name, name) for name in names]  # a menu's options
 
 
@@ -71,7 +84,18 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "now": clock.now(),
         "link": link,
     }
-    return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+    shown = shared | context
+    shown |= _tabs(shown["path"], shown["admin"])
+    return HTMLResponse(_TEMPLATES.get_template(template).render(shown), status)
+
+
+def _tabs(path: str, is_admin: bool) -> dict[str, Any]:
+    groups = _DAILY + _FOR_ADMINS * is_admin
+    for _, pages in groups:
+        for place, _ in pages:
+            if path == link(place) or (place and path.startswith(link(place))):
+                return {"groups": groups, "here": pages, "current": place}
+    return {"groups": groups, "here": [], "current": None}
 
 
 def redirect(path: str, **query: Any) -> RedirectResponse:

@@ -1,5 +1,7 @@
 """Templates, and the plain ways in which they write numbers."""
 
+import math
+from datetime import date
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -11,9 +13,22 @@ GREY, BLACK = "#767676", "#1c2420"
 
 
 def percent(share: float | None) -> str:
+    """Only none is 0%, and only all is 100%."""
     if share is None or share != share:
         return "–"
-    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
+    if 0.995 <= share < 1 - 1e-9:
+        return f"{math.floor(1000 * share) / 10}%"
+    return "<1%" if 0 < share <= 0.005 else f"{share:.0%}"
+
+
+def duration(seconds: float) -> str:
+    hours, minutes = divmod(max(1, round(abs(seconds) / 60)), 60)
+    parts = [f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count]
+    return f"{hours // 24:,} days" if hours >= 48 else " ".join(parts)
+
+
+def dated(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
 
 
 def number(value: float | None, digits: int = 0) -> str:
@@ -36,5 +51,5 @@ def templates(folder: Path) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters |= {"percent": percent, "number": number, "counted": counted}
+    environment.filters |= {f.__name__: f for f in (percent, duration, dated, number, counted)}
     return environment

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import select
 
 from app import clock
+from app.display.formats import percent
 from app.learning.replan import make_plan
 from app.limits import FARTHEST_AHEAD
 from app.record import jobs, models, plans, rollback
@@ -133,6 +134,6 @@ def _store_model(
     verdict = "It went live." if live else f"It did not go live, because {refusal}."
     message = (
         f"Model {version} learned from {count:,} rescues. On the newest {scores.rescues}, "
-        f"held out, its top ten held the claimer {scores.hit_rate:.0%} of the time. {verdict}"
+        f"held out, its top ten held the claimer {percent(scores.hit_rate)} of the time. {verdict}"
     )
     return {"model_version": version, "promoted": live, "message": message}

@@ -43,7 +43,6 @@ class Answer:
     wave: Wave
     policy: Literal["proof", "explore"]
     claim_probability: float
-    unclaimed_probability: float
     at_risk: bool
     picks: list[Pick]
     runners_up: list[Pick]
@@ -87,7 +86,6 @@ def of(connection: Connection, story: Story) -> list[Answer]:
             wave=by_number[row.wave],
             policy=row.policy,
             claim_probability=row.claim_probability,
-            unclaimed_probability=row.unclaimed_probability,
             at_risk=row.at_risk,
             picks=list(listed[row.wave, "pick"].values()),
             runners_up=list(listed[row.wave, "runner_up"].values()),

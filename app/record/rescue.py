@@ -101,7 +101,9 @@ class Wave:
     fallback: bool  # the model or the solver failed
     rule_count: int | None  # how many the 5-mile rule would have notified
     ball_width: float
-    uncorrected: float | None = None  # the chance of no driver, before past promises correct it
+    unclaimed_probability: float = 1.0  # after all the planned waves
+    uncorrected: float | None = None  # that chance, before past promises corrected it
+    forgone: float | None = None  # in claims: what exploring gave up. From format 0011 on
     rankings: Rankings | None = None  # only with a first wave, from format 0005 on
 
 

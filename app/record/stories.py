@@ -27,7 +27,7 @@ _WAVES = select(
     *waves.c["rescue", "wave", "revision", "created_at", "published_at", "sent_at", "mode"],
     *waves.c["trial", "k"],
     *waves.c["next_wave_at", "model_version", "fallback", "rule_count", "ball_width"],
-    waves.c.uncorrected,
+    *waves.c["unclaimed_probability", "uncorrected", "forgone"],
     *rankings.c["likeliest", "nearest", "cut"],
 ).select_from(waves.outerjoin(rankings))
 _PICKS = select(*picks.c["rescue", "wave", "volunteer"]).where(picks.c.role == "pick")

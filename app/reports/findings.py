@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.display.formats import counted
+from app.display.formats import counted, percent
 from ml import fairness, intervals
 from ml.fairness import Evenness
 from ml.intervals import Estimate
@@ -69,8 +69,9 @@ class Findings:
         hit, asked = self.equals[0].hit_rate, self.equals[0].notified.value
         return (
             f"Asking {round(asked, 1):g} of about {counted(self.pool, 'volunteer')}, Gleaner would "
-            f"have reached the person who claimed in {hit.value:.0%} of "
-            f"{counted(len(self._days), 'rescue')} (95% interval: {hit.low:.0%} to {hit.high:.0%})."
+            f"have reached the person who claimed in {percent(hit.value)} of "
+            f"{counted(len(self._days), 'rescue')} "
+            f"(95% interval: {percent(hit.low)} to {percent(hit.high)})."
         )
 
     @property

@@ -152,7 +152,9 @@ def _choose(
         fallback=bool(faults),
         rule_count=_within_five_miles(state, rescue, km),
         ball_width=ball["width"],
+        unclaimed_probability=round(risk.unclaimed, 6),
         uncorrected=risk.uncorrected,
+        forgone=terms.worth * decision.forgone,
         rankings=Rankings.of(pool.eligible, decision.chances, km) if is_first else None,
     )
     return Answer(
@@ -160,7 +162,6 @@ def _choose(
         wave=wave,
         policy="explore" if step.explored else "proof",
         claim_probability=round(decision.hit, 6),
-        unclaimed_probability=round(risk.unclaimed, 6),
         at_risk=risk.is_high,
         picks=lists.picks,
         runners_up=lists.runners_up,

@@ -50,7 +50,7 @@ def recommendation(answer: Answer, rescue_id: str, ids: IdsByNumber) -> Recommen
         wave=wave.number,
         volunteers=_choices(answer.picks, ids),
         claim_probability=answer.claim_probability,
-        unclaimed_probability=answer.unclaimed_probability,
+        unclaimed_probability=answer.wave.unclaimed_probability,
         at_risk=answer.at_risk,
         phone=_choices(answer.phone, ids),
         mode=wave.mode,

@@ -1,4 +1,4 @@
-"""Gleaner beside other rules on the same rescues, and the time before it."""
+"""What became of rescues, beside other rankings and the time before Gleaner."""
 
 import math
 from dataclasses import dataclass
@@ -15,15 +15,16 @@ BEFORE_DAYS = 90
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """Gleaner's picks and another rule's, on the same rescues."""
+class Coverage:
+    """What became of some rescues, whoever did the asking."""
 
     rescues: int
-    our_hits: Estimate
-    their_hits: Estimate
-    lead: Estimate
-    our_size: Estimate
-    their_size: Estimate
+    covered: int
+    rate: Estimate
+    asked: float | None  # people a rescue; None where that is not on record
+    wait: float | None  # the median seconds from the first wave to a claim
+    timed: int  # the claims that have a time
+    within_five_miles: float | None  # people a rescue
 
 
 @dataclass(frozen=True)
@@ -36,22 +37,13 @@ class Curve:
 
 @dataclass(frozen=True)
 class EqualCost:
-    rescues: int
-    picked: float  # Gleaner's actual lists: people a rescue, and the hit rate
-    hit_rate: float
-    size: int  # `picked`, rounded: where the two curves are compared
-    likeliest: Curve
-    nearest: Curve | None = None  # these three need coordinates
-    lead: Estimate | None = None
-    rule: Comparison | None = None
+    """Two rankings that nobody sent, cut to the same length."""
 
-    @property
-    def needed(self) -> int | None:
-        """How many of Gleaner's ranking reach as many claimers as the 5-mile rule."""
-        if self.rule is None or not self.rule.their_hits.value:
-            return None
-        enough = np.flatnonzero(self.likeliest.reached >= self.rule.their_hits.value)
-        return int(enough[0]) + 1 if len(enough) else None
+    rescues: int
+    size: int  # the usual length of Gleaner's lists
+    likeliest: Curve
+    nearest: Curve | None = None  # these two need coordinates
+    lead: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -63,41 +55,34 @@ class BeforeAndAfter:
     rescues_after: int
 
 
-def compare(summaries: Summaries, rows: Ints, size: str, hit: str) -> Comparison | None:
-    """`size` and `hit` name the other rule's columns; its size is negative where unknown."""
-    if not len(rows := rows[summaries[size][rows] >= 0]):
+def coverage(summaries: Summaries, rows: Ints) -> Coverage | None:
+    if not len(rows):
         return None
-    days, ours, theirs = summaries["day"][rows], summaries["hit"][rows], summaries[hit][rows]
-    return Comparison(
+    sent, waits, within = (summaries[name][rows] for name in ("sent", "wait", "rule_count"))
+    sent, waits, within = sent[sent >= 0], waits[~np.isnan(waits)], within[within >= 0]
+    return Coverage(
         len(rows),
-        intervals.share(ours.sum(), len(rows)),
-        intervals.share(theirs.sum(), len(rows)),
-        intervals.difference(ours.astype(float), theirs.astype(float), days),
-        intervals.mean(summaries["picked"][rows].astype(float), days),
-        intervals.mean(summaries[size][rows].astype(float), days),
+        int(np.count_nonzero(summaries["outcome"][rows] == CLAIMED)),
+        claim_rate(summaries, rows),
+        float(sent.mean()) if len(sent) else None,
+        float(np.median(waits)) if len(waits) else None,
+        len(waits),
+        float(within.mean()) if len(within) else None,
     )
 
 
 def equal_cost(summaries: Summaries, rows: Ints) -> EqualCost | None:
-    """Over those of `rows` that have rankings."""
-    rows, placed = summaries.ranked(rows)
+    """Over those of these shadow rescues that have rankings and a driver."""
+    rows, placed = summaries.ranked(rows[summaries["outcome"][rows] == CLAIMED])
     if not len(rows):
         return None
-    picked, likeliest = (
-        float(summaries["picked"][rows].mean()),
-        _curve(summaries, rows, "likeliest"),
-    )
-    size = min(max(round(picked), 1), len(likeliest.asked))
-    ours = len(rows), picked, float(summaries["hit"][rows].mean()), size, likeliest
+    likeliest = _curve(summaries, rows, "likeliest")
+    size = min(max(round(summaries["picked"][rows].mean()), 1), len(likeliest.asked))
     if not placed:
-        return EqualCost(*ours)
+        return EqualCost(len(rows), size, likeliest)
     one, other = (summaries[f"{name}_place"][rows] <= size for name in ("likeliest", "nearest"))
-    return EqualCost(
-        *ours,
-        _curve(summaries, rows, "nearest"),
-        intervals.difference(one.astype(float), other.astype(float), summaries["day"][rows]),
-        compare(summaries, rows, "rule_count", "rule_hit"),
-    )
+    lead = intervals.difference(one.astype(float), other.astype(float), summaries["day"][rows])
+    return EqualCost(len(rows), size, likeliest, _curve(summaries, rows, "nearest"), lead)
 
 
 def _curve(summaries: Summaries, rows: Ints, ranking: str) -> Curve:
@@ -107,12 +92,12 @@ def _curve(summaries: Summaries, rows: Ints, ranking: str) -> Curve:
     return Curve(np.cumsum(long_enough) / len(rows), np.cumsum(found) / len(rows))
 
 
-def before_and_after(summaries: Summaries, rows: Ints) -> BeforeAndAfter | None:
-    """The live rescues of `rows`, against the end of the log from before Gleaner's first answer.
+def before_and_after(summaries: Summaries, after: Ints) -> BeforeAndAfter | None:
+    """These live rescues, against the end of the log from before Gleaner's first answer.
 
     None where that log lists only claimed rescues, since it then has no rate.
     """
-    if not len(after := rows[~summaries["shadow"][rows]]):
+    if not len(after):
         return None
     at, outcome = summaries["at"], summaries["outcome"]
     began = at.min(where=summaries["recommended"], initial=np.inf)

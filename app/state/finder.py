@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from app.record.places import ROLES, PlaceRole
-from ml.arrays import Arrays, Bools, grown
+from ml.arrays import Arrays, Bools, Ints, grown
 from ml.records import Rescue
 
 MOST_BY_ID = 2_000
@@ -63,6 +63,10 @@ class Finder:
         """How many rescues each donor, or each recipient, has."""
         used = np.bincount(self._places[:, ROLES.index(role)], minlength=len(self._codes))
         return {name: int(used[code]) for name, code in self._codes.items() if name and used[code]}
+
+    def grouped(self, role: PlaceRole, rows: Ints) -> tuple[list[str], Ints]:
+        """Ids, and each of these rescues' place among them. The first, "", is for no id."""
+        return list(self._codes), self._places[rows, ROLES.index(role)]
 
     def at(self, role: PlaceRole, place_ids: Iterable[str], rescues: int) -> Bools:
         """Which rescues have one of these donors, or recipients."""

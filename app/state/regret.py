@@ -7,46 +7,57 @@ import numpy as np
 from pydantic import BaseModel
 
 from app import clock
+from app.record.rescue import Mode
 from app.state.state import State
 from app.state.summaries import CLAIMED, Summaries
 from ml import intervals
-from ml.arrays import Floats, Ints
+from ml.arrays import Bools, Floats, Ints
 from ml.intervals import Estimate
 from ml.regret import regret
 
 DEFINITION = (
     "An estimate. For each rescue: the cost of the volunteers picked, less that of the best set in "
     "hindsight. The known part is 1 when someone claimed who was not picked. The unknown part "
-    "prices each volunteer at today's estimate of their cost."
+    "prices each volunteer at today's estimate of their cost. The unclaimed part is 1 when a list "
+    "that was sent found no driver, and only total_regret includes it."
 )
 
 
 @dataclass(frozen=True)
-class Daily:
-    """Sums over each local day that has a judged rescue."""
+class Parts:
+    """Regret, with an entry for each rescue, or else with the sums of each day."""
 
     days: Ints
     rescues: Ints
     hits: Floats
     known: Floats
     unknown: Floats
+    lost: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.known + self.unknown + self.lost
+
+    def summed(self, span: int = 1) -> "Parts":
+        """By periods of `span` days that end with the last day. Each is dated by its first."""
+        if not len(self.days):
+            return self
+        first = self.days.max() + 1 - span * (np.ptp(self.days) // span + 1)
+        periods = ((self.days - first) // span).astype(np.intp)
+        used = np.flatnonzero(counts := np.bincount(periods, self.rescues).astype(int))
+        parts = (self.hits, self.known, self.unknown, self.lost)
+        sums = (np.bincount(periods, part)[used].astype(float) for part in parts)
+        return Parts(first + span * used, counts[used], *sums)
 
 
 @dataclass(frozen=True)
 class Rival:
-    days: Daily
-    gap: Estimate  # its regret a rescue, less Gleaner's
+    """Another rule's lists, beside Gleaner's."""
+
+    name: str
+    parts: Parts
     asked: float  # people a rescue
-
-
-@dataclass(frozen=True)
-class Rivals:
-    """Three rules on the same rescues, against the same best sets in hindsight."""
-
-    gleaner: Daily
-    picked: float  # people a rescue
-    predict_only: Rival
-    five_miles: Rival | None  # needs coordinates
+    gap: Estimate | None = None  # its regret a rescue, less Gleaner's. None for Gleaner itself
 
 
 class RegretDay(BaseModel):
@@ -59,6 +70,8 @@ class RegretDay(BaseModel):
     cumulative_regret: float
     known_part: float
     unknown_part: float
+    unclaimed_part: float
+    total_regret: float
 
 
 class Regret(BaseModel):
@@ -67,71 +80,78 @@ class Regret(BaseModel):
     average_regret: float | None
     known_part: float | None
     unknown_part: float | None
+    unclaimed_part: float | None
+    total_regret: float | None
     series: list[RegretDay]
     definition: str = DEFINITION
 
 
-def daily(
-    state: State,
-    k: int,
-    start: date | None = None,
-    end: date | None = None,
-    costs: Floats | None = None,
-) -> Daily:
-    """`k` serves for rescues that have none on record. `costs` replaces μ̂ where μ is known."""
-    summaries, rows = state.summaries, _judged(state.summaries, start, end)
-    if not len(rows):
-        return Daily(rows, rows, *np.zeros((3, 0)))
-    if costs is None:
-        costs = state.ball.belief(len(state.directory)).mean
-    paid = summaries.picked.sums(costs, rows)
-    return _by_day(summaries, rows, "hit", *_parts(state, k, rows, costs, "hit", paid))
+def judged(
+    summaries: Summaries, start: date | None, end: date | None, mode: Mode | None = None
+) -> Ints:
+    return np.flatnonzero(summaries.judged(mode) & summaries.between(start, end))
 
 
-def rivals(state: State, k: int, start: date | None, end: date | None) -> Rivals | None:
-    """Over the rescues in the range that have rankings."""
-    summaries = state.summaries
-    rows, placed = summaries.ranked(_judged(summaries, start, end))
+def scored(state: State, k: int, rows: Ints, costs: Floats | None = None) -> Parts:
+    """Of Gleaner's lists. `k` serves for rescues that have none on record. `costs` replaces μ̂."""
+    summaries, costs = state.summaries, _estimated(state) if costs is None else costs
     if not len(rows):
-        return None
-    costs = state.ball.belief(len(state.directory)).mean
-    paid = {
-        "hit": summaries.picked.sums(costs, rows),
-        "predicted_hit": summaries.predicted.sums(costs, rows),
-    }
-    if placed:
+        return Parts(rows, rows, *np.zeros((4, 0)))
+    paid, was_sent = summaries.picked.sums(costs, rows), ~summaries["shadow"][rows]
+    return _parts(state, k, rows, costs, "hit", paid, was_sent)
+
+
+def beside_unsent(state: State, k: int, rows: Ints) -> list[Rival]:
+    """Gleaner's shadow lists, then other lists that nobody sent, on those with rankings.
+
+    A list that was sent would win unfairly, as the driver is nearly always one who was asked.
+    """
+    summaries, costs = state.summaries, _estimated(state)
+    rows, placed = summaries.ranked(rows)
+    if not len(rows):
+        return []
+    ours, predicted = scored(state, k, rows), summaries.predicted
+    lists = {"Predict-only": ("predicted_hit", predicted.sums(costs, rows), predicted.sizes(rows))}
+    if placed and not summaries.sent_five_miles(rows):
         each = summaries.rule_sample.sums(costs, rows) / summaries["rule_sampled"][rows].clip(1)
-        paid["rule_hit"] = each * summaries["rule_count"][rows]
-    parts = {hit: _parts(state, k, rows, costs, hit, paid[hit]) for hit in paid}
-    days, ours = summaries["day"][rows], np.add(*parts["hit"])
-
-    def rival(hit: str, asked: Ints) -> Rival:
-        gap = intervals.mean(np.add(*parts[hit]) - ours, days)
+        within = summaries["rule_count"][rows]
+        lists["The 5-mile rule"] = "rule_hit", each * within, within
+    found = [Rival("Gleaner", ours, float(summaries["picked"][rows].mean()))]
+    for name, (hit, paid, asked) in lists.items():
+        theirs = _parts(state, k, rows, costs, hit, paid, False)
+        gap = intervals.mean(theirs.total - ours.total, ours.days)
         least = 3 / len(rows)  # the rule of three: agreement on a few rescues proves little
         gap = Estimate(gap.value, min(gap.low, gap.value - least), max(gap.high, gap.value + least))
-        return Rival(_by_day(summaries, rows, hit, *parts[hit]), gap, float(asked.mean()))
+        found.append(Rival(name, theirs, float(asked.mean()), gap))
+    return found
 
-    return Rivals(
-        _by_day(summaries, rows, "hit", *parts["hit"]),
-        float(summaries["picked"][rows].mean()),
-        rival("predicted_hit", summaries.predicted.sizes(rows)),
-        rival("rule_hit", summaries["rule_count"][rows]) if placed else None,
+
+def beside_own_rule(state: State, k: int, rows: Ints) -> list[Rival]:
+    """Gleaner, then the charity's own rule, each on the days that a trial had it send."""
+    summaries, costs = state.summaries, _estimated(state)
+    rows = rows[summaries["trial"][rows] & (summaries["sent"][rows] >= 0)]
+    live, own = rows[~summaries["shadow"][rows]], rows[summaries["shadow"][rows]]
+    if not (len(live) and len(own)):
+        return []
+    ours, theirs = (
+        _parts(state, k, arm, costs, "sent_hit", summaries.sent.sums(costs, arm), True)
+        for arm in (live, own)
     )
+    gap = intervals.gap(theirs.total, ours.total, theirs.days, ours.days)
+    return [
+        Rival("Gleaner", ours, float(summaries["sent"][live].mean())),
+        Rival("Your own rule", theirs, float(summaries["sent"][own].mean()), gap),
+    ]
 
 
-def _judged(summaries: Summaries, start: date | None, end: date | None) -> Ints:
-    wanted = summaries.judged()
-    if start:
-        wanted &= summaries["day"] >= clock.day_number(start)
-    if end:
-        wanted &= summaries["day"] <= clock.day_number(end)
-    return np.flatnonzero(wanted)
+def _estimated(state: State) -> Floats:
+    return state.ball.belief(len(state.directory)).mean
 
 
 def _parts(
-    state: State, k: int, rows: Ints, costs: Floats, hit: str, paid: Floats
-) -> tuple[Floats, Floats]:
-    """Each rescue's known and unknown parts. `hit` names a rule's column; `paid` is its μᵀw."""
+    state: State, k: int, rows: Ints, costs: Floats, hit: str, paid: Floats, was_sent: Bools | bool
+) -> Parts:
+    """`hit` names a rule's column, and `paid` is its μᵀw. Only a sent list can lose food."""
     summaries, directory = state.summaries, state.directory
     claimers, hits = summaries["claimer"][rows], summaries[hit][rows].astype(float)
     # Whoever was ever picked stays in the comparison, so that leaving does not rewrite the past.
@@ -141,22 +161,17 @@ def _parts(
         these = sizes == size
         parts = regret(costs, pool, size or k, claimers[these], hits[these], paid[these])
         known[these], unknown[these] = parts
-    known[(summaries["outcome"][rows] == CLAIMED) & (claimers < 0)] = 1  # by someone not named
-    return known, unknown
+    is_claimed = summaries["outcome"][rows] == CLAIMED
+    known[is_claimed & (claimers < 0)] = 1  # by someone not named
+    lost = (~is_claimed & was_sent).astype(float)
+    return Parts(summaries["day"][rows], np.ones(len(rows), int), hits, known, unknown, lost)
 
 
-def _by_day(summaries: Summaries, rows: Ints, hit: str, known: Floats, unknown: Floats) -> Daily:
-    days, hits = summaries["day"][rows], summaries[hit][rows]
-    offsets = (days - days.min()).astype(np.intp)
-    counts = np.bincount(offsets)
-    used = np.flatnonzero(counts)
-    sums = (np.bincount(offsets, part)[used].astype(float) for part in (hits, known, unknown))
-    return Daily(used + days.min(), counts[used], *sums)
-
-
-def report(days: Daily) -> Regret:
-    seen, known, unknown = (np.cumsum(part) for part in (days.rescues, days.known, days.unknown))
-    unknown = unknown.round(10)  # its last digits depend on the order in which evidence arrived
+def report(parts: Parts) -> Regret:
+    days = parts.summed()
+    seen, known, lost = (np.cumsum(part) for part in (days.rescues, days.known, days.lost))
+    # Its last digits depend on the order in which evidence arrived.
+    unknown = np.cumsum(days.unknown).round(10)
     series = [
         RegretDay(
             date=clock.day_of(int(day)),
@@ -166,6 +181,8 @@ def report(days: Daily) -> Regret:
             cumulative_regret=known[i] + unknown[i],
             known_part=known[i] / seen[i],
             unknown_part=unknown[i] / seen[i],
+            unclaimed_part=lost[i] / seen[i],
+            total_regret=(known[i] + unknown[i] + lost[i]) / seen[i],
         )
         for i, day in enumerate(days.days)
     ]
@@ -176,5 +193,7 @@ def report(days: Daily) -> Regret:
         average_regret=last.average_regret if last else None,
         known_part=last.known_part if last else None,
         unknown_part=last.unknown_part if last else None,
+        unclaimed_part=last.unclaimed_part if last else None,
+        total_regret=last.total_regret if last else None,
         series=series,
     )

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app import clock
 from app.record.rankings import DEPTH, Rankings, unpack
-from app.record.rescue import Story
+from app.record.rescue import Mode, Story
 from app.record.standing import Standing, union
 from app.state.volunteer_lists import VolunteerLists
+from ml.answers.asks import PART_NAMES, PARTS, habits_of
 from ml.arrays import Arrays, Bools, Ints, grown
+from ml.history import weekday
 from ml.records import DAY, Rescue
 
 # ABSENT: withdrawn, or not read yet. MISDATED: years ahead. Neither counts anywhere.
 ABSENT, OPEN, CLAIMED, UNCLAIMED, CANCELLED, MISDATED = range(6)
 OUTCOMES = {None: OPEN, "claimed": CLAIMED, "unclaimed": UNCLAIMED, "cancelled": CANCELLED}
 UNLISTED = DEPTH + 1  # the place of a claimer whom a ranking does not hold
+SLOTS = [f"{days}, {hours}" for days in ("Weekdays", "Weekends") for hours in PART_NAMES]
 _RULE_SAMPLE = 16  # people a rescue, so that a long record stays small in memory
 _TYPES: dict[str, Any] = {
     "at": np.float64,
@@ -29,6 +34,11 @@ _TYPES: dict[str, Any] = {
     "k": np.int16,  # the largest that a wave asked for; 0: not on record
     "recommended": np.bool_,
     "shadow": np.bool_,
+    "trial": np.bool_,
+    "slot": np.int8,  # of the pickup: its place in SLOTS
+    "wait": np.float32,  # seconds from the first wave to the claim; NaN: not known
+    "promised": np.float32,  # the first wave's chance of a claim
+    "forgone": np.float32,  # by exploring, over all waves; NaN: not on record
     "fallback": np.bool_,
     "picked": np.int32,
     "hit": np.bool_,
@@ -49,6 +59,12 @@ _TYPES: dict[str, Any] = {
 
 def _place(claimers: Sequence[int], ranking: list[int]) -> int:
     return min((ranking.index(v) + 1 for v in claimers if v in ranking), default=UNLISTED)
+
+
+def _wait(story: Story, standing: Standing) -> float:
+    if not (story.waves and standing.outcome == "claimed" and standing.claimed_at):
+        return math.nan
+    return max((standing.claimed_at - story.waves[0].sent_at).total_seconds(), 0)
 
 
 class Summaries:
@@ -84,6 +100,11 @@ class Summaries:
             "k": max((wave.k or 0 for wave in story.waves), default=0),
             "recommended": first is not None,
             "shadow": first is not None and first.mode == "shadow",
+            "trial": first is not None and first.trial,
+            "slot": PARTS * (weekday(rescue.pickup_day) >= 5) + habits_of(rescue)[1],
+            "wait": _wait(story, standing),
+            "promised": 1 - first.unclaimed_probability if first else math.nan,
+            "forgone": sum(math.nan if w.forgone is None else w.forgone for w in story.waves),
             "fallback": any(wave.fallback for wave in story.waves),
             "picked": len(picks),
             "hit": standing.outcome == "claimed" and any(v in picks for v in claimers),
@@ -170,10 +191,25 @@ class Summaries:
     def since(self, end: float, days: float) -> Bools:
         return (self["at"] > end - days * DAY) & self.counted()
 
-    def judged(self) -> Bools:
+    def judged(self, mode: Mode | None = None) -> Bools:
         """Recommended rescues with a claimed or unclaimed outcome."""
         outcome = self["outcome"]
-        return self["recommended"] & ((outcome == CLAIMED) | (outcome == UNCLAIMED))
+        return self.advised(mode) & ((outcome == CLAIMED) | (outcome == UNCLAIMED))
+
+    def advised(self, mode: Mode | None) -> Bools:
+        """Those whose lists were sent, those whose lists were not, or both."""
+        recommended = self["recommended"]
+        return recommended & (self["shadow"] == (mode == "shadow")) if mode else recommended
+
+    def between(self, start: date | None, end: date | None) -> Bools:
+        """Local days of publication, with both ends included."""
+        first, last = (clock.day_number(day) for day in (start or date.min, end or date.max))
+        return (self["day"] >= first) & (self["day"] <= last)
+
+    def sent_five_miles(self, rows: Ints) -> bool:
+        """Whether the lists that went out were mostly as long as the 5-mile rule's."""
+        sent, within = self["sent"][rows], self["rule_count"][rows]
+        return bool(np.mean((sent > 0) & (np.abs(sent - within) <= 0.2 * within)) > 0.5)
 
     def ranked(self, rows: Ints) -> tuple[Ints, bool]:
         """Those of `rows` on which rules can be compared, and whether rules of distance are too."""

@@ -219,6 +219,7 @@ waves = _part_of_a_rescue(
     _required("claim_probability", Double),
     _required("unclaimed_probability", Double),
     Column("uncorrected", Double),  # that chance before ml.answers.promises, where that applied
+    Column("forgone", Double),  # in claims: what exploring gave up, by the estimates of the time
     _required("at_risk", Boolean),
     _required("ball", Json),
     _required("solver", Json),

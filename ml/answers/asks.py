@@ -10,7 +10,8 @@ from ml.arrays import Bools, Floats, Ints
 from ml.records import Asking, Rescue
 
 _PARTS = (11.0, 14.0, 17.0)  # the hours at which one part of the day gives way to the next
-PARTS = len(_PARTS) + 1
+PART_NAMES = ("before 11:00", "11:00 to 14:00", "14:00 to 17:00", "from 17:00")
+PARTS = len(PART_NAMES)
 _UNKNOWN_WAIT = 900.0  # seconds, after which an answer with no time is taken to have come
 
 

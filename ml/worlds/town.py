@@ -128,6 +128,7 @@ class Town:
         self._delay = temper.delay * rng.lognormal(0, 0.5, size)
         self._manners = np.minimum(temper.noes * rng.exponential(1, size), 0.95)
         self.costs = 0.1 * self.city.costs  # μ
+        self.luck = 0  # another value gives the same people and rescues other days and answers
         self._now, self._keys = start, iter(range(2**31))
         self._pickups: dict[int, Rescue] = {}  # as the city knows them, by key
         self.rest()
@@ -162,8 +163,8 @@ class Town:
 
     def minds(self, posting: Posting) -> Minds:
         temper, size = self.temper, self.temper.volunteers
-        day = np.random.default_rng([self._seed, 2, posting.rescue.pickup_day])
-        rng = np.random.default_rng([self._seed, 3, posting.key])
+        day = np.random.default_rng([self._seed, 2, posting.rescue.pickup_day, self.luck])
+        rng = np.random.default_rng([self._seed, 3, posting.key, self.luck])
         willing, twice, polite, drops, browses = rng.random((5, size))
         awake = self._awake(posting.ends_at) - self._awake(posting.rescue.at)
         return Minds(

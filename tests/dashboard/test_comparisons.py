@@ -10,6 +10,11 @@ from tests.dashboard.test_pages import figures, words
 from tests.support import at, ids, ok, sqlite_only
 
 
+@pytest.fixture
+def shadow(make_api):
+    return make_api(mode="shadow").with_roster()
+
+
 def traces(api, page):
     return {trace["name"]: trace for trace in figures(api, page)[0]["data"]}
 
@@ -25,15 +30,15 @@ def ending(claimer):
 
 
 @sqlite_only
-def test_the_curves_count_the_last_30_days_by_the_rankings_of_the_time(api):
+def test_the_curves_count_the_last_30_days_by_the_rankings_of_the_time(shadow):
+    api = shadow
     api.recommend("old", -31 * 24)
     api.feedback("old", claimed_by="v00")
-    claimers, places, hits = [12, 12, 0, 12, None, 3, 12, 12], [], 0
+    claimers, places = [12, 12, 0, 12, None, 3, 12, 12], []
     for n, claimer in enumerate(claimers):
         answer = api.recommend(n, n, k=3)
         listed = answer["volunteers"]
         api.feedback(n, **ending(claimer))
-        hits += ending(claimer).get("claimed_by") in ids(answer)
         likeliest = stored(api)[-1][0]
         chances = {int(pick["volunteer_id"][1:]): pick["claim_probability"] for pick in listed}
         in_order = [chances[v] for v in likeliest if v in chances]
@@ -42,46 +47,44 @@ def test_the_curves_count_the_last_30_days_by_the_rankings_of_the_time(api):
     assert places[0] > places[-1]  # it had not yet learned of v12
     ok(api.put("/volunteers/v12", json={"lat": 40.44, "lon": -80}))  # a move changes no past rank
     drawn, sizes = traces(api, "/results"), list(range(1, 21))
-    nearest = [sum(v is not None and v < n for v in claimers) / 8 for n in sizes]
-    likeliest = [sum(place < n for place in places) / 8 for n in sizes]
-    assert (drawn["Nearest first"]["x"], drawn["Nearest first"]["y"]) == (sizes, nearest)
-    assert drawn["Gleaner's ranking"]["y"] == likeliest
-    assert (drawn["5-mile rule"]["x"], drawn["5-mile rule"]["y"]) == ([9], [2 / 8])
-    assert (drawn["Gleaner's lists"]["x"], drawn["Gleaner's lists"]["y"]) == ([3], [hits / 8])
+    nearest = [sum(v is not None and v < n for v in claimers) / 7 for n in sizes]
+    likeliest = [sum(place < n for place in places) / 7 for n in sizes]
+    assert list(drawn) == ["Gleaner's ranking", "Nearest first"]
+    assert drawn["Nearest first"]["x"] == sizes
+    assert drawn["Nearest first"]["y"] == pytest.approx(nearest, abs=1e-5)
+    assert drawn["Gleaner's ranking"]["y"] == pytest.approx(likeliest, abs=1e-5)
     shown = words(api, "/results")
-    assert f"Asking 3 a rescue, Gleaner's ranking reaches the claimer {likeliest[2]:.0%}" in shown
-    assert "nearest-first 12%" in shown and "really sent: here, Gleaner's" in shown
+    assert f"among Gleaner's first 3 for {likeliest[2]:.0%}" in shown
+    assert "nearest 3 for 14%" in shown and "These lists were not sent" in shown
 
 
 @sqlite_only
 def test_each_rules_regret_is_its_misses_and_the_cost_of_its_list(make_api):
-    api = make_api(exploration_rescues=9).with_roster()  # so its picks are not the likeliest
+    api = make_api(exploration_rescues=9, mode="shadow").with_roster()  # so not the likeliest
     api.recommend("old", -48, k=2)
     api.feedback("old", claimed_by="v15", reactions=[{"volunteer_id": "v01", "type": "muted"}])
     claimers, lists = [0, 5, 15, None, 1, 1], {"Gleaner": [], "Predict-only": []}
     for n, claimer in enumerate(claimers):
         lists["Gleaner"].append([int(name[1:]) for name in ids(api.recommend(n, n, k=2))])
         lists["Predict-only"].append(stored(api)[-1][0][:2])
-        api.feedback(n, **ending(claimer), cost=0.1)
-    lists["5-mile rule"], costs = [list(range(9))] * 6, api.belief().mean
+        api.feedback(n, **ending(claimer), cost=0.1, notified=["v02", "v03"])
+    lists["The 5-mile rule"], costs = [list(range(9))] * 6, api.belief().mean
 
     def cost(asked, claimer):
         return costs[list(asked)].sum() - (claimer in asked)
 
     sets = [{one, other} for one in range(20) for other in range(20)]
     best = [min(cost(asked, claimer) for asked in sets) for claimer in claimers]
-    regrets = {
-        name: np.mean([cost(*pair) for pair in zip(asked, claimers, strict=True)]) - np.mean(best)
-        for name, asked in lists.items()
-    }
-    page = "/regret?start=2026-03-02"
-    drawn = {name: trace["y"][-1] for name, trace in traces(api, page).items()}
-    assert drawn == pytest.approx(regrets, abs=1e-4) and len(set(drawn.values())) == 3
-    assert "Compared on 6 of 6 rescues" in words(api, page)
+    shown = words(api, "/regret?start=2026-03-02")
+    for name, asked in lists.items():
+        paid = np.mean([cost(*pair) for pair in zip(asked, claimers, strict=True)])
+        assert f"{name} 6 {len(asked[0])}.0 {paid - np.mean(best):.2f}" in shown
+    assert "Compared on 6 of 6 rescues" in shown
 
 
 @sqlite_only
-def test_a_rule_that_wins_by_asking_more_is_said_to(api):
+def test_a_rule_that_wins_by_asking_more_is_said_to(shadow):
+    api = shadow
     for n in range(5):
         api.recommend(n, n, k=1, candidates=["v19"])
         api.feedback(n, claimed_by="v01")
@@ -91,21 +94,21 @@ def test_a_rule_that_wins_by_asking_more_is_said_to(api):
 
 
 @sqlite_only
-def test_rescues_without_rankings_or_coordinates_are_left_out_and_counted(make_api):
-    api = make_api().with_roster()
+def test_rescues_without_rankings_or_coordinates_are_left_out_and_counted(make_api, shadow):
+    api = shadow
     api.live(2)
     with api.service.database.write() as write:  # as after an upgrade
         write.connection.execute(rankings.delete())
-    api = make_api()
+    api = make_api(mode="shadow")
     for page in ("/results", "/regret"):
         assert "None of these rescues has its rankings" in words(api, page)
     api.recommend("unplaced", donor={"id": "nowhere"})
     api.feedback("unplaced", claimed_by="v01")
-    assert list(traces(api, "/results")) == ["Gleaner's ranking", "Gleaner's lists"]
-    assert list(traces(api, "/regret")) == ["Gleaner", "Predict-only"]
+    assert list(traces(api, "/results")) == ["Gleaner's ranking"]
+    assert "Predict-only 1" in words(api, "/regret") and "rule 1" not in words(api, "/regret")
     api.live(2, prefix="new")
     for page in ("/results", "/regret"):
-        assert "Compared on 2 of 5 rescues" in words(api, page)
+        assert "Compared on 2 of 5 " in words(api, page)
         assert "There is no clear" in words(api, page)
 
 
@@ -131,7 +134,7 @@ def test_whole_days_that_go_well_or_badly_widen_the_claim_rates_interval(api):
 
 
 def test_rankings_follow_merges_erasures_and_withdrawals(make_api):
-    api = make_api().with_roster(110)
+    api = make_api(mode="shadow").with_roster(110)
     for name, claimer in (("a", "v05"), ("b", "v30"), ("c", "v00")):
         api.recommend(name, exclude=["v05"] if name == "c" else [])
         api.recommend(name, wave=2)

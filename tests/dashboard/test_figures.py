@@ -70,6 +70,6 @@ def test_each_page_counts_only_its_own_days(api):
     for days_ago in (91, 89, 31, 29, 8, 6, 0):
         happened(api, f"r{days_ago}", days_ago, ["v00"], None if days_ago else "v00")
     assert "1 rescue went unclaimed in the last 7 days" in words(api, "")
-    assert "Rescues claimed 25%" in words(api, "/results")
+    assert "Rescues covered 25%" in words(api, "/results")
     assert "v00 4 1 " in words(api, "/volunteers")
     assert "Centre 6 17%" in words(api, "/fairness")

@@ -2,6 +2,7 @@ import html
 import json
 import re
 
+import numpy as np
 import pytest
 
 from tests.support import ADMIN_KEY, ids, ok
@@ -46,9 +47,9 @@ def test_the_results_count_what_happened_beside_the_five_mile_rule(api):
         api.recommend(f"r{n}", n, k=2, candidates=["v01", "v19"])
         api.feedback(f"r{n}", **({"claimed_by": claimer} if claimer else {"outcome": "unclaimed"}))
     shown = words(api, "/results")
-    assert "Rescues claimed 75%" in shown and "Hit rate 50%" in shown
-    assert "People picked for each rescue 2.0" in shown
-    assert "5-mile rule would ask 9.0 to reach 50%" in shown  # v00 to v08 are within 8.05 km
+    assert "3 of 4 rescues found a driver , and 1 did not. On average 2.0 people" in shown
+    assert "Rescues covered 75%" in shown and "No claim has a time" in shown
+    assert "5-mile rule would have asked 9.0" in shown  # v00 to v08 are within 8.05 km
     assert "1 rescue went unclaimed" in words(api, "")
 
 
@@ -64,12 +65,14 @@ def test_the_regret_chart_agrees_with_the_api_and_marks_a_new_model(api):
     api.live(30, claimer=lambda n: f"v{n % 20:02}")
     api.retrain()
     api.recommend()
-    api.feedback(claimed_by="v01")
-    report, (_, average, cumulative) = ok(api.get("/admin/regret")), figures(api, "/regret")
-    parts = [report[name] for name in ("average_regret", "known_part", "unknown_part")]
-    assert [trace["y"][-1] for trace in average["data"]] == pytest.approx(parts, abs=1e-4)
-    assert cumulative["data"][0]["y"][-1] == pytest.approx(31 * parts[0], abs=1e-3)
-    assert [(a["x"], a["text"]) for a in average["layout"]["annotations"]] == [
+    api.feedback(outcome="unclaimed")
+    report, (days, _, cumulative) = ok(api.get("/admin/regret")), figures(api, "/regret")
+    counts = [day["rescues"] for day in report["series"]]
+    parts = [report[name] for name in ("unclaimed_part", "known_part", "unknown_part")]
+    drawn = [np.average(trace["y"], weights=counts) for trace in days["data"]]
+    assert drawn == pytest.approx(parts, abs=1e-4) and parts[0] == 1 / 31
+    assert cumulative["data"][0]["y"][-1] == pytest.approx(31 * report["total_regret"], abs=1e-3)
+    assert [(a["x"], a["text"]) for a in days["layout"]["annotations"]] == [
         ("2026-03-02", "model 1")
     ]
     assert "Over 18 rescues" in words(api, "/regret?start=2026-03-01&end=2026-03-01")

@@ -11,7 +11,7 @@ from pytest import approx
 
 from app.record.fold import fold
 from app.record.rankings import Rankings, pack
-from app.state.regret import daily, report, rivals
+from app.state.regret import beside_own_rule, beside_unsent, judged, report, scored
 from app.state.summaries import Summaries
 from ml.records import Place, Rescue
 from ml.regret import regret
@@ -57,12 +57,22 @@ def test_with_nobody_to_pick_regret_is_what_was_paid():
     assert np.ravel(found).tolist() == [0, 0.5]
 
 
-def rescue(day, picks, claimer, k=2, likeliest=(), nearest=(), within=None):
+def daily(state, k, start=None, end=None, costs=None, mode=None):
+    return scored(state, k, judged(state.summaries, start, end, mode), costs).summed()
+
+
+def rivals(state, k, start, end):
+    return beside_unsent(state, k, judged(state.summaries, start, end))
+
+
+def rescue(day, picks, claimer, k=2, likeliest=(), nearest=(), within=None, told=None, **more):
     """`within` is how many of the nearest the 5-mile rule would have asked."""
     lists = (pack(np.array(ranking, int)) for ranking in (likeliest, nearest))
-    sent = wave(1, *picks, k=k, rule_count=within, rankings=Rankings(*lists, False))
+    sent = wave(1, *picks, k=k, rule_count=within, rankings=Rankings(*lists, False), **more)
     news = stories.report(outcome=claimer) if isinstance(claimer, str) else claim(claimer)
-    return day, replace(story(request(), sent, news), rule_hit=claimer in nearest[:within])
+    return day, replace(
+        story(request(), sent, replace(news, notified=told)), rule_hit=claimer in nearest[:within]
+    )
 
 
 def state_of(*rescues, costs=COSTS, inactive=()):
@@ -97,6 +107,8 @@ def test_the_report_gives_the_sums_worked_out_by_hand():
         "hit_rate": [0.5, 0, 0],
         "known_part": [1 / 2, 1 / 3, 2 / 5],
         "unknown_part": [-0.1 / 2, 0.4 / 3, 0.8 / 5],
+        "unclaimed_part": [0, 1 / 3, 1 / 5],
+        "total_regret": [0.9 / 2, 2.4 / 3, 3.8 / 5],
         "cumulative_regret": [0.9, 1.4, 2.8],
         "average_regret": [0.9 / 2, 1.4 / 3, 2.8 / 5],
     }
@@ -104,6 +116,23 @@ def test_the_report_gives_the_sums_worked_out_by_hand():
         assert [getattr(day, name) for day in found.series] == approx(expected), name
     totals = found.rescues, found.hit_rate, found.known_part, found.unknown_part
     assert (*totals, found.average_regret) == approx((5, 0.2, 0.4, 0.16, 0.56))
+    assert (found.unclaimed_part, found.total_regret) == approx((0.2, 0.76))
+
+
+def test_only_a_list_that_was_sent_loses_food():
+    state = state_of(
+        *(rescue(0, [ANN], "unclaimed", mode=mode) for mode in ("live", "shadow", "shadow")),
+        rescue(0, [ANN], ANN),
+    )
+    found = [report(daily(state, 10, mode=mode)) for mode in (None, "live", "shadow")]
+    assert [(each.rescues, each.unclaimed_part) for each in found] == [(4, 0.25), (2, 0.5), (2, 0)]
+
+
+def test_weeks_are_counted_back_from_the_last_day():
+    state = state_of(*(rescue(day, [ANN], "unclaimed") for day in (0, 2, 3, 3, 9, 30)))
+    weeks = daily(state, 10).summed(7)
+    assert (weeks.days - weeks.days[0]).tolist() == [0, 7, 28]
+    assert weeks.rescues.tolist() == weeks.lost.tolist() == [2, 3, 1]
 
 
 def test_a_range_includes_both_its_ends():
@@ -114,6 +143,7 @@ def test_a_range_includes_both_its_ends():
     empty = report(nothing)
     assert (empty.rescues, empty.series) == (0, [])
     assert {empty.hit_rate, empty.average_regret, empty.known_part, empty.unknown_part} == {None}
+    assert empty.unclaimed_part is empty.total_regret is None
 
 
 def test_true_costs_replace_the_estimate():
@@ -131,31 +161,56 @@ def test_the_best_set_has_the_rescues_own_size_and_anyone_who_is_active_or_was_p
 
 
 def test_rival_rules_are_scored_on_the_same_rescues():
-    ranked = {"likeliest": [CAT, BOB, ANN], "nearest": [ANN, BOB, CAT]}
+    ranked = {"likeliest": [CAT, BOB, ANN], "nearest": [ANN, BOB, CAT], "mode": "shadow"}
     state = state_of(
         rescue(0, [ANN], ANN, **ranked, within=1),
         rescue(1, [ANN], ANN, k=None, **ranked, within=0),  # the best set costs 0.1
         rescue(2, [ANN, BOB], CAT, **ranked, within=3),  # and here 0.4
-        rescue(2, [ANN], ANN),
+        rescue(2, [ANN], ANN, mode="shadow"),
         rescue(3, [ANN], ANN, **ranked, within=1),
     )
-    found = rivals(state, 10, MARCH[1], MARCH[2])
-    for days, hits, known, unknown in [
-        (found.gleaner, [1, 0], [0, 1], [0, -0.1]),
-        (found.predict_only.days, [0, 1], [1, 0], [0.3, 0.2]),
-        (found.five_miles.days, [0, 1], [1, 0], [-0.1, 0.3]),
+    gleaner, predict_only, five_miles = found = rivals(state, 10, MARCH[1], MARCH[2])
+    for parts, hits, known, unknown in [
+        (gleaner.parts, [1, 0], [0, 1], [0, -0.1]),
+        (predict_only.parts, [0, 1], [1, 0], [0.3, 0.2]),
+        (five_miles.parts, [0, 1], [1, 0], [-0.1, 0.3]),
     ]:
-        assert np.array([days.hits, days.known, days.unknown]) == approx(
+        assert np.array([parts.hits, parts.known, parts.unknown]) == approx(
             np.array([hits, known, unknown])
         )
-    assert (found.picked, found.predict_only.asked, found.five_miles.asked) == (1.5, 1.5, 1.5)
-    gap = found.predict_only.gap  # of 1.3 and −0.7, whose mean has a standard error of 1
+    assert [rival.asked for rival in found] == [1.5, 1.5, 1.5]
+    gap = predict_only.gap  # of 1.3 and −0.7, whose mean has a standard error of 1
     assert (gap.value, gap.low, gap.high) == approx((0.3, 0.3 - 1.96, 0.3 + 1.96))
-    assert rivals(state, 10, MARCH[3], None).five_miles.days.unknown == approx([0])
-    assert rivals(state, 10, MARCH[4], None) is None
+    assert rivals(state, 10, MARCH[3], None)[2].parts.unknown == approx([0])
+    assert rivals(state, 10, MARCH[4], None) == []
 
 
 def test_rules_that_agree_on_a_few_rescues_are_not_proved_equal():
-    found = rivals(state_of(*[rescue(0, [ANN], ANN, k=1, likeliest=[ANN])] * 6), 10, None, None)
-    gap = found.predict_only.gap
-    assert (gap.value, gap.low, gap.high) == (0, -0.5, 0.5) and found.five_miles is None
+    alike = rescue(0, [ANN], "unclaimed", k=1, likeliest=[ANN], mode="shadow")
+    _, predict_only = rivals(state_of(*[alike] * 6), 10, None, None)
+    gap = predict_only.gap
+    assert (gap.value, gap.low, gap.high) == (0, -0.5, 0.5)
+
+
+@pytest.mark.parametrize(("told", "rules"), [((ANN, BOB), 2), ((DAN,), 3)])
+def test_the_five_mile_rule_is_no_rival_where_it_did_the_asking(told, rules):
+    ranked = {"likeliest": [CAT], "nearest": [ANN, BOB], "within": 2, "mode": "shadow"}
+    assert (
+        len(rivals(state_of(rescue(0, [CAT], ANN, told=told, **ranked)), 10, None, None)) == rules
+    )
+
+
+def test_in_a_trial_each_rule_answers_for_the_lists_that_it_sent():
+    own = {"mode": "shadow", "trial": True, "told": (BOB, CAT)}
+    state = state_of(
+        rescue(0, [ANN], ANN, trial=True),  # 0
+        rescue(1, [ANN], "unclaimed", trial=True),  # 1, for the food
+        rescue(2, [ANN], BOB, **own),  # paid 0.6, where 0.2 would have done
+        rescue(3, [ANN], "unclaimed", **own),  # 1, and 0.6 against 0.1
+        rescue(3, [ANN], "unclaimed", mode="shadow", trial=True),  # whom it asked is not known
+        rescue(4, [ANN], "unclaimed"),  # after the trial
+    )
+    gleaner, theirs = beside_own_rule(state, 10, np.arange(6))
+    assert (gleaner.parts.total, theirs.parts.total) == (approx([0, 1]), approx([0.4, 1.5]))
+    assert (gleaner.asked, theirs.asked, theirs.gap.value) == approx((1, 2, 0.45))
+    assert beside_own_rule(state, 10, np.array([0, 1, 5])) == []

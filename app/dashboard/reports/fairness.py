@@ -21,13 +21,16 @@ def fairness_page(request: Request, service: Serving) -> Response:
     with service.state.current() as (state, _):
         summaries, directory = state.summaries, state.directory
         latest = summaries.latest(clock.now().timestamp())
-        recent = summaries["recommended"] & summaries.since(latest, _DAYS)
+        recent = summaries.since(latest, _DAYS)
+        is_live = (recent & summaries.advised("live")).any()
+        recent &= summaries.advised("live" if is_live else "shadow")
         rows = np.flatnonzero(recent & summaries.judged())
         claimed = summaries["outcome"][rows] == CLAIMED
         areas = fairness.by_area(
             summaries["lat"][rows], summaries["lon"][rows], claimed, summaries["hit"][rows]
         )
-        picks = summaries.picked.counts_among(np.flatnonzero(recent), len(directory))
+        lists = summaries.sent if is_live else summaries.picked
+        picks = lists.counts_among(np.flatnonzero(recent), len(directory))
         even = fairness.evenness(
             picks[(directory.roster.present(latest) & ~directory.stopped) | (picks > 0)]
         )
@@ -45,6 +48,6 @@ def fairness_page(request: Request, service: Serving) -> Response:
             },
         }
     overall = claimed.mean() if len(rows) else None
-    return page(
-        request, "reports/fairness.html", areas=areas, overall=overall, even=even, figure=figure
-    )
+    shown = {"areas": areas, "overall": overall, "even": even, "figure": figure, "live": is_live}
+    shown["behind"] = [area for area in areas if area.claim_rate.high < (overall or 0) - 1e-9]
+    return page(request, "reports/fairness.html", 200, **shown)

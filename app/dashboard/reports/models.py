@@ -1,9 +1,11 @@
 """Models and jobs."""
 
-from typing import Annotated
+from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from fastapi import Form, Request, Response
 
+from app import clock
 from app.dashboard import charts
 from app.dashboard.guard import pages
 from app.dashboard.queries import PageNumber, Pager
@@ -12,16 +14,51 @@ from app.display.formats import BLUE, GREY
 from app.http.guard import Calling, Serving
 from app.learning import actions
 from app.record import jobs, models, rollback
+from app.state.comparisons import claim_rate
+from app.state.summaries import Summaries
 from app.storage import audit
+from ml import intervals
 from ml.claims.training import LEAST_TO_OVERRULE, Scores
+from ml.intervals import Estimate
 
 router = pages()
 _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
+_LEAST_RESCUES, _DAYS = 30, 30
+_CLOSE = 0.05  # chances that are out by no more than this are good enough to act on
+
+
+class Trust(NamedTuple):
+    """What was expected of some rescues, and what happened."""
+
+    rescues: int
+    expected: float
+    real: Estimate
+
+    @property
+    def verdict(self) -> Literal["sound", "cautious", "hopeful", "early"]:
+        gap, real = self.real.value - self.expected, self.real
+        if abs(gap) > _CLOSE and not real.low <= self.expected <= real.high:
+            return "cautious" if gap > 0 else "hopeful"
+        return "sound" if abs(gap) <= _CLOSE and self.rescues >= _LEAST_RESCUES else "early"
+
+
+def _in_service(summaries: Summaries) -> Trust | None:
+    latest = summaries.latest(clock.now().timestamp())
+    rows = np.flatnonzero(summaries.judged("live") & summaries.since(latest, _DAYS))
+    if len(rows) < _LEAST_RESCUES:
+        return None
+    return Trust(len(rows), float(summaries["promised"][rows].mean()), claim_rate(summaries, rows))
+
+
+def _held_out(scores: Scores) -> Trust:
+    real = intervals.share(scores.hit_rate * scores.rescues, scores.rescues)
+    return Trust(scores.rescues, scores.promised, real)
 
 
 @router.get("/models")
 def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
-    with service.database.read() as connection:
+    with service.state.current() as (state, connection):
+        served = _in_service(state.summaries)
         versions = models.versions(connection)
         held = rollback.in_force(connection)
         latest = jobs.newest(connection, 10)
@@ -32,6 +69,8 @@ def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Re
         "models": versions[pager.rows],
         "pager": pager,
         "live": live,
+        "served": served,
+        "tested": live and _held_out(live.scores),
         "held": held,
         "least": LEAST_TO_OVERRULE,
         "jobs": latest,

@@ -1,134 +1,106 @@
-"""Regret over time, in its two parts and beside that of other rules."""
+"""Regret: whether Gleaner is learning, where it falls short, and what exploring has cost."""
 
-from datetime import timedelta
-from typing import Any
+from datetime import date, timedelta
+from typing import Any, get_args
 
 import numpy as np
 from fastapi import Request, Response
 
 from app import clock
-from app.dashboard import charts
 from app.dashboard.guard import pages
-from app.dashboard.queries import Day
+from app.dashboard.naming import Names
+from app.dashboard.queries import Day, ListMode
 from app.dashboard.render import page
-from app.display.formats import BLACK, BLUE, GREEN, GREY, ORANGE, PINK
+from app.dashboard.reports import regret_charts
 from app.errors import GleanerError
 from app.http.guard import Serving
+from app.record.rescue import Mode
 from app.state import regret
-from app.state.regret import Daily, Rivals
+from app.state.regret import Parts
+from app.state.sources import sources
 from app.state.state import State
-from ml.arrays import Floats, grown
+from app.state.summaries import OPEN, SLOTS
+from ml import intervals
+from ml.arrays import Ints, grown
+from ml.records import DAY
+from ml.trend import LEAST_RESCUES, Trend, trend
 
 router = pages()
 _DAYS = 90
-_MOST_LABELS = 6
-
-
-def _parts_figure(days: Daily, average: bool, truth: Daily | None) -> charts.Figure:
-    kept = charts.thinned(len(days.days))
-    dates = charts.dates(days.days[kept])
-
-    def curve(daily: Floats) -> Floats:
-        return (np.cumsum(daily) / (np.cumsum(days.rescues) if average else 1))[kept]
-
-    traces = [charts.line("Estimated regret", dates, curve(days.known + days.unknown), BLUE)]
-    traces.append(charts.line("Missed claimers", dates, curve(days.known), GREEN, "dash"))
-    traces.append(charts.line("Hidden costs", dates, curve(days.unknown), PINK, "dot"))
-    if truth is not None:
-        true = curve(truth.known + truth.unknown)
-        traces.append(charts.line("True regret (demo only)", dates, true, BLACK, "dashdot"))
-    return charts.figure(
-        traces, *(("Regret a rescue", ".2f") if average else ("Regret in all", ",.1f"))
-    )
-
-
-def _rivals_figure(rivals: Rivals) -> charts.Figure:
-    kept = charts.thinned(len(rivals.gleaner.days))
-    dates = charts.dates(rivals.gleaner.days[kept])
-
-    def line(name: str, days: Daily, colour: str, dash: str) -> charts.Figure:
-        average = np.cumsum(days.known + days.unknown) / np.cumsum(days.rescues)
-        return charts.line(name, dates, average[kept], colour, dash)
-
-    traces = [
-        line("Gleaner", rivals.gleaner, BLUE, "solid"),
-        line("Predict-only", rivals.predict_only.days, GREY, "dot"),
-    ]
-    if rivals.five_miles:
-        traces.append(line("5-mile rule", rivals.five_miles.days, ORANGE, "dash"))
-    return charts.figure(traces, "Regret a rescue")
+_MOST_RESCUES = 12_000  # about a third of a year for the largest charity
 
 
 @router.get("/regret")
-def regret_page(request: Request, service: Serving, start: Day = None, end: Day = None) -> Response:
+def regret_page(
+    request: Request, service: Serving, start: Day = None, end: Day = None, mode: ListMode = None
+) -> Response:
     if start and end and start > end:
         raise GleanerError("The range starts after it ends. Swap the two dates.")
-    zone, k = service.settings.timezone, service.settings.max_k
-    with service.state.current() as (state, _):
-        latest = clock.day_of(
-            clock.local_day(state.summaries.latest(clock.now().timestamp()), zone)
-        )
+    settings, now = service.settings, clock.now().timestamp()
+    with service.state.current() as (state, connection):
+        summaries = state.summaries
+        latest = clock.day_of(clock.local_day(summaries.latest(now), settings.timezone))
         start = start or (end or latest) - timedelta(_DAYS - 1)
-        days, truth = regret.daily(state, k, start, end), None
-        if (costs := request.app.state.true_costs) is not None:
-            truth = regret.daily(
-                state, k, start, end, grown(costs, len(state.directory))[: len(state.directory)]
-            )
-        rivals = regret.rivals(state, k, start, end)
-        marks = _model_changes(state, days)
-        ever = bool(state.summaries.judged().any())
-    count = int(days.rescues.sum())
-    shown: dict[str, Any] = {"start": start, "end": end, "rescues": count, "ever": ever}
-    if count:
-        figures = [_parts_figure(days, average, truth) for average in (True, False)]
-        for figure in figures:
-            figure["layout"] |= marks
-        shown |= {
-            "known": days.known.sum() / count,
-            "unknown": days.unknown.sum() / count,
-            "truth": truth and (truth.known + truth.unknown).sum() / count,
-            "figures": figures,
-            "rivals": rivals,
-            "rivals_figure": rivals and _rivals_figure(rivals),
+        both = regret.judged(summaries, start, end)
+        if is_cut := len(both) > _MOST_RESCUES:
+            first = np.partition(summaries["day"][both], -_MOST_RESCUES)[-_MOST_RESCUES]
+            start, both = clock.day_of(int(first)), both[summaries["day"][both] >= first]
+        is_shadow = summaries["shadow"][both]
+        by_mode = dict(zip(get_args(Mode), (both[~is_shadow], both[is_shadow]), strict=True))
+        mode = mode or ("shadow" if len(both) and is_shadow.all() else "live")
+        shown: dict[str, Any] = {
+            "start": start,
+            "end": end,
+            "mode": mode,
+            "is_cut": is_cut,
+            "counts": {name: len(rows) for name, rows in by_mode.items()},
+            "ever": bool(len(both) or summaries.judged().any()),
         }
-    return page(request, "reports/regret.html", **shown)
+        if len(rows := by_mode[mode]):
+            k = settings.max_k
+            parts, truth = regret.scored(state, k, rows), None
+            if (costs := request.app.state.true_costs) is not None:
+                size = len(state.directory)
+                truth = regret.scored(state, k, rows, grown(costs, size)[:size])
+            shown |= {
+                "parts": parts,
+                "trend": _trend(state, rows, parts, now),
+                "least": LEAST_RESCUES,
+                "unreported": _unreported(state, start, end, mode, now),
+                "sources": sources(state, rows, parts),
+                "slots": SLOTS,
+                "names": Names(state.directory, connection),
+                "directory": state.directory,
+                "rivals": regret.beside_own_rule(state, k, both)
+                if mode == "live"
+                else regret.beside_unsent(state, k, rows),
+                "ball": _ball(state, rows),
+                "figures": regret_charts.figures(summaries, rows, parts, truth, mode),
+            }
+        return page(request, "reports/regret.html", **shown)
 
 
-def _model_changes(state: State, days: Daily) -> charts.Figure:
-    """Marks each day on which a different model took over answering, rollbacks included."""
-    if not len(days.days):
-        return {}
+def _trend(state: State, rows: Ints, parts: Parts, now: float) -> Trend | None:
+    """A claim is reported sooner than a loss, so the newest would flatter the later half."""
+    settled = state.agenda.times(len(state.summaries))[1][rows] < now - DAY
+    return trend(parts.total[settled], parts.days[settled])
+
+
+def _unreported(state: State, start: date, end: date | None, mode: Mode, now: float) -> int:
     summaries = state.summaries
-    rows = np.flatnonzero(
-        summaries["recommended"]
-        & (summaries["day"] >= days.days[0])
-        & (summaries["day"] <= days.days[-1])
-    )
-    rows = rows[np.argsort(summaries["at"][rows], kind="stable")]
-    changes = rows[1:][np.diff(summaries["model"][rows]) != 0]
-    versions = dict(
-        zip(
-            charts.dates(summaries["day"][changes]),
-            summaries["model"][changes].tolist(),
-            strict=True,
-        )
-    )
-    rule = {"color": GREY, "width": 1, "dash": "dot"}
-    label = {
-        "yref": "paper",
-        "y": 1,
-        "yanchor": "top",
-        "xanchor": "right",
-        "textangle": -90,
-        "showarrow": False,
-    }
+    wanted = summaries.advised(mode) & summaries.between(start, end)
+    ended = state.agenda.times(len(summaries))[1] < now
+    return int(np.count_nonzero(wanted & ended & (summaries["outcome"] == OPEN)))
+
+
+def _ball(state: State, rows: Ints) -> dict[str, Any]:
+    """The 95% margin on one person's cost, first and now; and what exploring gave up."""
+    summaries = state.summaries
+    first = rows[summaries["at"][rows].argmin()]
+    forgone = summaries["forgone"][rows]
     return {
-        "shapes": [
-            {"type": "line", "x0": day, "x1": day, "yref": "paper", "y0": 0, "y1": 1, "line": rule}
-            for day in versions
-        ],
-        "annotations": [
-            {"x": day, "text": f"model {version}" if version else "no model", **label}
-            for day, version in list(versions.items())[:: 1 + len(versions) // _MOST_LABELS]
-        ],
+        "then": intervals.Z * float(summaries["width"][first]),
+        "now": intervals.Z * state.ball.summary(len(state.directory))["width"],
+        "forgone": float(np.nansum(forgone)),
+        "rescues": int(np.count_nonzero(~np.isnan(forgone))),
     }

@@ -116,6 +116,8 @@ def _row(measure: _Measure, comparison: Comparison | None, plain: Floats) -> Mea
     """Until a pair of blocks is complete, the arms' plain means stand in, from `plain` (2, 3)."""
 
     def level(value: float) -> str:
+        if measure.unit == "%" and 0.999 < value < 1 - 1e-9:  # a loss is never rounded away
+            value = 0.999
         return "–" if math.isnan(value) else number(measure.scale * value, 1) + measure.unit
 
     def signed(value: float) -> str:

@@ -36,7 +36,10 @@ def by_area(lat: Floats, lon: Floats, claimed: Bools, hits: Bools) -> list[Area]
         north = lat[placed] - middle
         east = (lon[placed] - np.median(lon[placed])) * math.cos(math.radians(middle))
         away, quarter = np.hypot(north, east), np.round(np.arctan2(east, north) / (np.pi / 2)) % 4
-        area[placed] = np.where(away <= np.quantile(away, 1 / 3), 0, 1 + quarter)
+        is_central = away <= np.quantile(away, 1 / 3) + 1e-6
+        if is_central.all():  # two donors are equally far from their middle
+            is_central = away < 1e-4
+        area[placed] = np.where(is_central, 0, 1 + quarter)
     counts, claims, reached = (np.bincount(area, w, len(_AREAS)) for w in (None, claimed, hits))
     return [
         Area(

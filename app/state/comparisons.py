@@ -73,7 +73,8 @@ def coverage(summaries: Summaries, rows: Ints) -> Coverage | None:
 
 def equal_cost(summaries: Summaries, rows: Ints) -> EqualCost | None:
     """Over those of these shadow rescues that have rankings and a driver."""
-    rows, placed = summaries.ranked(rows[summaries["outcome"][rows] == CLAIMED])
+    is_driven = (summaries["outcome"][rows] == CLAIMED) & (summaries["claimer"][rows] >= 0)
+    rows, placed = summaries.ranked(rows[is_driven])
     if not len(rows):
         return None
     likeliest = _curve(summaries, rows, "likeliest")

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from app import clock
 from app.record.rescue import Mode
 from app.state.state import State
-from app.state.summaries import CLAIMED, Summaries
+from app.state.summaries import CLAIMED, OPEN, Summaries
 from ml import intervals
 from ml.arrays import Bools, Floats, Ints
 from ml.intervals import Estimate
@@ -92,13 +92,20 @@ def judged(
     return np.flatnonzero(summaries.judged(mode) & summaries.between(start, end))
 
 
+def unreported(state: State, mode: Mode | None = None) -> Bools:
+    """The recommended rescues that have ended with no outcome. Any of them may have been lost."""
+    summaries = state.summaries
+    ended = state.agenda.times(len(summaries))[1] < clock.now().timestamp()
+    return summaries.advised(mode) & ended & (summaries["outcome"] == OPEN)
+
+
 def scored(state: State, k: int, rows: Ints, costs: Floats | None = None) -> Parts:
     """Of Gleaner's lists. `k` serves for rescues that have none on record. `costs` replaces μ̂."""
     summaries, costs = state.summaries, _estimated(state) if costs is None else costs
     if not len(rows):
         return Parts(rows, rows, *np.zeros((4, 0)))
     paid, was_sent = summaries.picked.sums(costs, rows), ~summaries["shadow"][rows]
-    return _parts(state, k, rows, costs, "hit", paid, was_sent)
+    return _parts(state, k, rows, costs, summaries["hit"][rows], paid, was_sent)
 
 
 def beside_unsent(state: State, k: int, rows: Ints) -> list[Rival]:
@@ -118,7 +125,7 @@ def beside_unsent(state: State, k: int, rows: Ints) -> list[Rival]:
         lists["The 5-mile rule"] = "rule_hit", each * within, within
     found = [Rival("Gleaner", ours, float(summaries["picked"][rows].mean()))]
     for name, (hit, paid, asked) in lists.items():
-        theirs = _parts(state, k, rows, costs, hit, paid, False)
+        theirs = _parts(state, k, rows, costs, summaries[hit][rows], paid, False)
         gap = intervals.mean(theirs.total - ours.total, ours.days)
         least = 3 / len(rows)  # the rule of three: agreement on a few rescues proves little
         gap = Estimate(gap.value, min(gap.low, gap.value - least), max(gap.high, gap.value + least))
@@ -128,20 +135,24 @@ def beside_unsent(state: State, k: int, rows: Ints) -> list[Rival]:
 
 def beside_own_rule(state: State, k: int, rows: Ints) -> list[Rival]:
     """Gleaner, then the charity's own rule, each on the days that a trial had it send."""
-    summaries, costs = state.summaries, _estimated(state)
-    rows = rows[summaries["trial"][rows] & (summaries["sent"][rows] >= 0)]
+    summaries = state.summaries
+    rows = rows[summaries["trial"][rows]]
     live, own = rows[~summaries["shadow"][rows]], rows[summaries["shadow"][rows]]
-    if not (len(live) and len(own)):
+    if not (len(live) and (summaries["sent"][own] >= 0).any()):
         return []
-    ours, theirs = (
-        _parts(state, k, arm, costs, "sent_hit", summaries.sent.sums(costs, arm), True)
-        for arm in (live, own)
-    )
+    (ours, we_asked), (theirs, they_asked) = (_as_sent(state, k, arm) for arm in (live, own))
     gap = intervals.gap(theirs.total, ours.total, theirs.days, ours.days)
-    return [
-        Rival("Gleaner", ours, float(summaries["sent"][live].mean())),
-        Rival("Your own rule", theirs, float(summaries["sent"][own].mean()), gap),
-    ]
+    return [Rival("Gleaner", ours, we_asked), Rival("Your own rule", theirs, they_asked, gap)]
+
+
+def _as_sent(state: State, k: int, rows: Ints) -> tuple[Parts, float]:
+    """And how many were asked. A list that was not reported is taken to be like the others."""
+    summaries, costs = state.summaries, _estimated(state)
+    paid, sent = summaries.sent.sums(costs, rows), summaries["sent"][rows]
+    is_known = sent >= 0
+    hits = np.where(is_known, summaries["sent_hit"][rows], summaries["outcome"][rows] == CLAIMED)
+    paid = np.where(is_known, paid, paid[is_known].mean())
+    return _parts(state, k, rows, costs, hits, paid, True), float(sent[is_known].mean())
 
 
 def _estimated(state: State) -> Floats:
@@ -149,11 +160,17 @@ def _estimated(state: State) -> Floats:
 
 
 def _parts(
-    state: State, k: int, rows: Ints, costs: Floats, hit: str, paid: Floats, was_sent: Bools | bool
+    state: State,
+    k: int,
+    rows: Ints,
+    costs: Floats,
+    hit: Bools,
+    paid: Floats,
+    was_sent: Bools | bool,
 ) -> Parts:
-    """`hit` names a rule's column, and `paid` is its μᵀw. Only a sent list can lose food."""
+    """`hit`: a rule listed the driver. `paid` is its μᵀw. Only a sent list can lose food."""
     summaries, directory = state.summaries, state.directory
-    claimers, hits = summaries["claimer"][rows], summaries[hit][rows].astype(float)
+    claimers, hits = summaries["claimer"][rows], hit.astype(float)
     # Whoever was ever picked stays in the comparison, so that leaving does not rewrite the past.
     pool = directory.roster.active | (summaries.picked.counts(len(directory)) > 0)
     sizes, (known, unknown) = summaries["k"][rows], np.zeros((2, len(rows)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -190,6 +191,11 @@ class Summaries:
 
     def since(self, end: float, days: float) -> Bools:
         return (self["at"] > end - days * DAY) & self.counted()
+
+    def last_days(self, days: int, zone: ZoneInfo) -> tuple[date, Bools]:
+        """Whole local days, up to the latest rescue's: the first of them, and their rescues."""
+        first = clock.local_day(self.latest(clock.now().timestamp()), zone) + 1 - days
+        return clock.day_of(first), (self["day"] >= first) & self.counted()
 
     def judged(self, mode: Mode | None = None) -> Bools:
         """Recommended rescues with a claimed or unclaimed outcome."""

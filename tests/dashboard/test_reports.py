@@ -2,15 +2,18 @@
 
 import html
 import re
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
 from app import clock
+from app.dashboard.reports.models import Trust
 from app.display.formats import percent
 from ml import policy
 from ml.claims.forecast import Forecast
 from ml.costs.ball import Belief
+from ml.intervals import share
 from tests.dashboard.test_pages import words
 from tests.support import START, at, ok, refused, sqlite_only
 
@@ -63,11 +66,11 @@ def test_sent_and_unsent_lists_are_counted_apart(api, make_api):
 
 
 @pytest.mark.parametrize(
-    ("share", "shown"),
+    ("rate", "shown"),
     [(298 / 299, "99.6%"), (0.99999, "99.9%"), (0.995, "99.5%"), (1, "100%"), (0.005, "<1%")],
 )
-def test_a_loss_is_never_rounded_away(share, shown):
-    assert percent(share) == shown
+def test_a_loss_is_never_rounded_away(rate, shown):
+    assert percent(rate) == shown
 
 
 @sqlite_only
@@ -90,7 +93,8 @@ def test_each_source_of_regret_leads_to_its_own_rescues(api):
         api.feedback(f"fine{n}", reactions=[{"volunteer_id": "v02", "type": "complained"}])
     happened(api, "missed", 0, "v07")
     happened(api, "long_ago", -24 * 200, None, **donor)
-    api.recommend("unreported", 0)
+    api.recommend("unreported", 0, candidates=["v02"])
+    api.recommend("to_come", 0, pickup_end=(clock.now() + timedelta(1)).isoformat())
     lost = ["lost1", "lost2", "lost3"]
     assert followed(api, "/regret", "&lt;b&gt;A&amp;B&lt;/b&gt;") == lost
     assert followed(api, "/regret", "Weekends, from 17:00") == lost
@@ -108,9 +112,11 @@ def test_exploring_costs_what_the_best_set_without_it_would_have_gained(make_api
     assert [each.forgone for each in decided] == pytest.approx([0, 0.2])
     api = make_api(exploration_rescues=9, default_k=2).with_roster()
     api.live(8)
+    api.recommend("next_day", 24)
+    api.feedback("next_day", claimed_by="v00")
     forgone = sum(wave.forgone for wave in api.dump()["waves"])
     shown = words(api, "/regret")
-    assert forgone > 1 and f"cost {forgone:.1f} claims in 8 rescues" in shown
+    assert forgone > 1 and f"cost {forgone:.1f} claims in 9 rescues" in shown
     assert "has narrowed from ±0.098 to" in shown
 
 
@@ -118,14 +124,51 @@ def test_exploring_costs_what_the_best_set_without_it_would_have_gained(make_api
 def test_the_models_page_says_whether_chances_came_true(api):
     api.live(29)
     api.retrain()
-    assert answer(api, "/models").startswith("Model 1's chances of who will claim cannot be judged")
+    assert answer(api, "/models").startswith("Model 1's forecasts cannot be judged")
     for n in range(30):
         happened(api, n, n, None)
     expected = 1 - np.mean([wave.unclaimed_probability for wave in api.dump()["waves"]])
     assert answer(api, "/models") == (
-        "Gleaner's chances of finding a driver are too hopeful: in the latest 30 days it expected "
+        "Gleaner's forecasts are too hopeful: in the latest 30 days it expected "
         f"{expected:.0%} of 59 rescues to be covered, and 49% were."
     )
+    assert "Phone sooner than it suggests" in words(api, "/models")
+
+
+@pytest.mark.parametrize(
+    ("rescues", "expected", "covered", "unreported", "verdict"),
+    [
+        (300, 0.85, 250, 0, "sound"),
+        (300, 0.85, 250, 40, "early"),
+        (300, 0.75, 294, 0, "cautious"),
+        (5000, 0.99, 4725, 0, "hopeful"),  # five times the losses
+        (30, 0.75, 22, 0, "early"),
+        (3, 0.9, 1, 0, "early"),
+    ],
+)
+def test_a_verdict_on_forecasts_needs_evidence(rescues, expected, covered, unreported, verdict):
+    assert Trust(rescues, expected, share(covered, rescues), unreported).verdict == verdict
+
+
+@sqlite_only
+def test_losses_that_stop_being_recorded_are_not_progress(api):
+    for n in range(96):
+        if n % 3 or n < 48:
+            happened(api, n, 3 * (n - 96), "v00" if n % 3 else None)
+        else:
+            api.recommend(n, 3 * (n - 96), candidates=["v00"])
+    assert answer(api, "/regret").startswith("It cannot be said whether")
+    for page in ("/results", "/fairness", "/models"):
+        assert "Another 16 ended with no outcome" in answer(api, page)
+        assert len(followed(api, page, "Record what happened.")) == 16
+
+
+@sqlite_only
+def test_more_lost_food_does_not_flatter_shadow_lists(make_api):
+    api = make_api(mode="shadow").with_roster()
+    for n in range(84):
+        happened(api, n, 3 * (n - 84), None if n >= 42 and n % 2 else "v05")
+    assert "went from 1.0" in answer(api, "/regret")
 
 
 @sqlite_only

@@ -207,10 +207,10 @@ def test_in_a_trial_each_rule_answers_for_the_lists_that_it_sent():
         rescue(1, [ANN], "unclaimed", trial=True),  # 1, for the food
         rescue(2, [ANN], BOB, **own),  # paid 0.6, where 0.2 would have done
         rescue(3, [ANN], "unclaimed", **own),  # 1, and 0.6 against 0.1
-        rescue(3, [ANN], "unclaimed", mode="shadow", trial=True),  # whom it asked is not known
+        rescue(3, [ANN], "unclaimed", mode="shadow", trial=True),  # unreported: like the rest
         rescue(4, [ANN], "unclaimed"),  # after the trial
     )
     gleaner, theirs = beside_own_rule(state, 10, np.arange(6))
-    assert (gleaner.parts.total, theirs.parts.total) == (approx([0, 1]), approx([0.4, 1.5]))
+    assert (gleaner.parts.total, theirs.parts.total) == (approx([0, 1]), approx([0.4, 1.5, 1.5]))
     assert (gleaner.asked, theirs.asked, theirs.gap.value) == approx((1, 2, 0.45))
     assert beside_own_rule(state, 10, np.array([0, 1, 5])) == []

@@ -18,12 +18,13 @@ from app.record.identity.index import StoredIndex
 from app.record.places import ROLES
 from app.record.rescue import Outcome
 from app.record.standing import Details, Standing
+from app.state import regret
 from app.state.state import State
 from app.state.summaries import ABSENT, CLAIMED, OPEN, SLOTS, UNCLAIMED
 from ml.arrays import Bools, largest
 
 router = pages(role="dispatcher")
-Show = Literal["all", "open", "unclaimed", "missed", "regret", "fallback"]
+Show = Literal["all", "open", "unreported", "settled", "unclaimed", "missed", "regret", "fallback"]
 
 
 def _filtered(state: State, show: Show) -> Bools:
@@ -33,6 +34,10 @@ def _filtered(state: State, show: Show) -> Bools:
     if show == "regret":  # a shadow list that nobody sent lost no food
         is_lost = summaries.judged("live") & (summaries["outcome"] == UNCLAIMED)
         return is_lost | _filtered(state, "missed")
+    if show == "unreported":
+        return regret.unreported(state)
+    if show == "settled":
+        return summaries.judged()
     if show == "fallback":
         return summaries["fallback"].copy()
     if show == "all":
@@ -68,14 +73,15 @@ class Narrowing:
             wanted &= summaries.between(self.start, self.end)
             ends = (("from", self.start), ("up to", self.end))
             words.append("posted " + " ".join(f"{word} {dated(day)}" for word, day in ends if day))
-        for name, lists, role in (
-            (self.claimer, summaries.claimers, "taken by"),
-            (self.asked, summaries.picked, "that listed"),
-        ):
-            if name:
-                number, rows = directory.number(name), np.flatnonzero(wanted)
-                wanted[rows] = lists.sums(1.0 * (np.arange(len(directory)) == number), rows) > 0
-                words.append(f"{role} {name if number is None else directory.label(number)}")
+        if self.claimer:
+            number = directory.number(self.claimer)
+            wanted &= summaries["claimer"] == number
+            words.append(f"taken by {self.claimer if number is None else directory.label(number)}")
+        if self.asked:
+            number, rows = directory.number(self.asked), np.flatnonzero(wanted)
+            is_them = 1.0 * (np.arange(len(directory)) == number)
+            wanted[rows] = summaries.picked.sums(is_them, rows) > 0
+            words.append(f"that listed {self.asked if number is None else directory.label(number)}")
         return words
 
 

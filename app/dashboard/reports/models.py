@@ -1,11 +1,11 @@
 """Models and jobs."""
 
 from typing import Annotated, Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from fastapi import Form, Request, Response
 
-from app import clock
 from app.dashboard import charts
 from app.dashboard.guard import pages
 from app.dashboard.queries import PageNumber, Pager
@@ -14,8 +14,9 @@ from app.display.formats import BLUE, GREY
 from app.http.guard import Calling, Serving
 from app.learning import actions
 from app.record import jobs, models, rollback
+from app.state import regret
 from app.state.comparisons import claim_rate
-from app.state.summaries import Summaries
+from app.state.state import State
 from app.storage import audit
 from ml import intervals
 from ml.claims.training import LEAST_TO_OVERRULE, Scores
@@ -25,6 +26,8 @@ router = pages()
 _LEAST_CASES = 10  # a dot that rests on fewer would only alarm
 _LEAST_RESCUES, _DAYS = 30, 30
 _CLOSE = 0.05  # chances that are out by no more than this are good enough to act on
+_WIDEST = 0.1  # the most that the truth may be from a forecast that is called sound
+Verdict = Literal["sound", "cautious", "hopeful", "early"]
 
 
 class Trust(NamedTuple):
@@ -33,21 +36,35 @@ class Trust(NamedTuple):
     rescues: int
     expected: float
     real: Estimate
+    unreported: int = 0  # others, which ended with no outcome
 
     @property
-    def verdict(self) -> Literal["sound", "cautious", "hopeful", "early"]:
-        gap, real = self.real.value - self.expected, self.real
-        if abs(gap) > _CLOSE and not real.low <= self.expected <= real.high:
-            return "cautious" if gap > 0 else "hopeful"
-        return "sound" if abs(gap) <= _CLOSE and self.rescues >= _LEAST_RESCUES else "early"
+    def verdict(self) -> Verdict:
+        found: Verdict
+        real, expected = self.real, self.expected
+        if self.rescues < _LEAST_RESCUES:
+            return "early"
+        is_far = abs(real.value - expected) > _CLOSE or 1 - real.high > 2 * (1 - expected)
+        if is_far and not real.low <= expected <= real.high:
+            found = "cautious" if real.value > expected else "hopeful"
+        else:
+            is_sure = (
+                not is_far and expected - _WIDEST <= real.low <= real.high <= expected + _WIDEST
+            )
+            found = "sound" if is_sure else "early"
+        if self.unreported > _CLOSE * self.rescues and found != "hopeful":
+            return "early"  # they may all have been lost
+        return found
 
 
-def _in_service(summaries: Summaries) -> Trust | None:
-    latest = summaries.latest(clock.now().timestamp())
-    rows = np.flatnonzero(summaries.judged("live") & summaries.since(latest, _DAYS))
+def _in_service(state: State, zone: ZoneInfo) -> Trust | None:
+    summaries = state.summaries
+    _, recent = summaries.last_days(_DAYS, zone)
+    rows = np.flatnonzero(summaries.judged("live") & recent)
     if len(rows) < _LEAST_RESCUES:
         return None
-    return Trust(len(rows), float(summaries["promised"][rows].mean()), claim_rate(summaries, rows))
+    expected, real = float(summaries["promised"][rows].mean()), claim_rate(summaries, rows)
+    return Trust(len(rows), expected, real, int((regret.unreported(state, "live") & recent).sum()))
 
 
 def _held_out(scores: Scores) -> Trust:
@@ -58,7 +75,7 @@ def _held_out(scores: Scores) -> Trust:
 @router.get("/models")
 def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
     with service.state.current() as (state, connection):
-        served = _in_service(state.summaries)
+        served = _in_service(state, service.settings.timezone)
         versions = models.versions(connection)
         held = rollback.in_force(connection)
         latest = jobs.newest(connection, 10)

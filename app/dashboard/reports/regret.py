@@ -1,6 +1,6 @@
 """Regret: whether Gleaner is learning, where it falls short, and what exploring has cost."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Any, get_args
 
 import numpy as np
@@ -19,8 +19,7 @@ from app.state import regret
 from app.state.regret import Parts
 from app.state.sources import sources
 from app.state.state import State
-from app.state.summaries import OPEN, SLOTS
-from ml import intervals
+from app.state.summaries import CLAIMED, SLOTS
 from ml.arrays import Ints, grown
 from ml.records import DAY
 from ml.trend import LEAST_RESCUES, Trend, trend
@@ -62,11 +61,14 @@ def regret_page(
             if (costs := request.app.state.true_costs) is not None:
                 size = len(state.directory)
                 truth = regret.scored(state, k, rows, grown(costs, size)[:size])
+            unreported = regret.unreported(state, mode) & summaries.between(start, end)
+            found, is_firm = _trend(state, rows, parts, np.flatnonzero(unreported), mode)
             shown |= {
                 "parts": parts,
-                "trend": _trend(state, rows, parts, now),
+                "trend": found,
+                "is_firm": is_firm,
                 "least": LEAST_RESCUES,
-                "unreported": _unreported(state, start, end, mode, now),
+                "unreported": int(unreported.sum()),
                 "sources": sources(state, rows, parts),
                 "slots": SLOTS,
                 "names": Names(state.directory, connection),
@@ -80,27 +82,31 @@ def regret_page(
         return page(request, "reports/regret.html", **shown)
 
 
-def _trend(state: State, rows: Ints, parts: Parts, now: float) -> Trend | None:
-    """A claim is reported sooner than a loss, so the newest would flatter the later half."""
-    settled = state.agenda.times(len(state.summaries))[1][rows] < now - DAY
-    return trend(parts.total[settled], parts.days[settled])
-
-
-def _unreported(state: State, start: date, end: date | None, mode: Mode, now: float) -> int:
-    summaries = state.summaries
-    wanted = summaries.advised(mode) & summaries.between(start, end)
-    ended = state.agenda.times(len(summaries))[1] < now
-    return int(np.count_nonzero(wanted & ended & (summaries["outcome"] == OPEN)))
+def _trend(
+    state: State, rows: Ints, parts: Parts, unreported: Ints, mode: Mode
+) -> tuple[Trend | None, bool]:
+    """And whether its verdict would stand if every rescue with no outcome had been lost."""
+    summaries, ends = state.summaries, state.agenda.times(len(state.summaries))[1]
+    # A claim is reported sooner than a loss, so the newest would flatter the later half.
+    is_old = ends < clock.now().timestamp() - DAY
+    kept = is_old[rows]
+    if mode == "shadow":  # with no driver to miss, a lost rescue would look like a good list
+        kept &= summaries["outcome"][rows] == CLAIMED
+    regrets, days = parts.total[kept], parts.days[kept]
+    found, unknown = trend(regrets, days), summaries["day"][unreported[is_old[unreported]]]
+    if found is None or mode == "shadow" or found.verdict in ("level", "early"):
+        return found, True
+    at_worst = trend(np.append(regrets, np.ones(len(unknown))), np.append(days, unknown))
+    return found, at_worst is not None and at_worst.verdict == found.verdict
 
 
 def _ball(state: State, rows: Ints) -> dict[str, Any]:
-    """The 95% margin on one person's cost, first and now; and what exploring gave up."""
-    summaries = state.summaries
-    first = rows[summaries["at"][rows].argmin()]
-    forgone = summaries["forgone"][rows]
+    """The 95% margin on one person's cost, first and last; and what exploring gave up."""
+    _, margins = regret_charts.margins(state.summaries, rows)
+    forgone = state.summaries["forgone"][rows]
     return {
-        "then": intervals.Z * float(summaries["width"][first]),
-        "now": intervals.Z * state.ball.summary(len(state.directory))["width"],
+        "then": margins[0],
+        "now": margins[-1],
         "forgone": float(np.nansum(forgone)),
         "rescues": int(np.count_nonzero(~np.isnan(forgone))),
     }

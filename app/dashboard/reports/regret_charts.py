@@ -9,7 +9,7 @@ from app.record.rescue import Mode
 from app.state.regret import Parts
 from app.state.summaries import Summaries
 from ml import intervals
-from ml.arrays import Ints
+from ml.arrays import Floats, Ints
 
 _MOST_BARS, _MOST_LABELS = 26, 6
 
@@ -53,11 +53,19 @@ def _cumulative(days: Parts) -> Figure:
     return charts.figure([line], "Regret in all", ",.1f")
 
 
+def margins(summaries: Summaries, rows: Ints) -> tuple[Ints, Floats]:
+    """Days, and the 95% margin on a typical person's cost: as the first began, and each ended."""
+    rows = rows[np.argsort(summaries["at"][rows], kind="stable")]
+    days = summaries["day"][rows]
+    chosen = np.flatnonzero(np.append(np.diff(days) != 0, True))
+    chosen[0] = 0
+    return days[chosen], intervals.Z * summaries["width"][rows[chosen]].astype(float)
+
+
 def _ball(summaries: Summaries, rows: Ints) -> Figure:
-    days, places = np.unique(summaries["day"][rows], return_inverse=True)
-    margins = intervals.Z * np.bincount(places, summaries["width"][rows]) / np.bincount(places)
+    days, widths = margins(summaries, rows)
     kept = charts.thinned(len(days))
-    line = charts.line("Margin", charts.dates(days[kept]), margins[kept], BLUE)
+    line = charts.line("Margin", charts.dates(days[kept]), widths[kept], BLUE)
     return charts.figure([line], "Margin on one person's cost", ".3f")
 
 
@@ -70,6 +78,7 @@ def _model_changes(summaries: Summaries, rows: Ints) -> Figure:
     versions = versions[:: 1 + len(versions) // _MOST_LABELS]
     rule = {"color": GREY, "width": 1, "dash": "dot"}
     label = {"yref": "paper", "y": 1, "yanchor": "top", "xanchor": "right", "textangle": -90}
+    label |= {"bgcolor": "white", "borderpad": 1}  # it may lie over a bar
     return {
         "shapes": [
             {"type": "line", "x0": day, "x1": day, "yref": "paper", "y0": 0, "y1": 1, "line": rule}

@@ -11,7 +11,8 @@ from app.dashboard.guard import pages
 from app.dashboard.render import page
 from app.display.formats import BLUE, GREY
 from app.http.guard import Serving
-from app.state import comparisons
+from app.record.rescue import Mode
+from app.state import comparisons, regret
 from app.state.comparisons import Curve, EqualCost
 
 router = pages()
@@ -23,14 +24,18 @@ _TICKS = [1, 2, 5, 10, 20, 50]
 def results(request: Request, service: Serving) -> Response:
     with service.state.current() as (state, _):
         summaries = state.summaries
-        latest = summaries.latest(clock.now().timestamp())
-        rows = np.flatnonzero(summaries.judged() & summaries.since(latest, DAYS))
-        shown: dict[str, Any] = {"rescues": len(rows)}
+        start, recent = summaries.last_days(DAYS, service.settings.timezone)
+        rows = np.flatnonzero(summaries.judged() & recent)
+        shown: dict[str, Any] = {"rescues": len(rows), "start": start}
         if len(rows):
-            days, is_shadow = summaries["day"][rows], summaries["shadow"][rows]
+            is_shadow = summaries["shadow"][rows]
             sent, unsent = rows[~is_shadow], rows[is_shadow]
+            mode: Mode = "live" if len(sent) else "shadow"
+            days = summaries["day"][sent if len(sent) else unsent]
             equal = comparisons.equal_cost(summaries, unsent)
             shown |= {
+                "mode": mode,
+                "unreported": int((regret.unreported(state, mode) & recent).sum()),
                 "first": clock.day_of(int(days.min())),
                 "last": clock.day_of(int(days.max())),
                 "live": comparisons.coverage(summaries, sent),

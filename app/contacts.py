@@ -1,6 +1,9 @@
 """Email addresses and phone numbers, in the forms that are stored. Errors are ValueErrors."""
 
 import re
+from typing import Literal
+
+Channel = Literal["email", "sms", "webhook"]
 
 
 def email(text: str) -> str:
@@ -33,3 +36,22 @@ def phone(text: str, country: str) -> str:
     if number.extension:
         raise ValueError("give a number with no extension")
     return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
+
+
+def either(text: str, country: str) -> str:
+    return email(text) if "@" in text else phone(text, country)
+
+
+def channel_of(address: str) -> Channel:
+    return "email" if "@" in address else "sms"
+
+
+def dialled(number: str, country: str) -> str:
+    """A stored phone number, as people in `country` write it."""
+    import phonenumbers
+
+    found, formats = phonenumbers.parse(number), phonenumbers.PhoneNumberFormat
+    is_local = found.country_code == phonenumbers.country_code_for_region(country)
+    return phonenumbers.format_number(
+        found, formats.NATIONAL if is_local else formats.INTERNATIONAL
+    )

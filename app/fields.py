@@ -28,13 +28,14 @@ from app.limits import (
     LONGEST_TAG,
     LONGEST_TEXT,
     MOST_DRIVERS,
+    MOST_KG,
     MOST_MINUTES,
     MOST_TAGS,
     MOST_WISHES,
 )
+from app.quiet_hours import quiet_hours
 
 _UNSTORABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-_QUIET_HOURS = re.compile(r"\s*(\d\d?)(?::(\d\d))?\s*[-–]\s*(\d\d?)(?::(\d\d))?\s*", re.ASCII)
 
 
 def plain_text(text: str) -> str:
@@ -116,20 +117,6 @@ def end_of_day(moment: datetime) -> datetime:
     return datetime.combine(moment, time(23, 59, 59))
 
 
-def quiet_minutes(text: str) -> tuple[int, int]:
-    """Minutes after local midnight at which the quiet starts and ends."""
-    if found := _QUIET_HOURS.fullmatch(text):
-        h0, m0, h1, m1 = (int(part or 0) for part in found.groups())
-        start, end = 60 * h0 + m0, 60 * h1 + m1
-        if max(m0, m1) < 60 and max(start, end) <= 1440 and start % 1440 != end % 1440:
-            return start % 1440, end % 1440
-    raise ValueError("give two different local times, such as 22:00-07:00")
-
-
-def quiet_hours(text: str) -> str:
-    return "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in quiet_minutes(text))
-
-
 def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
@@ -194,6 +181,7 @@ Kilometres = Annotated[float, Field(gt=0, le=20_000), NUMBER]
 DailyCap = Annotated[int, Field(ge=0, le=10_000), NUMBER]
 Drivers = Annotated[int, Field(ge=1, le=MOST_DRIVERS), NUMBER]
 Tags = Annotated[tuple[str, ...], Field(max_length=MOST_TAGS, fail_fast=True), AfterValidator(tags)]
+Kilograms = Annotated[float, Field(gt=0, le=MOST_KG), NUMBER]
 Minutes = Annotated[int, Field(ge=1, le=MOST_MINUTES), NUMBER]
 Notes = Annotated[str, AfterValidator(notes)]
 Email = Annotated[str, AfterValidator(_email)]

@@ -28,13 +28,15 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
-def until(condition: Callable[[], _Found | None], seconds: float = 120) -> _Found:
+def until(
+    condition: Callable[[], _Found | None], seconds: float = 120, step: float = 0.05
+) -> _Found:
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if found := condition():
                 return found
-        time.sleep(0.05)
+        time.sleep(step)
     raise TimeoutError(f"Still waiting after {seconds} s.")
 
 
@@ -59,7 +61,7 @@ class Installation:
     def __init__(self, folder: Path, url: str, command: Path | None = None, **settings: Any):
         self.folder, self.key = folder, secrets.token_urlsafe()
         self._command = str(command or Path(sys.executable).with_name("gleaner"))
-        given = {"database_url": url, "admin_key": self.key, **settings}
+        given = {"database_url": url, "admin_key": self.key, "quiet_hours": "off", **settings}
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("GLEANER_")}
         self.environment |= {f"GLEANER_{name.upper()}": str(value) for name, value in given.items()}
         self.log = folder / f"{uuid.uuid4().hex[:8]}.log"

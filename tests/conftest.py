@@ -77,7 +77,9 @@ def make_api(url):
     services = []
 
     def make(**settings):
-        app = create_app(Settings(**{"database_url": url, "admin_key": ADMIN_KEY, **settings}))
+        # With the usual quiet hours, the desk would ask nobody when the tests run at night.
+        usual = {"database_url": url, "admin_key": ADMIN_KEY, "quiet_hours": "off"}
+        app = create_app(Settings(**usual | settings))
         services.append(app.state.service)
         migrate(app.state.service.database)
         return Api(TestClient(app, headers={"Authorization": f"Bearer {ADMIN_KEY}"}), services[-1])

@@ -14,7 +14,7 @@ from sqlalchemy import func, select
 from app import clock
 from app.errors import Unavailable
 from app.http.observe import REGISTRY
-from app.record import workers
+from app.record import providers, workers
 from app.record.jobs import Status
 from app.service import Service
 from app.state.summaries import OUTCOMES
@@ -38,6 +38,12 @@ class _Record(Collector):
         with self._service.state.current() as (state, connection):
             summaries = state.summaries
             beat, fault = workers.health(connection)
+            troubles = providers.troubles(connection)
+            down = [
+                c
+                for c in self._service.settings.providers
+                if c in troubles and troubles[c].is_current
+            ]
             silence = (clock.now() - beat).total_seconds() if beat else np.inf
             for name, meaning, value in (
                 ("volunteers", "Active volunteers", state.directory.roster.active.sum()),
@@ -52,6 +58,7 @@ class _Record(Collector):
                 ("fallbacks", "Rescues answered by a fallback", summaries["fallback"].sum()),
                 ("worker_silence_seconds", "Since any worker's last heartbeat", silence),
                 ("worker_fault", "The worker cannot run; its log says why", bool(fault)),
+                ("providers_down", "Providers that are not taking messages", len(down)),
             ):
                 yield GaugeMetricFamily(f"gleaner_{name}", meaning, float(value))
             rescues = GaugeMetricFamily("gleaner_rescues", "Rescues", labels=["outcome"])

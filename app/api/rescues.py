@@ -13,7 +13,7 @@ from app.record.appending import Folded
 from app.rescues import details, editing, feedback, listing, views
 from app.rescues.recommend import recommend, recommend_together
 from app.rescues.requests import Feedback, RescueDetails, RescueRequest
-from app.rescues.responses import Receipt, Recommendation, RescuePage, RescueRecord
+from app.rescues.responses import MessagePage, Receipt, Recommendation, RescuePage, RescueRecord
 
 router = guarded("dispatcher", tags=["rescues"])
 signed_router = guarded("dispatcher", signed=True, tags=["rescues"])
@@ -57,6 +57,16 @@ def list_rescues(
     return RescuePage(items=items, total=total, limit=limit, offset=offset)
 
 
+@router.get("/rescues/{rescue_id:path}/messages", response_model_exclude_unset=True)
+def get_messages(service: Serving, rescue_id: RescueId) -> MessagePage | RescueRecord:
+    """What was sent about it, oldest first. An id that ends in /messages gives its rescue."""
+    with service.state.for_deciding() as (state, connection):
+        if story := stories.find(connection, f"{rescue_id}/messages"):
+            return views.record(state, connection, service.settings.timezone, story)
+        story = stories.require(connection, rescue_id)
+        return views.messages(connection, story, state.directory.ids)
+
+
 @router.get("/rescues/{rescue_id:path}", response_model_exclude_unset=True)
 def get_rescue(service: Serving, rescue_id: RescueId) -> RescueRecord:
     """A rescue with its recommendations and feedback."""
@@ -77,9 +87,9 @@ def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> Re
         record = views.record(state, connection, zone, story)
         record.warnings += details.warnings_about(state.directory, body, country)
         if record.outcome in (None, "claimed"):
-            record.warnings += details.closed(
-                details.places_of(connection, Folded.of(story), {}).values()
-            )
+            rescue = Folded.of(story)
+            record.warnings += details.closed(details.places_of(connection, rescue, {}).values())
+            record.warnings += details.about_sending(service.settings, rescue.standing.details)
     return record
 
 
@@ -87,4 +97,4 @@ def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> Re
 def withdraw_rescue(service: Serving, caller: Calling, rescue_id: RescueId) -> None:
     """Withdraws a mistake. It then teaches nothing, counts nowhere, and its id is free."""
     with service.database.write() as write:
-        editing.withdraw(write, caller.label, rescue_id)
+        editing.withdraw(write, service.settings, caller.label, rescue_id)

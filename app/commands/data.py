@@ -54,3 +54,5 @@ def restore(file: Path) -> None:
     database = Database(load_settings().database_url)
     backups.restore(file, database)
     print(f"Restored {file} into {database}. The keys in force are now the backup's.")
+    if load_settings().providers:
+        print("Nothing is sent about its rescues until you press Resume sending, on Today.")

@@ -72,6 +72,9 @@ class Names:
         self._directory, self._connection = directory, connection
         self._places: dict[tuple[str, str], StoredPlace | None] = {}
 
+    def label(self, number: int) -> str:
+        return self._directory.label(number)
+
     def full(self, number: int) -> str:
         return with_id(self._directory.label(number), self._directory.ids[number])
 

@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import pass_context
 from jinja2.runtime import Context
 
-from app import clock
+from app import clock, contacts
 from app.access import sessions
 from app.display.formats import duration, templates
 from app.http.subpath import rooted
@@ -31,7 +31,7 @@ _DAILY = [
 _REPORTS = ("Results", "Regret", "Trial", "Fairness", "Models")
 _FOR_ADMINS = [
     ("Reports", [(f"/{label.lower()}", label) for label in _REPORTS]),
-    ("Data", [("/data", "Files"), ("/try", "Try it")]),
+    ("Set-up", [("/data", "Files"), ("/sending", "Sending"), ("/try", "Try it")]),
 ]
 
 
@@ -59,6 +59,12 @@ def _from_now(moment: datetime) -> str:
     return f"in {duration(seconds)}" if seconds > 0 else f"{duration(seconds)} ago"
 
 
+@pass_context
+def _dialled(context: Context, phone: str) -> str:
+    return contacts.dialled(phone, context["settings"].country)
+
+
+_TEMPLATES.filters["dialled"] = _dialled
 _TEMPLATES.globals["rooted"] = rooted
 _TEMPLATES.filters |= {"when": _when, "soon": _soon, "from_now": _from_now}
 _TEMPLATES.filters["day"] = lambda number: clock.day_of(int(number))

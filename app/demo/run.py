@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from app.access import keys, sessions
+from app.demo import phones
 from app.demo.town import ZONE, Town
 from app.jobs.supervisor import supervised_worker
 from app.logs import log_as_json
@@ -31,8 +32,10 @@ def run(
             timezone=ZONE,
             retrain_after=50,
             log_level="warning",
+            **phones.settings(f"http://127.0.0.1:{port}"),
         )
         app = create_app(settings)
+        phones.install(app)
         database = app.state.service.database
         migrate(database)
         town = Town(app.state.service, trial=True)
@@ -68,7 +71,7 @@ def _greet(port: int, key: str, ticket: str) -> None:
         f"\nDashboard:  {base}/dashboard/enter?ticket={ticket}\n"
         f"API docs:   {base}/docs\n"
         f"Admin key:  {key}\n\n"
-        "Ask whom to notify:\n"
+        "On Today, post a rescue, and answer it on a volunteer's phone. Or ask whom to notify:\n"
         f"curl -s {base}/recommend -H 'Authorization: Bearer {key}' "
         f"-H 'Content-Type: application/json' -d '{json.dumps(_RESCUE)}'\n\n"
         "New rescues keep arriving. Ctrl-C stops the demo and deletes its data.",

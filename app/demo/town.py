@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app import clock
+from app.demo import phones
 from app.demo.desk import AppDesk, Body, details, rescue_id, volunteer_id
 from app.errors import GleanerError
 from app.files.storing.rescue_rows import place_columns
@@ -127,6 +128,8 @@ class Town:
             {
                 "volunteer_id": volunteer_id(number),
                 "name": f"Volunteer {number + 1}",
+                "phone": phones.number(number),
+                "contact_by": "sms",
                 "lat": home.lat,
                 "lon": home.lon,
                 "registered_at": _time(self.city.joined[number]),

@@ -10,6 +10,7 @@ STYLE = Path(__file__).parent / "dashboard.css"
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#007f5f", "#b3568c"
 GREY, BLACK = "#767676", "#1c2420"
+KG_A_POUND = 0.45359237
 
 
 def percent(share: float | None) -> str:
@@ -37,6 +38,11 @@ def number(value: float | None, digits: int = 0) -> str:
     return f"{round(value, digits) + 0:,.{digits}f}".replace("-", "−")
 
 
+def weight(kg: float, unit: str) -> str:
+    size = kg / KG_A_POUND if unit == "lb" else kg
+    return f"{number(size, 1).removesuffix('.0') if size < 100 else number(size)} {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
@@ -51,5 +57,7 @@ def templates(folder: Path) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters |= {f.__name__: f for f in (percent, duration, dated, number, counted)}
+    environment.filters |= {
+        f.__name__: f for f in (percent, duration, dated, number, weight, counted)
+    }
     return environment

@@ -75,9 +75,11 @@ _WHEN_USED: dict[Exported, list[tuple[str, ...]]] = {
         ("notes", "minutes"),
         ("row_ids",),
         ("max_waves",),
+        ("dispatch",),
+        ("collected_at", "weight_kg"),
     ],
     "recommendations": [("sent_at", "next_wave_at")],
-    "feedback": [("occurred_at", "dropped_by"), ("undone",)],
+    "feedback": [("occurred_at", "dropped_by"), ("undone",), ("collected_at", "weight_kg")],
 }
 _BATCH = 2_000  # rows held at once; `yield_per` leaves the rest on the server
 
@@ -155,6 +157,9 @@ def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
             "notes": details.notes,
             "minutes": details.minutes,
             "max_waves": details.max_waves,
+            "dispatch": details.dispatch,
+            "collected_at": standing.collection and standing.collection.at,
+            "weight_kg": standing.collection and standing.collection.weight_kg,
             "row_ids": row_ids.get(story.number),
         }
 

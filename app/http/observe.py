@@ -28,8 +28,8 @@ _PROTECTION = [
         b"frame-ancestors 'none'",
     ),
     (b"x-content-type-options", b"nosniff"),
-    (b"referrer-policy", b"same-origin"),
 ]
+_DEFAULTS = {b"referrer-policy": b"same-origin", b"cache-control": b"no-store"}
 _log = logging.getLogger("gleaner")
 
 
@@ -49,9 +49,8 @@ class Observe:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 headers = [*message["headers"], *_PROTECTION, (b"x-request-id", name.encode())]
-                if all(header != b"cache-control" for header, _ in headers):
-                    headers.append((b"cache-control", b"no-store"))
-                message["headers"] = headers
+                given = {header for header, _ in headers}
+                message["headers"] = headers + [h for h in _DEFAULTS.items() if h[0] not in given]
             await send(message)
 
         try:
@@ -63,7 +62,7 @@ class Observe:
             detail = f"Gleaner has a fault. Its log has the details, under request id {name}."
             await problem(500, detail, [])(scope, receive, noted)
         finally:
-            # The route's pattern, never the URL: that can hold a volunteer's id or a login link.
+            # The route's pattern, never the URL: that can hold a volunteer's id, or a token.
             route = getattr(scope.get("route"), "path_format", "unmatched")
             method = scope["method"] if scope["method"] in _METHODS else "other"
             seconds = time.perf_counter() - started

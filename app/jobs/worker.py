@@ -16,6 +16,7 @@ from sqlalchemy import select
 
 from app.files.storing import staging
 from app.jobs import schedule
+from app.jobs.dispatching import Dispatching
 from app.jobs.peers import Peers
 from app.jobs.run import TASKS, run
 from app.jobs.store import QueueFault, explained, open_store
@@ -28,6 +29,7 @@ from app.storage.database import Database
 _POLL_SECONDS = 0.25
 _BEAT_SECONDS = 2
 _STALL_SECONDS = 60  # for which a job may wait in a queue that is running nothing
+_LAST_CALLS_SECONDS = 3
 _MOST_FAULTS = 3  # in a row; fewer may be the edge of an outage
 _ENDED = ("SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED")
 _log = logging.getLogger("gleaner")
@@ -41,6 +43,7 @@ class Worker:
         self._handed_over: set[str] = set()
         self._stalled: dict[str, float] = {}  # since when, by job
         self._revision = -1
+        self._dispatching: Dispatching | None = None
 
     def run(self, stop: threading.Event) -> str | None:
         """Until it is stopped, or DBOS cannot run: then it returns the cause and the remedy."""
@@ -70,6 +73,8 @@ class Worker:
                     with self._database.transaction() as connection:
                         workers.beat(connection, self._id)
                     next_beat = time.monotonic() + _BEAT_SECONDS
+                    if self._dispatching:
+                        self._dispatching.start(stop)
                 faults, was_away = 0, False
             except Exception as error:  # an outage must not end the worker
                 faults = faults + 1 if isinstance(error, QueueFault) else 0
@@ -84,6 +89,8 @@ class Worker:
 
     def leave(self) -> None:
         """Lets another worker take this one's jobs at once."""
+        if self._dispatching:
+            self._dispatching.finish(_LAST_CALLS_SECONDS)
         with suppress(Exception), self._database.transaction() as connection:
             connection.execute(tables.workers.delete().where(tables.workers.c.id == self._id))
 
@@ -129,6 +136,8 @@ class Worker:
         def scheduled(when: datetime, _: Any) -> None:
             schedule.fire(database, when)
 
+        if settings.providers:
+            self._dispatching = Dispatching(settings, self._id)
         DBOS.launch()
         self._job = job
         self._queues = {
@@ -161,6 +170,8 @@ class Worker:
         with explained(self._database):
             pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         living = self._peers.living() | {self._id}
+        if self._dispatching:
+            self._dispatching.take_over(living)
         with explained(self._database):
             if orphaned := {flow.executor_id for flow in pending if flow.executor_id} - living:
                 DBOS.recover_workflows(list(orphaned))

@@ -71,7 +71,11 @@ def release(write: Write, rescue: Folded, driver: int) -> None:
     now, story = clock.now(), rescue.story
     ahead = [r.occurred_at for r in story.reports if r.occurred_at and r.occurred_at > now]
     event = Event("feedback", write.revision, now, max(ahead, default=None), dropped_by=(driver,))
-    save(write, [(rescue, Folded.of(extended(story, event)))])
+    append(write, rescue, event)
+
+
+def append(write: Write, rescue: Folded, event: Event) -> Folded:
+    return save(write, [(rescue, Folded.of(extended(rescue.story, event)))])[0]
 
 
 def refold(write: Write, numbers: Iterable[int]) -> None:
@@ -84,7 +88,8 @@ def refold(write: Write, numbers: Iterable[int]) -> None:
 def withdraw(write: Write, story: Story) -> None:
     """The row stays, emptied, so that every process sees that the rescue has gone."""
     of_waves = (tables.picks, tables.rankings, tables.wave_lists)
-    for table in (tables.mentions, tables.events, tables.row_ids, *of_waves, tables.waves):
+    others = (tables.row_ids, tables.links, tables.messages)
+    for table in (tables.mentions, tables.events, *others, *of_waves, tables.waves):
         write.connection.execute(table.delete().where(table.c.rescue == story.number))
     emptied: Columns = dict.fromkeys(tables.rescues.c.keys())
     kept = {"number": story.number, "which": story.number, "revision": write.revision}
@@ -143,6 +148,7 @@ def _cached(rescue: Folded) -> Columns:
         "published_at": details.published_at,
         "outcome": standing.outcome,
         "next_wave_at": standing.next_wave_at,
+        "dispatch_until": details.ends_at if details.dispatch else None,
         "rule_hit": rescue.story.rule_hit,
     }
     for role, site in (("donor", details.donor), ("recipient", details.recipient)):
@@ -171,4 +177,6 @@ def _columns(event: Event) -> Columns:
         "id_erased": event.id_erased,
         "upgraded": event.upgraded,
         "undoes": event.undoes,
+        "collected_at": event.collected_at,
+        "weight_kg": event.weight_kg,
     }

@@ -12,9 +12,9 @@ from app.limits import FARTHEST_AHEAD
 from app.record.next_wave import NextWave, Versions, next_wave
 from app.record.reach import reach_of
 from app.record.rescue import Call, DetailChanges, Event, Outcome, PlaceChange, Reaction, Story
-from app.record.standing import Claim, Details, Reach, Site, Standing
+from app.record.standing import Claim, Collection, Details, Reach, Site, Standing
 
-_TIMING = {"pickup_start", "pickup_end", "minutes", "max_waves"}
+_TIMING = {"pickup_start", "pickup_end", "minutes", "max_waves", "dispatch"}
 
 
 def fold(story: Story) -> Standing:
@@ -31,9 +31,12 @@ def fold(story: Story) -> Standing:
     given_back = {volunteer for event in reports for volunteer in event.dropped_by}
     filed = {name: at for name, at in drivers.claims.items() if name not in given_back}
     for event in reports:
-        drivers.hear(event, _drivers_needed(story, event, details))
+        if not event.outcome_implied:
+            drivers.hear(event, _drivers_needed(story, event, details))
     drivers.fill(_named_since(files, reports, filed), details.drivers_needed)
     drivers.conclude(details.drivers_needed, filed)
+    if drivers.outcome is None and not drivers.claims and _ran_out(reports, details):
+        drivers.outcome = "unclaimed"
 
     reach = reach_of(story.waves, files, reports, details.published_at)
     claims = tuple(Claim(*claim) for claim in drivers.claims.items())
@@ -55,7 +58,14 @@ def fold(story: Story) -> Standing:
         setback=coming.setback,
         outdated=tuple(w.wave for w in reach if versions.is_outdated(w.revision)),
         lapsed=_lapsed([*files, *reports], versions),
+        collection=drivers.collection if drivers.outcome == "claimed" else None,
     )
+
+
+def _ran_out(reports: Sequence[Event], details: Details) -> bool:
+    """The dispatcher saw its end pass. Any claim, a later end or "open" overrules that."""
+    last = next((e for e in reversed(reports) if e.outcome in ("unclaimed", "open")), None)
+    return last is not None and last.outcome_implied and details.ends_at <= last.received_at
 
 
 def _details(story: Story, events: Iterable[Event]) -> Details:
@@ -113,6 +123,7 @@ def changed(details: Details, changes: DetailChanges) -> Details:
         changes.get("notes", details.notes),
         changes.get("minutes", details.minutes),
         changes.get("max_waves", details.max_waves),
+        changes.get("dispatch", details.dispatch),
     )
 
 
@@ -165,6 +176,7 @@ class _Drivers:
     covered: bool = False  # reported as claimed outright, however many drivers were named
     unassigned_time: datetime | None = None  # a claim's time that came ahead of its claimer
     reopened_by: Event | None = None
+    collection: Collection | None = None
 
     def read_file(self, event: Event, needed: int, in_service_from: int | None) -> None:
         """A row states the whole outcome, so it replaces that of an earlier row."""
@@ -182,6 +194,7 @@ class _Drivers:
             self.unassigned_time = None
         if event.claimed_at:
             self._date(next(iter(self.claims), None), event.claimed_at)
+        self._collect(event, needed)
 
     def hear(self, event: Event, needed: int) -> None:
         for volunteer in event.dropped_by:
@@ -189,12 +202,12 @@ class _Drivers:
             if volunteer in self.claims or (self.covered and len(self.claims) < needed):
                 self.claims.pop(volunteer, None)
                 self.outcome, self.covered, self.unassigned_time = None, False, None
-                self.reopened_by = event
+                self.reopened_by, self.collection = event, None
         if event.outcome in ("unclaimed", "cancelled"):
             if event.outcome == "unclaimed":  # the older way to report a drop-out
                 self.dropped |= dict.fromkeys(self.claims)
             self.outcome, self.claims = event.outcome, {}
-            self.covered, self.unassigned_time = False, None
+            self.covered, self.unassigned_time, self.collection = False, None, None
         elif event.outcome == "open":
             if self.outcome in ("unclaimed", "cancelled"):
                 self.outcome, self.reopened_by = None, event
@@ -205,6 +218,7 @@ class _Drivers:
         if event.claimed_at:
             whose = (event.claimed_by or tuple(self.claims) or (None,))[-1]
             self._date(whose, event.claimed_at)
+        self._collect(event, needed)
 
     def fill(self, named: dict[int, datetime | None], needed: int) -> None:
         """A file may say who took a place that was given back."""
@@ -219,6 +233,13 @@ class _Drivers:
         if self.claims:
             self.outcome = "claimed" if self.covered or len(self.claims) >= needed else None
         self.dropped = {name: None for name in self.dropped if name not in self.claims}
+
+    def _collect(self, event: Event, needed: int) -> None:
+        """Food that was moved had a driver, named or not."""
+        if event.is_collection and event.outcome not in ("unclaimed", "cancelled"):
+            at, weight = self.collection or (None, None)
+            self.collection = Collection(event.collected_at or at, event.weight_kg or weight)
+            self.outcome, self.covered = "claimed", len(self.claims) < needed
 
     def _claim(self, volunteer: int, event: Event, needed: int) -> None:
         at = self.claims.get(volunteer) or self.unassigned_time or event.occurred_at

@@ -77,7 +77,7 @@ def promise(story: Story, standing: Standing) -> Promise | None:
     first = story.waves[0] if story.waves else None
     if not first or first.uncorrected is None or standing.outcome not in ("claimed", "unclaimed"):
         return None
-    end, lost = _seconds(standing.details.pickup_end), standing.outcome == "unclaimed"
+    end, lost = _seconds(standing.details.deadline), standing.outcome == "unclaimed"
     return Promise(bool(end), end or first.sent_at.timestamp() + DAY, first.uncorrected, lost)
 
 
@@ -92,7 +92,7 @@ def _seconds(moment: datetime | None) -> float | None:
 
 
 def _closes_at(story: Story, standing: Standing) -> float | None:
-    closes = standing.details.pickup_end
+    closes = standing.details.deadline
     if story.waves and standing.claims and standing.claims[0].at is None:
         closes = story.waves[-1].next_wave_at or closes  # the claim came before that wave was due
     return _seconds(closes)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from app.record.rescue import Event, Story, Wave
-from app.record.standing import Details, Reach, Setback
+from app.record.standing import Details, Reach, Setback, waves_sent
 
 
 class Versions(NamedTuple):
@@ -40,7 +40,7 @@ def next_wave(
     if not story.waves:
         return NextWave()
     latest, details = story.waves[-1], versions.now
-    may_go_on = details.max_waves is None or story.waves_sent < details.max_waves
+    may_go_on = details.max_waves is None or waves_sent(reach) < details.max_waves
     planned = latest.next_wave_at if may_go_on else None
     setbacks: list[tuple[datetime, Setback]] = []
     if (then := versions.at(latest.revision)) != details:
@@ -56,7 +56,7 @@ def next_wave(
     if last_answer and not (reopened_by and _is_after(reopened_by, latest)):
         setbacks.append((_when(last_answer, latest), "refused"))
         due.append(setbacks[-1][0] if may_go_on else None)
-    at, end = min(filter(None, due), default=None), details.pickup_end
+    at, end = min(filter(None, due), default=None), details.deadline
     return NextWave(at if at and end and at < end else None, max(setbacks, default=(0, None))[1])
 
 
@@ -67,14 +67,15 @@ def _is_sooner(old: Details, new: Details) -> bool:
 
 def _has_more_room(old: Details, new: Details) -> bool:
     later = old.pickup_end and new.pickup_end and new.pickup_end > old.pickup_end
-    return bool(later or old.max_waves != new.max_waves)
+    return bool(later or old.max_waves != new.max_waves or new.dispatch > old.dispatch)
 
 
 def _answered(latest: Wave, reach: Sequence[Reach], reports: Sequence[Event]) -> Event | None:
     """The report with which nobody in the latest wave was left to hear from."""
     theirs = next(wave for wave in reach if wave.wave == latest.number)
-    if not (silent := set(theirs.notified or ())):
+    if theirs.notified is None or not (theirs.notified or latest.picks):
         return None
+    silent = set(theirs.notified)  # none, if no message got through
     for event in reports:
         if event.revision > latest.revision:
             silent -= {*event.claimed_by, *(call.volunteer for call in event.declined or ())}

@@ -45,7 +45,7 @@ def reach_of(
 
 def wave_meant(event: Event, waves: Sequence[Wave]) -> int:
     """The wave that a report gives, or else the one whose picks it names, or else the latest."""
-    earlier = [wave for wave in waves if wave.revision < event.revision]
+    earlier = [wave for wave in waves if wave.revision <= event.revision]
     if event.wave is not None:
         return event.wave if any(wave.number == event.wave for wave in earlier) else OUTSIDE
     named = set(event.notified or ())

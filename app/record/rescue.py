@@ -38,6 +38,7 @@ class DetailChanges(TypedDict, total=False):
     notes: str | None
     minutes: int | None
     max_waves: int | None
+    dispatch: bool
     drivers_stated: bool  # a file gave `drivers_needed`, and did not just name that many
 
 
@@ -72,15 +73,28 @@ class Event:
     declined: tuple[Call, ...] | None = None
     reactions: tuple[Reaction, ...] | None = None  # empty: take the earlier ones back
     cost: float | None = None
-    outcome_implied: bool = False  # a file gave no outcome, only a claimer or a blank
+    outcome_implied: bool = False  # by a file's claimer or blank, or by the time running out
     id_erased: bool = False  # its id held the id of someone who was erased
     upgraded: bool = False  # from format 0001, which stored a wave even where none was given
     undoes: int | None = None  # the position of a report whose answer was a mistake
+    collected_at: datetime | None = None
+    weight_kg: float | None = None
+
+    @property
+    def is_collection(self) -> bool:
+        return bool(self.collected_at or self.weight_kg)
 
     @property
     def has_an_answer(self) -> bool:
-        """A yes, a no, a drop-out or an outcome, which is what an undo takes back."""
-        return bool(self.outcome or self.claimed_by or self.dropped_by or self.declined)
+        """A yes, a no, a drop-out, an outcome or a collection: what an undo takes back."""
+        answers = (self.outcome, self.claimed_by, self.dropped_by, self.declined)
+        return any(answers) or self.is_collection
+
+    def undone(self) -> "Event":
+        """Whom it says were notified stands, and so do reactions that came with an answer."""
+        kept = self.reactions if self.has_an_answer else None
+        bare = replace(self, outcome=None, claimed_by=(), claimed_at=None, dropped_by=())
+        return replace(bare, declined=None, reactions=kept, collected_at=None, weight_kg=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,23 +131,16 @@ class Story:
     rule_hit: bool = False
 
     @property
-    def waves_sent(self) -> int:
-        """A wave that listed nobody, as at night, does not count towards `max_waves`."""
-        return sum(bool(wave.picks) for wave in self.waves)
-
-    @property
     def undone(self) -> set[int]:
         """Positions in `events`."""
         return {event.undoes for event in self.events if event.undoes is not None}
 
     @property
     def reports(self) -> list[Event]:
-        """The feedback, less the answers that were undone. Whom it says were notified stands."""
+        """The feedback, less the answers that were undone."""
         undone = self.undone
         return [
-            replace(e, outcome=None, claimed_by=(), claimed_at=None, dropped_by=(), declined=None)
-            if position in undone
-            else e
-            for position, e in enumerate(self.events)
-            if e.source == "feedback"
+            event.undone() if position in undone else event
+            for position, event in enumerate(self.events)
+            if event.source == "feedback"
         ]

@@ -11,6 +11,7 @@ from ml.trips import Trip
 
 OUTSIDE = 0  # the wave number of notifications that went out before Gleaner was asked
 USUAL_MINUTES = 60
+USUAL_WAIT = timedelta(hours=3)  # from posting to pickup, for a rescue that gives no time
 _WAKING_DAY = timedelta(hours=16)
 Setback = Literal["refused", "moved", "reopened"]
 
@@ -33,6 +34,19 @@ class Details:
     notes: str | None = None  # for the driver
     minutes: int | None = None  # that the job takes
     max_waves: int | None = None
+    dispatch: bool = False  # Gleaner asks for the waves, and sends them
+
+    @property
+    def ends_at(self) -> datetime:
+        """As given, or else a guess."""
+        if self.pickup_start and not self.pickup_end:
+            return self.pickup_start + timedelta(minutes=self.minutes or USUAL_MINUTES)
+        return self.pickup_end or self.published_at + USUAL_WAIT
+
+    @property
+    def deadline(self) -> datetime | None:
+        """What a plan of waves runs to. The dispatcher needs one, even if it is a guess."""
+        return self.ends_at if self.dispatch else self.pickup_end
 
     @property
     def window(self) -> tuple[float, float] | None:
@@ -54,7 +68,7 @@ class Details:
     @property
     def over_at(self) -> datetime | None:
         """After this nobody is asked. A start alone does not say how long the food can wait."""
-        return self.pickup_end or (self.pickup_start and self.pickup_start + _WAKING_DAY)
+        return self.deadline or (self.pickup_start and self.pickup_start + _WAKING_DAY)
 
     @property
     def trip(self) -> Trip | None:
@@ -72,6 +86,13 @@ class Details:
 class Claim(NamedTuple):
     volunteer: int
     at: datetime | None
+
+
+class Collection(NamedTuple):
+    """The food was moved. Either part may be unknown."""
+
+    at: datetime | None
+    weight_kg: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +129,11 @@ class Standing:
     setback: Setback | None = None  # since the last wave, whose plan and chance no longer hold
     outdated: tuple[int, ...] = ()  # the waves that were about quite another time
     lapsed: tuple[int, ...] = ()  # whose no, or drop-out, was about such a time
+    collection: Collection | None = None
+
+    @property
+    def waves_sent(self) -> int:
+        return waves_sent(self.reach)
 
     @property
     def offers(self) -> tuple[Reach, ...]:
@@ -139,6 +165,11 @@ class Standing:
         if self.outcome in ("claimed", "cancelled"):
             return 0
         return self.details.drivers_needed - len(self.claims)
+
+
+def waves_sent(reach: Iterable[Reach]) -> int:
+    """A wave that reached nobody, as at night, does not count towards `max_waves`."""
+    return sum(bool(wave.picks and wave.slots_used) for wave in reach)
 
 
 def union(lists: Iterable[Iterable[int]]) -> tuple[int, ...]:

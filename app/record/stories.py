@@ -139,9 +139,8 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
     told: dict[int, list[Event]] = defaultdict(list)
     for row in connection.execute(all_events, wanted).all():
         rescue, position, source, revision, received_at, occurred_at, event_id, *rest = row
-        changes, wave, outcome, claimed_at, cost, *lists, implied, id_erased, upgraded, undoes = (
-            rest
-        )
+        changes, wave, outcome, claimed_at, cost, *rest = rest
+        lists, as_stored = rest[:3], rest[3:]
         who = _Named(named.get((rescue, position), ()))
         told[rescue].append(
             Event(
@@ -160,10 +159,7 @@ def _stories(connection: Connection, found: Iterable[Iterable[object]]) -> list[
                 tuple(who.declined) if lists[1] else None,
                 tuple(who.reactions) if lists[2] else None,
                 cost,
-                implied,
-                id_erased,
-                upgraded,
-                undoes,
+                *as_stored,
             )
         )
     return [

@@ -17,7 +17,7 @@ from app.storage.database import Write, batches
 from app.storage.tables import volunteers
 
 RosterStatus = Literal["active", "inactive", "former", "stranger"]
-Channel = Literal["email", "sms"]
+ContactBy = Literal["email", "sms"]
 
 
 class Absence(NamedTuple):
@@ -49,7 +49,7 @@ class Volunteer:
     postcode_lon: float | None = None
     email: str | None = None
     phone: str | None = None
-    contact_by: Channel | None = None  # how they agreed to be asked
+    contact_by: ContactBy | None = None  # how they agreed to be asked
     contact_by_at: datetime | None = None
     contact_by_recorder: str | None = None
     tags: tuple[str, ...] = ()
@@ -79,6 +79,11 @@ class Volunteer:
     @property
     def stopped(self) -> bool:
         return self.opted_out or self.held
+
+    @property
+    def address(self) -> str | None:
+        """Where they agreed to be asked."""
+        return {"email": self.email, "sms": self.phone}.get(self.contact_by or "")
 
     @property
     def every_absence(self) -> tuple[Absence, ...]:

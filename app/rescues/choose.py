@@ -30,7 +30,7 @@ from app.state.state import State
 from ml import policy, sharing
 from ml.answers.blending import informed
 from ml.answers.model import Outlook
-from ml.arrays import NO_ONE, Floats, Ints
+from ml.arrays import NO_ONE, Floats, Ints, largest
 from ml.claims.forecast import Forecast, RulesOfThumb
 from ml.costs.ball import Belief
 from ml.geo import FIVE_MILES_KM
@@ -43,6 +43,7 @@ _SOLVER_TROUBLE = {
     "failed": "The solver failed, so this is the search's answer; see solver.gap.",
 }
 _SHARING_SECONDS = 5.0  # after this, a batch is decided in turn
+_CONSIDERED = 30  # for a phone call; some will have no number
 _log = logging.getLogger("gleaner")
 
 
@@ -173,17 +174,31 @@ def _choose(
             *faults,
             *details.warnings_about(state.directory, question.request, settings.country),
             *details.closed(question.places.values()),
+            *details.about_sending(settings, question.rescue.standing.details),
             *_unchecked_limits(state, rescue, np.concatenate([decision.chosen, risk.phone])),
             *_notices(state, arm.mode, rescue),
         ],
     )
 
 
+def worth_phoning(settings: Settings, state: State, question: Question) -> list[int]:
+    """Those who have not answered, whether or not they were asked, with the likeliest first."""
+    _, rescue, _, prediction = _foresee(settings, state, question)
+    forecast, standing = prediction.forecast, question.rescue.standing
+    if prediction.outlook:
+        forecast = informed(forecast, prediction.outlook, prediction.sway, NO_ONE)
+    allowed = eligibility(state, question, rescue).to_phone & ~state.directory.mask(
+        standing.refusers
+    )
+    who = np.flatnonzero(allowed)
+    return who[largest(forecast.weights[who] + forecast.raised(who), _CONSIDERED)].tolist()
+
+
 def _foresee(settings: Settings, state: State, question: Question) -> _Foreseen:
     rescue = as_sent(settings, state, question)
     prediction = _predict(state, rescue)
     # A plan takes it that people answer what they are asked. One wave goes by the evidence.
-    if sway := 1.0 if question.rescue.standing.details.pickup_end else state.answers.sway:
+    if sway := 1.0 if question.rescue.standing.details.deadline else state.answers.sway:
         prediction = _with_answers(state, rescue, prediction, sway)
     return _Foreseen(question, rescue, arm_for(settings, state, question), prediction)
 

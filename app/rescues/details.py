@@ -17,6 +17,7 @@ from app.record.places import ROLES, PlaceRole, StoredPlace
 from app.record.rescue import DetailChanges, PlaceChange
 from app.record.standing import Details
 from app.rescues.requests import Location, RescueDetails
+from app.settings import Settings
 from app.state import coordinates
 from app.state.directory import Directory
 
@@ -79,6 +80,8 @@ def changes_in(body: RescueDetails, zone: ZoneInfo, null_clears: bool) -> Detail
         changes["minutes"] = body.minutes
     if given("max_waves"):
         changes["max_waves"] = body.max_waves
+    if given("dispatch"):
+        changes["dispatch"] = bool(body.dispatch)
     return changes
 
 
@@ -137,6 +140,16 @@ def closed(known: Iterable[StoredPlace]) -> list[str]:
         for place in known
         if not place.active
     ]
+
+
+def about_sending(settings: Settings, details: Details) -> list[str]:
+    """Warnings."""
+    if details.dispatch and not settings.providers:
+        return ["No provider is set up, so Gleaner sends nothing. Send its waves from Today."]
+    if details.dispatch and not details.pickup_end:
+        end = f"{details.ends_at.astimezone(settings.timezone):%H:%M}"
+        return [f"With no pickup_end, Gleaner looks for a driver until {end}."]
+    return []
 
 
 def warnings_about(directory: Directory, body: RescueDetails, country: str) -> list[str]:

@@ -23,6 +23,7 @@ _USED = select(events.c.rescue).where(events.c.event_id == bindparam("wanted"))
 def is_repeat(connection: Connection, rescue: Folded, event: Event) -> bool:
     """Raises if the event's id was used for something else."""
     reports = [old for old in rescue.story.events if old.source == "feedback"]
+    reports = [old for old in reports if not old.outcome_implied]  # Gleaner's own
     same_id = [old for old in reports if event.event_id and old.event_id == event.event_id]
     rivals = same_id or [
         old for old in reports if old.event_id is None and old.id_erased == bool(event.event_id)
@@ -55,7 +56,8 @@ def _content(event: Event, as_erased: Iterable[int]) -> object:
     hidden = dict.fromkeys(as_erased, ERASED)
     named = {(role, hidden.get(v, v)) for role, v, _ in appending.mentions_of(event)}
     empty = (event.notified == (), event.reactions == ())
-    return event.occurred_at, event.wave, event.outcome, event.claimed_at, event.cost, named, empty
+    figures = (event.claimed_at, event.cost, event.collected_at, event.weight_kg)
+    return event.occurred_at, event.wave, event.outcome, figures, named, empty
 
 
 def _has_happened_again(rescue: Folded, copy: Event, event: Event) -> bool:

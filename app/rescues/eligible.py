@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
+from app.record import ml_inputs
 from app.record.rescue import Wave
-from app.record.standing import union
+from app.record.standing import Standing, union
 from app.rescues.questions import Question
+from app.settings import Settings
 from app.state.directory import QUIET, Directory
 from app.state.state import State
 from ml.arrays import Bools, Floats, Ints
 from ml.records import Rescue
 
 _CAPPED = "at their daily cap"
+_UNREACHABLE, _ASKED = "who cannot be sent a message", "already asked"
 _OVER = "The pickup has ended, so nobody is asked. Report its outcome, or give a later pickup_end."
 
 
@@ -25,6 +29,15 @@ class Eligibility:
     passed: tuple[int, ...]  # asked already, or a driver already, so not the next claimer
     slots: Floats | None  # notifications left today; None when nobody has a cap
     warnings: list[str]
+    barred: dict[str, Bools]  # by cause
+
+    def but_for(self, *causes: str) -> Bools:
+        return ~np.logical_or.reduce([m for cause, m in self.barred.items() if cause not in causes])
+
+    @property
+    def to_phone(self) -> Bools:
+        """A call needs no address, uses no slot, and can wait for the morning."""
+        return self.but_for(QUIET, _CAPPED, _UNREACHABLE, _ASKED)
 
     @cached_property
     def eligible(self) -> Ints:
@@ -39,7 +52,7 @@ def eligibility(
     details, warnings = standing.details, list[str]()
     if question.is_too_late:
         nobody = np.zeros(len(directory), bool)
-        return Eligibility(nobody, nobody, (), None, [_OVER])
+        return Eligibility(nobody, nobody, (), None, [_OVER], {_OVER: ~nobody})
     barred = {
         "inactive": ~directory.roster.active,
         "not yet registered": directory.roster.joined > rescue.at,
@@ -53,17 +66,26 @@ def eligibility(
     if details.required_tags:
         barred["without the required tags"] = ~directory.tagged(details.required_tags)
     barred |= directory.unwilling(rescue, details.trip)
+    if question.quiet.holds(question.sent_at):
+        barred[QUIET] = np.ones(len(directory), bool)
+    if question.reachable is not None:
+        barred[_UNREACHABLE] = ~directory.mask(question.reachable)
     gave_back = (volunteer for volunteer in standing.dropped if volunteer not in standing.lapsed)
     if drivers := (*standing.claimers, *gave_back):
         barred["who hold this rescue, or gave it back"] = directory.mask(drivers)
     if details.trip:
         barred["busy with another pickup"] = directory.mask(state.bookings.busy(details.trip))
     offers = standing.offers
-    told = [*(wave.notified or () for wave in offers), *(wave.slots_used for wave in offers)]
+    # Someone picked before is not picked again, even if an app never sent the notification.
+    # Gleaner knows which of its own messages went out.
+    unsent = [wave.picks for wave in offers if question.reachable is None]
+    told = [
+        *(wave.notified or () for wave in offers),
+        *(w.picks for w in offers if w.shadow and unsent),
+    ]
     asked = union([*told, (v for v in standing.refusers if v not in drivers)])
-    # Someone picked before is not picked again, even if the notification never went out.
-    if picked := union([asked, *(wave.picks for wave in offers)]):
-        barred["already asked"] = directory.mask(picked)
+    if picked := union([asked, *unsent]):
+        barred[_ASKED] = directory.mask(picked)
     slots = caps = directory.caps()
     if caps is not None:
         slots = caps - state.daily_counts.on(rescue.day, len(directory))
@@ -74,10 +96,23 @@ def eligibility(
     if not allowed.any():
         warnings.append(_why_nobody(barred, len(directory)))
     later = allowed
-    if details.pickup_end is not None:
+    if details.deadline is not None:
         lasting = [mask for cause, mask in barred.items() if cause not in (QUIET, _CAPPED)]
         later = ~np.logical_or.reduce(lasting + ([] if caps is None else [caps == 0]))
-    return Eligibility(allowed, later, union([asked, drivers]), slots, warnings)
+    return Eligibility(allowed, later, union([asked, drivers]), slots, warnings, barred)
+
+
+def newly_barred(settings: Settings, state: State, standing: Standing, at: datetime) -> Bools:
+    """Whose wishes, or other pickups, rule out an offer sent `at`, though a wave picked them."""
+    directory, details = state.directory, standing.details
+    wishes = directory.unwilling(
+        ml_inputs.rescue_of(details, settings.timezone, state.weather, at), details.trip
+    )
+    wishes.pop("too far away", None)  # the wave may have been for another donor
+    barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
+    if details.trip and standing.drivers_missing > 0:
+        barred[[v for v in state.bookings.busy(details.trip) if v not in standing.claimers]] = True
+    return barred
 
 
 def _listed(directory: Directory, ids: list[str], field: str, warnings: list[str]) -> Bools:

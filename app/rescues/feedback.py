@@ -119,6 +119,8 @@ def _event(write: Write, feedback: Feedback, numbers: Mapping[str, int], zone: Z
         declined=None if declined is None else tuple(map(Call, numbered(declined))),
         reactions=reactions if reactions or feedback.takes_reactions_back else None,
         cost=feedback.cost,
+        collected_at=feedback.collected_at and clock.in_utc(feedback.collected_at, zone),
+        weight_kg=feedback.weight_kg,
     )
 
 
@@ -133,6 +135,7 @@ def _check(feedback: Feedback, story: Story, zone: ZoneInfo) -> None:
     for field, moment in (
         ("occurred_at", feedback.occurred_at),
         ("claimed_at", feedback.claimed_at),
+        ("collected_at", feedback.collected_at),
     ):
         if moment:
             checked_time(moment, zone, field)

@@ -10,8 +10,10 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection
 
 from app import clock
+from app.contacts import Channel
 from app.errors import Conflict, GleanerError
-from app.record import appending
+from app.quiet_hours import Quiet
+from app.record import appending, providers
 from app.record.appending import Folded
 from app.record.places import ROLES
 from app.record.rescue import DetailChanges, Event, Story
@@ -31,6 +33,8 @@ class Question:
     news: DetailChanges  # what this request adds to the rescue's details
     rescue: Folded  # with that news
     places: details.Places
+    quiet: Quiet  # the charity's hours, as far as they bind this wave
+    reachable: dict[int, Channel] | None  # who, and how; None unless Gleaner does the sending
 
     @property
     def is_too_late(self) -> bool:
@@ -50,6 +54,7 @@ def size(settings: Settings, request: RescueRequest) -> int:
 def hashes(settings: Settings, request: RescueRequest) -> tuple[str, str]:
     """Of the whole request, and of the request without its lists of volunteers."""
     content = request.model_dump() | {"k": size(settings, request), "wave": request.wave or 1}
+    content["dispatch"] = request.dispatch or None
     content["drivers_needed"] = None if request.drivers_needed == 1 else request.drivers_needed
     content["required_tags"] = list(request.required_tags or ()) or None
     nameless = _hash(content | {"candidates": None, "exclude": None}, settings.timezone)
@@ -72,7 +77,11 @@ def _hash(content: dict[str, object], zone: ZoneInfo) -> str:
 
 
 def question(
-    settings: Settings, connection: Connection, request: RescueRequest, story: Story | None
+    settings: Settings,
+    connection: Connection,
+    request: RescueRequest,
+    story: Story | None,
+    at_desk: bool = False,
 ) -> Question:
     before, now = Folded.of(story) if story else None, clock.now()
     if before and before.standing.outcome in ("claimed", "cancelled"):
@@ -97,7 +106,13 @@ def question(
     rescue = before if before and not news else Folded.of(told)
     k, wave = size(settings, request), request.wave or 1
     sent_at = max([sent_at, *(earlier.sent_at for earlier in story.waves if earlier.number < wave)])
-    return Question(request, k, wave, published_at, sent_at, before, news, rescue, known)
+    dispatch, reachable = rescue.standing.details.dispatch, None
+    if dispatch and settings.providers:
+        reachable = providers.reachable(
+            connection, providers.usable(connection, settings, story.number), story.number
+        )
+    sending = settings.quiet(by_default=dispatch or at_desk), reachable
+    return Question(request, k, wave, published_at, sent_at, before, news, rescue, known, *sending)
 
 
 def _news(given: DetailChanges, story: Story) -> DetailChanges:

@@ -5,19 +5,18 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection
 
 from app.errors import Conflict, GleanerError
-from app.record import answers, appending, ml_inputs, stories, wave_lists
+from app.record import answers, appending, stories, wave_lists
 from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Event, Story
 from app.record.standing import Standing
-from app.rescues import details, questions, views
+from app.rescues import details, offers, questions, views
 from app.rescues.choose import as_sent, choose_together
-from app.rescues.eligible import eligibility
+from app.rescues.eligible import eligibility, newly_barred
 from app.rescues.questions import Question
 from app.rescues.requests import RescueRequest
 from app.rescues.responses import Recommendation
@@ -37,7 +36,7 @@ class _Asked(NamedTuple):
 
 
 def recommend(service: Service, request: RescueRequest, actor: str | None = None) -> Recommendation:
-    """With an `actor`, a new wave goes on the audit trail too."""
+    """An `actor` is someone at the desk: quiet hours apply, and the wave is audited."""
     return _answers(service, [_checked(service.settings, request, "")], actor)[0]
 
 
@@ -79,21 +78,23 @@ def _answers(service: Service, asked: list[_Asked], actor: str | None) -> list[R
     with service.state.lock:
         # Decide outside the ledger's lock, so that replicas decide side by side.
         with service.state.for_deciding() as (state, connection):
-            given, fresh = _read(settings, state, connection, asked)
+            given, fresh = _read(settings, state, connection, asked, actor)
         if not fresh:
             return list(given.values())
         decided = choose_together(service, state, list(fresh.values()))
         with service.database.write() as write:
             if write.revision != state.revision + 1:  # someone else wrote meanwhile
                 state = service.state.caught_up(write.connection, uncommitted=1)
-                given, again = _read(settings, state, write.connection, asked)
+                given, again = _read(settings, state, write.connection, asked, actor)
                 if not _still_hold(settings, state, fresh, again, decided):
                     fresh, decided = again, choose_together(service, state, list(again.values()))
             saved = []
             for (position, question), answer in zip(fresh.items(), decided, strict=True):
                 rescue_id, (whole, nameless) = question.request.rescue_id, asked[position].hashes
                 hashed = replace(answer, request_hash=whole, nameless_hash=nameless)
-                saved.append(_record(write, question, hashed))
+                saved.append(
+                    offers.queue(write, settings, state, question, _record(write, question, hashed))
+                )
                 _record_lists(write, state.directory, question, saved[-1].story)
                 if actor:
                     audit.note(write, actor, "ask wave", rescue=rescue_id, wave=question.wave)
@@ -103,7 +104,7 @@ def _answers(service: Service, asked: list[_Asked], actor: str | None) -> list[R
 
 
 def _read(
-    settings: Settings, state: State, connection: Connection, asked: list[_Asked]
+    settings: Settings, state: State, connection: Connection, asked: list[_Asked], actor: str | None
 ) -> tuple[dict[int, Recommendation], dict[int, Question]]:
     """By position: the answers that were given before, and the questions that are new."""
     given, fresh = {}, {}
@@ -113,7 +114,9 @@ def _read(
             if earlier := _repeat(settings, state, connection, story, request, hashes):
                 given[position] = earlier
             else:
-                fresh[position] = questions.question(settings, connection, request, story)
+                fresh[position] = questions.question(
+                    settings, connection, request, story, bool(actor)
+                )
     return given, fresh
 
 
@@ -124,7 +127,8 @@ def _still_hold(
     now: dict[int, Question],
     decided: list[Answer],
 ) -> bool:
-    if {n: q.before for n, q in before.items()} != {n: q.before for n, q in now.items()}:
+    old, new = ({n: (q.before, q.reachable) for n, q in each.items()} for each in (before, now))
+    if old != new:
         return False
     for turn, (question, answer) in enumerate(zip(before.values(), decided, strict=True)):
         unsaved = [earlier.wave for earlier in decided[:turn]]
@@ -173,13 +177,10 @@ def _repeat(
 
 def without_barred(settings: Settings, state: State, standing: Standing, answer: Answer) -> Answer:
     """A stored answer, less anyone whose wishes, or whose other pickups, now bar it."""
-    directory, details = state.directory, standing.details
-    rescue = ml_inputs.rescue_of(details, settings.timezone, state.weather, answer.wave.sent_at)
-    wishes = directory.unwilling(rescue, details.trip)
-    wishes.pop("too far away", None)  # the wave may have been for another donor
-    barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
-    if details.trip and standing.drivers_missing > 0:
-        barred[[v for v in state.bookings.busy(details.trip) if v not in standing.claimers]] = True
+    directory, barred = (
+        state.directory,
+        newly_barred(settings, state, standing, answer.wave.sent_at),
+    )
     gone = {v for v, *_ in (*answer.picks, *answer.phone) if barred[v] and directory.ids[v]}
     if gone:
         note = f"{len(gone)} of those first listed may no longer be asked, and are left out."

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from app.fields import (
     NUMBER,
@@ -12,6 +12,7 @@ from app.fields import (
     Id,
     Ids,
     Input,
+    Kilograms,
     Latitude,
     Longitude,
     Millimetres,
@@ -81,6 +82,9 @@ class RescueDetails(Input):
     max_waves: WaveNumber | None = Field(
         None, description="Plan for at most this many, as when a person sends them by hand"
     )
+    dispatch: StrictBool | None = Field(
+        None, description="Gleaner asks for the waves, and sends them itself. Default: false"
+    )
 
 
 class RescueRequest(RescueDetails):
@@ -127,6 +131,8 @@ class Feedback(Input):
     declined: Ids | None = None
     reactions: Reactions | None = Field(None, description="[] alone takes the earlier ones back")
     cost: Cost | None = None
+    collected_at: Time | None = Field(None, description="The food was moved")
+    weight_kg: Kilograms | None = Field(None, description="Of the whole pickup")
 
     @model_validator(mode="before")
     @classmethod
@@ -147,12 +153,14 @@ class Feedback(Input):
         if not self._says_more_than_reactions() and self.reactions is None:
             raise ValueError(
                 "give at least one of outcome, claimed_by, claimed_at, dropped_by, notified, "
-                "declined, reactions and cost"
+                "declined, reactions, cost, collected_at and weight_kg"
             )
         if self.outcome not in (None, "claimed") and (self.claimed_by or self.claimed_at):
             raise ValueError(
                 f"outcome is {self.outcome}, yet claimed_by or claimed_at is given; drop one"
             )
+        if self.outcome not in (None, "claimed") and (self.collected_at or self.weight_kg):
+            raise ValueError(f"outcome is {self.outcome}, yet the food was collected; drop one")
         if self.claimed_by in (self.declined or ()):
             raise ValueError("claimed_by is also in declined; take them out of one")
         if self.claimed_by is not None and self.claimed_by == self.dropped_by:
@@ -162,7 +170,7 @@ class Feedback(Input):
     def _says_more_than_reactions(self) -> bool:
         claim = (self.outcome, self.claimed_by, self.claimed_at, self.dropped_by)
         facts = (*claim, self.notified, self.cost, self.declined or None)
-        return any(fact is not None for fact in facts)
+        return any(fact is not None for fact in (*facts, self.collected_at, self.weight_kg))
 
     @property
     def takes_reactions_back(self) -> bool:

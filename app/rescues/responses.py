@@ -5,7 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.contacts import Channel
 from app.fields import Warnings
+from app.record import outbox
 from app.record.rescue import Mode, Outcome
 from ml.records import Place
 from ml.step.problem import Status
@@ -76,6 +78,8 @@ class PastFeedback(BaseModel):
     cost: float | None
     occurred_at: datetime | None = None
     dropped_by: str | None = None
+    collected_at: datetime | None = Field(None, description="Left out unless given")
+    weight_kg: float | None = Field(None, description="Left out unless given")
     undone: bool = Field(False, description="Its answer was taken back. Left out otherwise")
 
 
@@ -92,9 +96,12 @@ class RescueSummary(BaseModel):
     notes: str | None
     minutes: int | None = Field(description="As given")
     max_waves: int | None
+    dispatch: bool
     outcome: Outcome | None
     claimed_by: str | None = Field(description="The first of `claimers`")
     claimed_at: datetime | None
+    collected_at: datetime | None
+    weight_kg: float | None
     claimers: list[str | None] = Field(description="Everyone who holds a claim, first to last")
     dropped_by: list[str | None] = Field(description="Everyone who gave it back")
     notified: list[str | None] | None
@@ -112,3 +119,18 @@ class RescuePage(BaseModel):
     total: int
     limit: int
     offset: int
+
+
+class SentMessage(BaseModel):
+    volunteer_id: str | None
+    wave: int | None = Field(description="Of an offer")
+    channel: Channel
+    kind: outbox.Kind
+    status: outbox.Status
+    created_at: datetime
+    sent_at: datetime | None
+    detail: str | None = Field(description="Why it failed, waits or was dropped. For people")
+
+
+class MessagePage(BaseModel):
+    items: list[SentMessage]

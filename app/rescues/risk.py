@@ -43,7 +43,7 @@ def risk_of(
     if_no_more, uncorrected = terms.forecast.unclaimed(chosen), None
     unclaimed = if_no_more if terms.unclaimed is None else terms.unclaimed
     if promises and terms.forecast.sway and len(chosen):
-        uncorrected, is_planned = unclaimed, bool(question.rescue.standing.details.pickup_end)
+        uncorrected, is_planned = unclaimed, bool(question.rescue.standing.details.deadline)
         unclaimed = promises.corrected(unclaimed, is_planned, question.sent_at.timestamp())
     is_high = unclaimed > settings.at_risk_above or not len(pool.eligible)
     if time_to_phone(question, terms):

@@ -19,6 +19,7 @@ from ml.terms import Terms, one_wave, planned
 from ml.waves import PHONE_SECONDS, Timing
 
 _AMPLE = timedelta(hours=2)  # with this long to go, the phone list comes before the pickup starts
+_LITTLE = timedelta(minutes=90)  # of waking hours: too little to ask one person at a time
 
 
 def terms_for(
@@ -41,11 +42,20 @@ def terms_for(
     costs = state.ball.belief(len(state.directory)).mean
     terms = planned(forecast, choice, later, question.k, timing, costs, rng)
     if mode == "live":
-        return terms
+        return replace(terms, size=question.k, prices=None) if _is_a_scramble(question) else terms
     # The charity's own rule usually ends the rescue before a second wave, so a plan's short first
     # list would be all that Gleaner was judged by.
     whole = one_wave(terms.forecast, choice, question.k, rng)
     return replace(whole, next_at=terms.next_at, unclaimed=terms.unclaimed)
+
+
+def _is_a_scramble(question: Question) -> bool:
+    """The dispatcher has only now learned that a driver is needed, and little time is left."""
+    standing = question.rescue.standing
+    is_news = not standing.waves_sent or standing.setback in ("reopened", "moved")
+    if question.reachable is None or not is_news:
+        return False
+    return question.quiet.before(standing.details.ends_at, _LITTLE) <= question.sent_at
 
 
 def _timing(
@@ -53,7 +63,7 @@ def _timing(
 ) -> Timing | None:
     """None for a pickup with no end, which gets no plan."""
     standing, details = question.rescue.standing, question.rescue.standing.details
-    if details.pickup_end is None:
+    if details.deadline is None:
         return None
     answered = {*standing.claimers, *standing.refusers}
     silent = {
@@ -70,15 +80,16 @@ def _timing(
             offsets = [clock.offset_seconds(at, zone) for at in times]
         local = times + (offsets[0] if len(set(offsets)) == 1 else np.array(offsets))
         barred = directory.quiet(local, who) | directory.absences.at(times, who)
+        barred |= question.quiet.among(local)[:, None]
         if pool.slots is not None:
             barred |= (local // DAY == clock.local_day(now, zone))[:, None] & (pool.slots[who] <= 0)
         return ~barred
 
-    sent = question.rescue.story.waves_sent
+    sent = standing.waves_sent
     left = min((details.max_waves or MOST_WAVES) - sent, MOST_WAVES + 1 - question.wave)
     return Timing(
         now,
-        details.pickup_end.timestamp(),
+        details.deadline.timestamp(),
         clock.offset_seconds(now, zone),
         drivers=standing.drivers_missing,
         waves_sent=sent,
@@ -92,7 +103,7 @@ def _timing(
 def time_to_phone(question: Question, terms: Terms) -> bool:
     """Whether the next wave would come too late for a dispatcher to use the phone list."""
     details = question.rescue.standing.details
-    start, end = details.pickup_start, details.pickup_end
+    start, end = details.pickup_start, details.deadline
     if end is None:
         return False
     deadline = (start if start and start - question.sent_at > _AMPLE else end).timestamp()

@@ -11,7 +11,9 @@ from app.storage.database import Write
 
 def can_undo(story: Story, position: int) -> bool:
     event = story.events[position]
-    return event.source == "feedback" and event.has_an_answer and position not in story.undone
+    is_complaint = {kind for _, kind in event.reactions or ()} == {"complained"}
+    is_answer = event.has_an_answer or is_complaint
+    return event.source == "feedback" and is_answer and position not in story.undone
 
 
 def undo(write: Write, actor: str, story: Story, position: int) -> None:

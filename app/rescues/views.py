@@ -1,11 +1,12 @@
 """The record as the API shows it, with ids in place of volunteer numbers."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from app.record import answers, ml_inputs
+from app.record import answers, ml_inputs, outbox
 from app.record.answers import Answer, Pick
 from app.record.appending import Folded
 from app.record.reach import wave_meant
@@ -14,11 +15,13 @@ from app.record.standing import Site
 from app.rescues import cover
 from app.rescues.responses import (
     Choice,
+    MessagePage,
     PastFeedback,
     PastRecommendation,
     Recommendation,
     RescueRecord,
     RescueSummary,
+    SentMessage,
     SolverReport,
 )
 from app.state.state import State
@@ -27,7 +30,7 @@ from ml.records import Place
 IdsByNumber = Sequence[str | None]  # by volunteer number; None where erased
 
 
-def _choices(picks: Iterable[Pick], ids: IdsByNumber) -> list[Choice]:
+def choices(picks: Iterable[Pick], ids: IdsByNumber) -> list[Choice]:
     return [
         Choice(
             volunteer_id=name,
@@ -48,11 +51,11 @@ def recommendation(answer: Answer, rescue_id: str, ids: IdsByNumber) -> Recommen
         recommendation_id=answer.recommendation_id,
         rescue_id=rescue_id,
         wave=wave.number,
-        volunteers=_choices(answer.picks, ids),
+        volunteers=choices(answer.picks, ids),
         claim_probability=answer.claim_probability,
         unclaimed_probability=answer.wave.unclaimed_probability,
         at_risk=answer.at_risk,
-        phone=_choices(answer.phone, ids),
+        phone=choices(answer.phone, ids),
         mode=wave.mode,
         policy=answer.policy,
         model_version=wave.model_version,
@@ -86,6 +89,8 @@ def past_feedback(story: Story, position: int, ids: IdsByNumber) -> PastFeedback
     if not event.upgraded:
         shown.occurred_at = event.occurred_at
         shown.dropped_by = ids[event.dropped_by[0]] if event.dropped_by else None
+    if event.is_collection:
+        shown.collected_at, shown.weight_kg = event.collected_at, event.weight_kg
     if position in story.undone:
         shown.undone = True
     return shown
@@ -107,6 +112,9 @@ def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
         notes=details.notes,
         minutes=details.minutes,
         max_waves=details.max_waves,
+        dispatch=details.dispatch,
+        collected_at=standing.collection and standing.collection.at,
+        weight_kg=standing.collection and standing.collection.weight_kg,
         outcome=standing.outcome,
         claimed_by=claimers[0] if claimers else None,
         claimed_at=standing.claimed_at,
@@ -124,7 +132,7 @@ def record(state: State, connection: Connection, zone: ZoneInfo, story: Story) -
             **recommendation(answer, story.rescue_id, ids).model_dump(exclude_unset=True),
             created_at=answer.wave.created_at,
             published_at=answer.wave.published_at,
-            runners_up=_choices(answer.runners_up, ids),
+            runners_up=choices(answer.runners_up, ids),
             ball=answer.ball,
         )
         for answer in answers.of(connection, story)
@@ -138,6 +146,18 @@ def record(state: State, connection: Connection, zone: ZoneInfo, story: Story) -
     )
     standing = dict(summary(state, zone, rescue))
     return RescueRecord(**standing, recommendations=past, feedback=reports, warnings=warnings)
+
+
+def messages(connection: Connection, story: Story, ids: IdsByNumber) -> MessagePage:
+    return MessagePage(
+        items=[
+            SentMessage.model_validate(
+                asdict(message)
+                | {"volunteer_id": ids[message.volunteer or 0], "detail": message.fault}
+            )
+            for message in outbox.of_rescues(connection, [story.number])[story.number]
+        ]
+    )
 
 
 def _place(site: Site) -> Place:

@@ -3,10 +3,8 @@
 import numpy as np
 
 from app.record.rescue import Story
-from app.record.standing import Details
+from app.record.standing import USUAL_WAIT, Details
 from ml.arrays import Arrays, Floats, grown
-
-_USUAL_WAIT = 3 * 3600  # seconds from posting to pickup, for a rescue that gives no time
 
 
 class Agenda:
@@ -17,7 +15,7 @@ class Agenda:
 
     def put(self, story: Story, details: Details) -> None:
         self._make_room((number := story.number) + 1)
-        usual = details.published_at.timestamp() + _USUAL_WAIT
+        usual = (details.published_at + USUAL_WAIT).timestamp()
         given = details.pickup_start or details.pickup_end
         self._due[number] = given.timestamp() if given else usual
         self._ends[number] = end = window[1] if (window := details.window) else usual

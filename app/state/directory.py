@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app import clock, weekly_hours
-from app.fields import quiet_minutes
+from app.quiet_hours import quiet_minutes
 from app.record.volunteers import RosterStatus, Volunteer
 from app.state.absences import Absences
 from ml.arrays import Bools, Floats, Ints, grown

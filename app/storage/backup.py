@@ -63,6 +63,10 @@ def restore(path: Path, database: Database) -> None:
                     "Point GLEANER_DATABASE_URL at a new or empty database."
                 )
             _copy(source, target)
+            # These may have gone out since the backup was made, or be out of date.
+            waiting = tables.messages.c.status.in_(("pending", "sending"))
+            fate = {"status": "unknown", "fault": "It was waiting when the backup was made."}
+            target.execute(tables.messages.update().where(waiting).values(fate))
             # The new revision is above both ledgers', so a running process reloads everything.
             revision = (
                 write.revision + target.execute(select(tables.ledger.c.revision)).scalar_one()

@@ -174,6 +174,7 @@ rescues = Table(
     Column("next_wave_at", UtcTime),
     _required("rule_hit", Boolean),  # a claimer lived within five miles of the donor
     _required("revision", BigInteger, index=True),
+    Column("dispatch_until", UtcTime, index=True),  # the deadline, if Gleaner does the sending
     Index("ix_rescues_outcome", "outcome", "published_at"),
     *(
         Index(
@@ -294,6 +295,8 @@ events = _part_of_a_rescue(
     _required("id_erased", Boolean),
     _required("upgraded", Boolean),
     Column("undoes", Integer),
+    Column("collected_at", UtcTime),
+    Column("weight_kg", Double),
     ForeignKeyConstraint(["rescue"], ["rescues.number"]),
 )
 
@@ -306,6 +309,72 @@ mentions = _part_of_a_rescue(
     _volunteer(),
     Column("at", UtcTime),  # of a phone call
     ForeignKeyConstraint(["rescue", "event"], ["events.rescue", "events.event"]),
+)
+
+# The outbox. app.record.outbox.Message says what the columns mean.
+messages = Table(
+    "messages",
+    metadata,
+    _key("number"),
+    _required("revision", BigInteger),
+    *(_required(name, Text) for name in ("kind", "channel", "status")),
+    *(_required(name, UtcTime) for name in ("created_at", "due_at")),
+    Column("rescue", Integer, index=True),
+    Column("wave", Integer),
+    Column("volunteer", Integer, index=True),
+    Column("about", Text, index=True),
+    Column("address", Text, index=True),
+    Column("text", Text),
+    _required("attempts", Integer),
+    Column("sender", Text),
+    Column("sent_at", UtcTime, index=True),
+    Column("provider_id", Text, index=True),
+    *(Column(name, Text) for name in ("blame", "fault")),
+    Index("ix_messages_status", "status", "due_at"),
+)
+
+links = Table(
+    "links",
+    metadata,
+    Column("digest", Text, primary_key=True),  # of the token
+    _required("rescue", Integer, index=True),
+    _required("volunteer", Integer),
+    _required("created_at", UtcTime, index=True),
+    _required("willing", Boolean),  # they said yes when it was already covered
+)
+
+# Addresses that take no messages.
+blocked = Table(
+    "blocked",
+    metadata,
+    Column("address", Text, primary_key=True),
+    _required("stopped", Boolean),  # by its owner; otherwise it bounced
+    _required("at", UtcTime),
+    _required("cause", Text),
+)
+
+# Each provider's latest trouble. app.record.providers.Trouble says what the columns mean.
+troubles = Table(
+    "troubles",
+    metadata,
+    Column("channel", Text, primary_key=True),
+    _required("fault", Text),
+    *(_required(name, Boolean) for name in ("lasting", "down")),
+    *(_required(name, UtcTime) for name in ("since", "rests_until")),
+    Column("ended_at", UtcTime),
+)
+
+# What volunteers have said that Gleaner could not act on.
+inbox = Table(
+    "inbox",
+    metadata,
+    _key("number"),
+    _required("received_at", UtcTime, index=True),
+    Column("provider_id", Text, unique=True),
+    Column("address", Text),
+    Column("volunteer", Integer),
+    *(_required(name, Text) for name in ("text", "note")),
+    _required("handled", Boolean),
 )
 
 weather = Table(

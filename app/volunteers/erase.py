@@ -9,7 +9,7 @@ from app.record import appending, rankings, stories, volunteers
 from app.record.appending import Folded
 from app.record.identity import erased, pairs
 from app.record.volunteers import Volunteer
-from app.storage import audit
+from app.storage import audit, tables
 from app.storage.database import Database, Write
 from app.storage.tables import archive, events, mentions, picks, waves
 
@@ -28,6 +28,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
         connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
         rankings.forget(write, number)
+        _forget_messages(write, volunteer)
         connection.execute(archive.delete())  # it holds parts of the rankings
         # The hash of a request that listed people could be used to test a guess at their id.
         listing = or_(
@@ -54,6 +55,21 @@ def _reopen_pickups(write: Write, number: int) -> None:
         window = rescue.standing.details.window
         if window and window[1] > clock.now().timestamp() and number in rescue.standing.claimers:
             appending.release(write, rescue, number)
+
+
+def _forget_messages(write: Write, volunteer: Volunteer) -> None:
+    """A STOP stays with a number that someone else on the roster has too."""
+    run, theirs = write.connection.execute, tables.messages.c.volunteer == volunteer.number
+    used = write.connection.scalars(select(tables.messages.c.address).where(theirs))
+    addresses = {volunteer.email, volunteer.phone, *used} - {None}
+    for table in (tables.messages, tables.links, tables.inbox):
+        run(table.delete().where(table.c.volunteer == volunteer.number))
+    run(tables.inbox.delete().where(tables.inbox.c.address.in_(addresses)))
+    tests = tables.messages.c.kind == "test", tables.messages.c.address.in_(addresses)
+    run(tables.messages.delete().where(*tests))
+    for column in tables.volunteers.c["email", "phone"]:
+        addresses -= set(write.connection.scalars(select(column).where(column.in_(addresses))))
+    run(tables.blocked.delete().where(tables.blocked.c.address.in_(addresses)))
 
 
 def _forget_event_ids(write: Write, volunteer_id: str, number: int) -> None:

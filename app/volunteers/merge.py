@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from app import clock, weekly_hours
 from app.errors import GleanerError
-from app.fields import quiet_minutes
+from app.quiet_hours import quiet_minutes
 from app.record import appending, rankings, volunteers
 from app.record.identity import pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit
 from app.storage.database import Write
-from app.storage.tables import mentions, picks
+from app.storage.tables import inbox, links, mentions, messages, picks
 
 _Limit = TypeVar("_Limit", int, float, datetime)
 _Item = TypeVar("_Item")
@@ -41,6 +41,9 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
     pairs.hand_over(write, "volunteer", other.number, kept.number)
     volunteers.update(write, Volunteer.emptied(other.number, kept.number), merged)
     touched: set[int] = set()
+    for table in (messages, links, inbox):
+        theirs = table.update().where(table.c.volunteer == other.number)
+        connection.execute(theirs.values(volunteer=kept.number))
     for table in (picks, mentions):
         theirs = table.update().where(table.c.volunteer == other.number)
         touched.update(

@@ -30,7 +30,7 @@ from app.fields import (
     both_or_neither,
     checked_phone,
 )
-from app.record.volunteers import Absence, Channel
+from app.record.volunteers import Absence, ContactBy
 from app.settings import Settings
 
 EXAMPLE: dict[str, Any] = {"name": "Volunteer 42", "lat": 40.4443, "lon": -79.9532}
@@ -58,7 +58,7 @@ class VolunteerChanges(TypedDict, total=False):
     tags: tuple[str, ...] | None
     email: str | None
     phone: str | None
-    contact_by: Channel | None
+    contact_by: ContactBy | None
     absences: tuple[Absence, ...] | None
     resumes_at: datetime | None
     weekly_hours: tuple[str, ...] | None
@@ -66,7 +66,7 @@ class VolunteerChanges(TypedDict, total=False):
     # Only a file gives the rest.
     contact_by_at: datetime | None
     contact_by_recorder: str | None
-    refuses: Channel  # a no to being asked that way
+    refuses: ContactBy  # a no to being asked that way
     held: bool | None
     aliases: Sequence[str] | None
     other_names: Sequence[str] | None
@@ -118,7 +118,7 @@ class VolunteerUpdate(Input):
     tags: Tags | None = Field(None, description="Short words, which a rescue can require")
     email: Email | None = None
     phone: Phone | None = Field(None, description="Read by GLEANER_COUNTRY; stored as E.164")
-    contact_by: Channel | None = Field(None, description="How they agreed to be asked")
+    contact_by: ContactBy | None = Field(None, description="How they agreed to be asked")
     absences: Annotated[list[AbsenceBody], WISHES] | None = None
     resumes_at: Time | None = Field(None, description="The end of a pause")
     weekly_hours: WeeklyHours | None = Field(None, description="As Sat, or Tue 09:00-13:00")
@@ -179,7 +179,7 @@ class VolunteerRecord(BaseModel):
     tags: list[str]
     email: str | None
     phone: str | None
-    contact_by: Channel | None
+    contact_by: ContactBy | None
     contact_by_at: datetime | None = Field(description="When that was recorded")
     contact_by_recorder: str | None = Field(description="By whom")
     absences: list[AbsenceRecord]

@@ -16,6 +16,7 @@ from app.http.observe import Observe
 from app.http.subpath import SubPath
 from app.logs import log_as_json
 from app.processes import die_with_parent
+from app.public import offer, twilio
 from app.service import Service
 from app.settings import Settings, load_settings
 
@@ -45,15 +46,17 @@ def create_app(settings: Settings) -> FastAPI:
         docs_url=None,  # FastAPI's own pages load scripts from a CDN
         redoc_url=None,
         strict_content_type=False,
-        telemetry={"auto_configure": False},  # Gleaner never calls out
+        telemetry={"auto_configure": False},  # Gleaner reports to nobody
     )
     rate = settings.requests_per_second
     app.state.service = service
     app.state.requests = Throttle(rate, 5 * rate, f"Over {rate} requests a second. Slow down.")
     app.state.bad_keys = Throttle(1, 100, "Too many wrong keys. Wait, then send a valid one.")
     app.state.logins = Throttle(1 / 30, 5, "Too many failed logins. Wait half a minute.")
+    app.state.links = Throttle(0.5, 60, "This link is being used too fast. Wait a moment.")
+    app.state.bad_links = Throttle(0.5, 30, "Too many wrong links or signatures. Wait a moment.")
     routers = [rescues.router, rescues.signed_router, volunteers.router, *places.routers]
-    for router in (*routers, admin.router):
+    for router in (*routers, admin.router, offer.router, twilio.router):
         app.include_router(router)
     app.include_router(health.router)
     site.install(app)

@@ -61,6 +61,12 @@ class Forks:
         for solver in psutil.Process(process.pid).children():
             solver.suspend()
 
+    def end(self, process: BaseProcess) -> None:
+        """SIGKILL, to one command and its children."""
+        others, self._running = [p for p in self._running if p is not process], [process]
+        assert self.kill() == [-signal.SIGKILL], self._installation.log.read_text()
+        self._running = others
+
     def kill(self) -> list[int | None]:
         """SIGKILL, to each command and its children. Returns the commands' exit codes."""
         ending, self._running = self._running[::-1], []

@@ -156,5 +156,5 @@ def test_shadow_mode_learns_costs_only_from_real_notifications(make_api):
     variance = api.belief().variance
     assert variance[18:].max() < variance[:18].min()
     page = " ".join(api.get("/dashboard/results").text.split())
-    assert "Over 4 rescues, Gleaner's hit rate less your rule's is +50 points" in page
+    assert "5 of 5 rescues found a driver" in page and "On average 2.0 people were asked" in page
     assert make_api(mode="live").recommend("live")["mode"] == "live"

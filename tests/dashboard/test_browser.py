@@ -68,8 +68,9 @@ def test_every_chart_draws_and_no_page_overflows(page, width):
     page.set_viewport_size({"width": width, "height": 800})
     for path, charts in [
         ("", 0),
-        ("/results", 1),
-        ("/regret", 3),
+        ("/results", 0),
+        ("/regret", 2),
+        ("/sending", 0),
         ("/rescues", 0),
         ("/rescues/view?id=r200", 1),
         ("/volunteers", 1),

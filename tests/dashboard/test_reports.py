@@ -174,7 +174,7 @@ def test_more_lost_food_does_not_flatter_shadow_lists(make_api):
 @sqlite_only
 def test_the_daily_work_comes_first_and_the_reports_are_one_tab(api):
     bars = re.findall("<nav.*?</nav>", api.get("/dashboard/regret").text, re.S)
-    tabs, within = (re.findall(r"<a [^>]*>(\w+)<", bar) for bar in bars)
-    assert tabs == ["Today", "Rescues", "Volunteers", "Places", "Reports", "Data"]
+    tabs, within = (re.findall(r"<a [^>]*>([\w-]+)<", bar) for bar in bars)
+    assert tabs == ["Today", "Rescues", "Volunteers", "Places", "Reports", "Set-up"]
     assert within == ["Results", "Regret", "Trial", "Fairness", "Models"]
     assert [re.search(r"aria-current=\S+>(\w+)", bar)[1] for bar in bars] == ["Reports", "Regret"]

@@ -212,5 +212,5 @@ def test_in_a_trial_each_rule_answers_for_the_lists_that_it_sent():
     )
     gleaner, theirs = beside_own_rule(state, 10, np.arange(6))
     assert (gleaner.parts.total, theirs.parts.total) == (approx([0, 1]), approx([0.4, 1.5, 1.5]))
-    assert (gleaner.asked, theirs.asked, theirs.gap.value) == approx((1, 2, 0.45))
+    assert (gleaner.asked, theirs.asked, theirs.gap.value) == approx((1, 2, 3.4 / 3 - 0.5))
     assert beside_own_rule(state, 10, np.array([0, 1, 5])) == []

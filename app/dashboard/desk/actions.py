@@ -18,7 +18,7 @@ from app.dashboard.render import link, redirect
 from app.errors import Conflict, GleanerError, NotFound
 from app.http.guard import Calling, Serving
 from app.limits import LARGEST_BATCH
-from app.record import appending, stories, volunteers
+from app.record import appending, inbox, stories, volunteers
 from app.record.appending import Folded
 from app.record.fold import fold
 from app.record.rescue import Story
@@ -26,11 +26,12 @@ from app.record.standing import Standing
 from app.rescues import editing, feedback, undoing
 from app.rescues.recommend import next_request, recommend, recommend_together
 from app.rescues.requests import Feedback
+from app.sending import holding
 from app.service import Service
 from app.storage import audit
 
 router = pages(role="dispatcher")
-News = Literal["claim", "no", "drop-out", "notified", "cancel", "unclaimed"]
+News = Literal["claim", "no", "drop-out", "complaint", "notified", "cancel", "unclaimed"]
 _WHO = {"claim": "claimed_by", "drop-out": "dropped_by"}
 
 
@@ -147,8 +148,23 @@ def _story_shown(connection: Connection, form: Form) -> Story:
 @router.post("/rescues/withdraw")
 def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
     with suppress(NotFound), service.database.write() as write:
-        editing.withdraw(write, caller.label, _story_shown(write.connection, form).rescue_id)
+        rescue_id = _story_shown(write.connection, form).rescue_id
+        editing.withdraw(write, service.settings, caller.label, rescue_id)
     return redirect("", done="withdraw")
+
+
+@router.post("/replies/dismiss")
+def dismiss_reply(service: Serving, form: Posted) -> Response:
+    with service.database.write() as write:
+        inbox.dismiss(write, form.number("reply"))
+    return redirect("")
+
+
+@router.post("/rescues/resume")
+def resume_sending(service: Serving, caller: Calling) -> Response:
+    with service.database.write() as write:
+        holding.resume(write, caller.label)
+    return redirect("", done="resume")
 
 
 def _facts(news: News, form: Form, connection: Connection) -> dict[str, object]:
@@ -163,6 +179,8 @@ def _facts(news: News, form: Form, connection: Connection) -> dict[str, object]:
         id_of(connection, "volunteer", form.text("who"), "who"),
         {"occurred_at": form.text("occurred_at") or None},
     )
+    if news == "complaint":
+        return {"reactions": [{"volunteer_id": who, "type": "complained"}]}
     return when | ({"declined": [who]} if news == "no" else {_WHO[news]: who})
 
 

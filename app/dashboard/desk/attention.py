@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import permutations
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from app import clock
 from app.dashboard.render import link
@@ -15,9 +15,12 @@ from app.record import jobs, stories, volunteers, workers
 from app.record.identity import pairs
 from app.record.places import ROLES
 from app.rescues.cover import Gap
+from app.sending import alerts
+from app.settings import Settings
 from app.state.recent import WAVE_KEYS
 from app.state.state import State
 from app.state.summaries import MISDATED, OPEN, UNCLAIMED
+from app.storage.tables import rescues
 from ml.records import DAY
 
 _QUIET_AFTER = 5  # overdue rescues in a row with no outcome
@@ -32,9 +35,12 @@ class Item:
     for_admin: bool = False  # a dispatcher can do nothing about it
 
 
-def attention(state: State, connection: Connection, gaps: list[Gap]) -> list[Item]:
+def attention(
+    settings: Settings, state: State, connection: Connection, gaps: list[Gap]
+) -> list[Item]:
     machinery = (replace(item, for_admin=True) for item in _machinery(state, connection))
-    items = [*_drivers(state, connection, gaps), *_rescues(state, connection), *machinery]
+    items = [*_sending(settings, connection), *_drivers(state, connection, gaps)]
+    items += [*_rescues(state, connection), *machinery]
     return sorted(items, key=lambda item: not item.fault)
 
 
@@ -54,13 +60,28 @@ def about_lookalikes(connection: Connection) -> Iterator[Item]:
         )
 
 
+def _sending(settings: Settings, connection: Connection) -> Iterator[Item]:
+    for alert in alerts.in_general(settings, connection):
+        yield Item(alert.text, fault=alert.is_urgent)
+    ahead = select(rescues.c.number).where(rescues.c.dispatch_until > clock.now()).limit(1)
+    if connection.scalar(ahead) is None:
+        return
+    beat = workers.health(connection).last_beat
+    if not settings.providers:
+        text = "Some rescues are marked for Gleaner to send, but no provider is set up."
+        yield Item(f"{text} Ask for their waves below, and send each message yourself.")
+    elif beat is None or clock.now() - beat > timedelta(minutes=1):
+        text = "No messages are going out, because Gleaner's worker is not running."
+        yield Item(f"{text} Phone people, and tell whoever runs Gleaner.", fault=True)
+
+
 def _drivers(state: State, connection: Connection, gaps: list[Gap]) -> Iterator[Item]:
     for clash, what in ((False, "a driver who may not come"), (True, "a driver who is overbooked")):
-        if rescues := sorted({gap.rescue for gap in gaps if (gap.cause == "clash") == clash}):
-            first = stories.ids(connection, rescues[:1])[rescues[0]]
-            text = f"{counted(len(rescues), 'pickup')} {'have' if rescues[1:] else 'has'} {what}."
+        if found := sorted({gap.rescue for gap in gaps if (gap.cause == "clash") == clash}):
+            first = stories.ids(connection, found[:1])[found[0]]
+            text = f"{counted(len(found), 'pickup')} {'have' if found[1:] else 'has'} {what}."
             yield Item(
-                text, "See the first" if rescues[1:] else "See it", link("/rescues/view", id=first)
+                text, "See the first" if found[1:] else "See it", link("/rescues/view", id=first)
             )
     if count := int((state.directory.held & state.directory.roster.active).sum()):
         text = f"Gleaner is holding back {counted(count, 'volunteer')} who may have asked to stop."

@@ -41,14 +41,14 @@ _PLAIN = (
     "max_waves",
     "notes",
 )
-_BY_HAND = 3  # waves, since a person sends those of a rescue that is posted here
+_BY_HAND = 3  # waves, where a person must send them
 _FIELDS = {"donor": "donor_lat", "recipient": "recipient_lat"}  # a place's own check is of these
 
 
 @router.get("/rescues/new")
 def new_form(request: Request, service: Serving) -> Response:
     values = {"rescue_id": _new_id(service), "drivers_needed": "1", "from": "today"}
-    values["max_waves"] = str(_BY_HAND)
+    values |= {"dispatch": "yes"} if service.settings.providers else {"max_waves": str(_BY_HAND)}
     return _show(request, service, Form(values), new=True)
 
 
@@ -102,6 +102,8 @@ def _save(request: Request, service: Service, actor: str, form: Form, new: bool)
                 audit.note(write, actor, f"{action} rescue", rescue=rescue_id)
     if form.errors:
         return _show(request, service, form, new)
+    if new and body.dispatch and service.settings.providers:
+        action = "dispatch"
     return back_to(
         service, form, rescue_id, "twin" if new and _has_twin(service, rescue_id) else action
     )
@@ -139,6 +141,7 @@ def _as_typed(connection: Connection, stored: Details, zone: ZoneInfo) -> dict[s
         values |= {f"{role}_{part}": typed(getattr(site, part)) for part in ("id", "lat", "lon")}
         if site.id and (place := places.find(connection, role, [site.id]).get(site.id)):
             values[f"{role}_id"] = with_id(place.name, place.place_id)
+    values["dispatch"] = "yes" if stored.dispatch else ""
     return values | {"required_tags": "; ".join(stored.required_tags)}
 
 
@@ -149,6 +152,8 @@ def _body(form: Form, new: bool, country: str) -> RescueDetails:
         return any(map(form.changed, names))
 
     given: dict[str, object] = {name: form.text(name) or None for name in _PLAIN if changed(name)}
+    if changed("dispatch"):
+        given["dispatch"] = form.text("dispatch") == "yes"
     if changed("required_tags"):
         given["required_tags"] = [t for t in form.text("required_tags").split(";") if t.strip()]
     for role in ROLES:

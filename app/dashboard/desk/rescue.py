@@ -14,7 +14,7 @@ from app.dashboard.render import page
 from app.errors import NotFound
 from app.fields import Id
 from app.http.guard import Serving
-from app.record import answers, ml_inputs, stories
+from app.record import answers, ml_inputs, outbox, stories
 from app.record.rescue import Story
 from app.rescues import views
 from app.service import Service
@@ -39,7 +39,7 @@ def one_rescue(
 def show(request: Request, service: Service, rescue_id: str, form: Form) -> Response:
     with service.state.current() as (state, connection):
         story, names = require(connection, rescue_id), Names(state.directory, connection)
-        [row] = rows.rows(service.settings, state, connection, [story], names)
+        [row] = rows.rows(request, state, connection, [story], names)
         standing, zone = row.standing, service.settings.timezone
         rescue = ml_inputs.rescue_of(standing.details, zone, state.weather)
         waves = answers.of(connection, story)
@@ -50,6 +50,7 @@ def show(request: Request, service: Service, rescue_id: str, form: Form) -> Resp
             "label": state.directory.label,
             "hit": state.summaries["hit"][story.number],
             "timeline": timeline(story, standing.details.published_at, names, zone),
+            "messages": outbox.of_rescues(connection, [story.number])[story.number],
             "suggested": names.suggested(row.people),
             "map": maps.map_figure(state, connection, rescue, waves, standing.claimers),
         }

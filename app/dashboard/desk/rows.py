@@ -5,14 +5,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fastapi import Request
 from sqlalchemy import Connection
 
 from app import clock
+from app.dashboard.desk import asked
+from app.dashboard.desk.asked import Asked, Hand
 from app.dashboard.naming import Names
+from app.http.subpath import rooted
 from app.limits import MOST_WAVES
 from app.record import answers
 from app.record.answers import Answer
-from app.record.fold import fold
 from app.record.places import ROLES
 from app.record.rescue import Story
 from app.record.standing import Standing, union
@@ -21,13 +24,18 @@ from app.rescues.cover import Gap
 from app.rescues.details import closed
 from app.rescues.recommend import without_barred
 from app.rescues.undoing import can_undo
-from app.settings import Settings
+from app.sending import cases
+from app.sending.alerts import Alert
+from app.sending.alerts import about as alerts_about
+from app.sending.cases import Case
+from app.service import Service
 from app.state import coordinates
 from app.state.state import State
 from ml.records import DAY
 
 _SETBACKS = {
     "refused": "everyone in wave {} said no",
+    "unsent": "no message of wave {} got through",
     "moved": "the pickup has moved since wave {}",
     "reopened": "it has reopened since wave {}",
     "spent": "nobody in wave {} can still take it",
@@ -46,6 +54,10 @@ class DeskRow:
     warnings: list[str]
     gaps: list[tuple[Gap, str]]  # each with its words
     alerts: list[str]
+    asked: list[Asked]
+    calls: list[Alert]  # what the dispatcher needs a person for
+    is_sent: bool  # by Gleaner
+    is_quiet: bool  # nobody is asked at this hour
     event_id: str  # each form adds its own ending
 
     @property
@@ -54,7 +66,9 @@ class DeskRow:
 
     @property
     def is_due(self) -> bool:
-        return is_due(self.story, self.standing, self.is_spent)
+        """For someone at the desk to ask for."""
+        is_theirs = not (self.is_sent or self.is_quiet)
+        return is_theirs and is_due(self.story, self.standing, self.is_spent)
 
     @property
     def setback(self) -> str | None:
@@ -62,7 +76,9 @@ class DeskRow:
         number = self.story.waves[-1].number
         if self.standing.setback == "refused" and self.standing.claims:
             return f"everyone in wave {number} has answered"
-        cause = self.standing.setback or ("spent" if self.is_spent else None)
+        cause: str | None = self.standing.setback or ("spent" if self.is_spent else None)
+        if cause == "refused" and not self.standing.reach[-1].notified:
+            cause = "unsent"
         return cause and _SETBACKS[cause].format(number)
 
     @property
@@ -110,24 +126,34 @@ def undoable(story: Story | None, position: str) -> Undoable | None:
 
 
 def rows(
-    settings: Settings, state: State, connection: Connection, listed: list[Story], names: Names
+    request: Request, state: State, connection: Connection, listed: list[Story], names: Names
 ) -> list[DeskRow]:
+    service: Service = request.app.state.service
     found = cover.gaps(state, [story.number for story in listed])
     gaps = defaultdict(list)
     for gap, _, words in cover.sentences(connection, found, names.full):
         gaps[gap.rescue].append((gap, words))
-    return [_row(settings, state, connection, s, names, gaps[s.number]) for s in listed]
+    base = service.settings.public_url or f"{request.url.scheme}://{request.url.netloc}{rooted('')}"
+    hand = Hand(service.settings, base, state.ledger.salt)
+    made = [
+        _row(hand, state, connection, case, names, gaps[case.story.number])
+        for case in cases.of(connection, listed)
+    ]
+    asked.keep_links(
+        service, connection, ((row.story.number, each) for row in made for each in row.asked)
+    )
+    return made
 
 
 def _row(
-    settings: Settings,
+    hand: Hand,
     state: State,
     connection: Connection,
-    story: Story,
+    case: Case,
     names: Names,
     gaps: list[tuple[Gap, str]],
 ) -> DeskRow:
-    standing, latest = fold(story), None
+    settings, story, standing, latest = hand.settings, case.story, case.standing, None
     details = standing.details
     places = (("The donor", details.donor), ("The recipient", details.recipient))
     warnings = coordinates.warnings_about(
@@ -143,6 +169,8 @@ def _row(
                 tuple(v for v, *_ in listed if v not in answered and state.directory.ids[v])
                 for listed in (latest.picks, latest.phone)
             )
+            reached = next(w.notified for w in standing.reach if w.wave == latest.wave.number) or ()
+            to_notify = tuple(v for v in to_notify if v in reached)
             warnings += latest.warnings
             is_spent = bool(latest.wave.picks and not to_notify)
     late = _is_late(standing)
@@ -162,5 +190,9 @@ def _row(
         warnings,
         gaps,
         alerts,
+        asked.everyone(connection, hand, case, to_notify),
+        alerts_about(settings, state, connection, case),
+        details.dispatch and bool(settings.providers),
+        settings.quiet().holds(clock.now()),
         event_id,
     )

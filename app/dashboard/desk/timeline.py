@@ -73,6 +73,7 @@ def _described(
         "tags needed": ", ".join(details.required_tags),
         "minutes": str(details.minutes or ""),
         "waves at most": str(details.max_waves or ""),
+        "messages sent": "by Gleaner" if details.dispatch else "",
         "notes": f"“{printable(notes)}”" if notes else "",
         "rain": "" if rain is None else f"{number(rain, 1)} mm",
     }
@@ -114,10 +115,15 @@ def _facts(event: Event, names: Names, when: Callable[[datetime | None], str]) -
         yield f"Claimed by {_listed(event.claimed_by, names)}."
     elif event.outcome == "open" and event.source == "feedback":
         yield "Reopened."
+    elif event.outcome_implied and event.source == "feedback":
+        yield "It ended with no driver on record."
     elif event.outcome:
         yield f"{event.outcome.capitalize()}."
     if event.claimed_at:
         yield f"The claim came at {when(event.claimed_at)}."
+    if event.is_collection:
+        weight = f", {number(event.weight_kg, 1)} kg" if event.weight_kg else ""
+        yield f"Collected {when(event.collected_at)}".strip() + f"{weight}."
     if event.reactions == ():
         yield "Earlier reactions taken back."
     yield from (f"{names.full(v)} {kind.replace('_', ' ')}." for v, kind in event.reactions or ())

@@ -16,9 +16,10 @@ from app.dashboard.render import link, page
 from app.fields import printable
 from app.http.guard import Serving
 from app.limits import LONGEST_TEXT
-from app.record import stories
+from app.record import inbox, stories
 from app.rescues import cover
 from app.rescues.cover import Gap
+from app.sending import holding
 from app.service import Service
 from app.state.state import State
 from app.state.summaries import CLAIMED, OPEN
@@ -75,8 +76,9 @@ def show(request: Request, service: Service, number: int, form: Form) -> Respons
         headings = np.repeat(list(groups), [len(group) for group in groups.values()])
         pager, names = Pager(number, len(numbers), {}), Names(state.directory, connection)
         on_page = list(stories.by_number(connection, numbers[pager.rows].tolist()))
-        listed = rows.rows(service.settings, state, connection, on_page, names)
-        items, query = attention(state, connection, gaps) + questions, request.query_params
+        listed = rows.rows(request, state, connection, on_page, names)
+        items = attention(service.settings, state, connection, gaps) + questions
+        query = request.query_params
         acted_on = stories.find(connection, printable(query.get("id", ""), LONGEST_TEXT))
         is_admin = request.state.caller.role == "admin"
         shown: dict[str, Any] = {
@@ -87,6 +89,8 @@ def show(request: Request, service: Service, number: int, form: Form) -> Respons
             "suggested": names.suggested(v for row in listed for v in row.people),
             "welcome": None if state.summaries.recommended else _welcome(state),
             "older": older,
+            "replies": inbox.waiting(connection),
+            "held": len(holding.held(connection)) if service.settings.providers else 0,
             "path": link(""),  # for the menu, since a refused form comes back at its own address
             "pager": pager,
         }

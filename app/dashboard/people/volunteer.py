@@ -19,7 +19,7 @@ from app.dashboard.render import page
 from app.errors import NotFound
 from app.fields import printable
 from app.http.guard import Serving
-from app.record import stories, volunteers
+from app.record import providers, stories, volunteers
 from app.record.fold import fold
 from app.record.identity import pairs
 from app.record.volunteers import Absence, Volunteer
@@ -69,6 +69,9 @@ def volunteer_page(request: Request, service: Service, volunteer_id: str, form: 
             "rescues": _latest_rescues(state, connection, names, number, loads.rescues),
             "gaps": cover.sentences(connection, gaps, state.directory.label),
             "lookalikes": bool(pairs.suggested(connection, "volunteer", number)),
+            "unreachable": providers.why_unreachable(connection, settings, volunteer)
+            if settings.providers and "webhook" not in settings.providers and not volunteer.stopped
+            else None,
             "paused": is_paused(volunteer, now),
             "absences": [
                 (absence_key(absence), span(settings, absence))

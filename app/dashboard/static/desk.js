@@ -1,19 +1,16 @@
-// Copies a wave's list, and keeps a double click from reaching the page that the first one loads.
+// Copies a list or a message, and keeps a double click from reaching the page that the first one loads.
 async function copy(button) {
-  const list = document.getElementById(button.dataset.copy);
-  let copied = true;
+  const text = button.dataset.text ?? document.getElementById(button.dataset.copy).textContent;
   try {
-    await navigator.clipboard.writeText(list.textContent);
+    await navigator.clipboard.writeText(text);
+    button.textContent = "Copied";
   } catch {
-    // Over plain HTTP there is no navigator.clipboard.
-    getSelection().selectAllChildren(list);
-    copied = document.execCommand("copy");
+    prompt("Copy this:", text); // over plain HTTP there is no navigator.clipboard
   }
-  button.textContent = copied ? "Copied" : "Selected: now copy it";
 }
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (button?.dataset.copy) copy(button);
+  if (button?.dataset.copy || button?.dataset.text) copy(button);
   else if (button && event.detail > 1) event.preventDefault();
 });

@@ -1,8 +1,8 @@
 // Keeps #live current by patching it in place, so that focus, open forms and typing all survive.
 const live = document.getElementById("live");
 const behind = document.getElementById("behind");
-const EVERY_MS = 15_000;
-const HELD = "details[open]:has(form), details[data-typed]";
+const TIMEOUT_MS = 15_000;
+const HELD = "details[open]:not(.row):has(form), details[data-typed]";
 let updated = new Date();
 let fetching = false;
 
@@ -66,7 +66,7 @@ async function refresh() {
   try {
     const response = await fetch(live.dataset.source, {
       cache: "no-store",
-      signal: AbortSignal.timeout(EVERY_MS),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
     });
     if (response.redirected) return warn("Your login has ended: log in again, in another tab.");
     if (!response.ok) return warn("Gleaner cannot answer just now. This page keeps trying.");
@@ -84,7 +84,7 @@ async function refresh() {
 }
 
 live.addEventListener("input", (event) => {
-  event.target.closest("details")?.setAttribute("data-typed", "");
+  event.target.closest("details:not(.row)")?.setAttribute("data-typed", "");
 });
 document.addEventListener("visibilitychange", refresh);
-setInterval(refresh, EVERY_MS);
+setInterval(refresh, 1000 * (live.dataset.seconds ?? 15));

@@ -14,7 +14,7 @@ _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver
 # Someone may be notified only if each such column allows it, so all are read, whatever they hold.
 _WISHES = ("opted_out", "consent", "status", "inactive")
 # These say nothing of what a table is, and a bad cell in one spoils no row.
-EXTRAS = ("email", "phone", "contact_by", "notes", "minutes", "max_waves")
+EXTRAS = ("email", "phone", "contact_by", "notes", "minutes", "max_waves", "dispatch")
 # Under another program's heading these mean something else: remarks, or minutes worked.
 _ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held",)}
 # These may be counts: hours worked, or shifts missed.
@@ -79,6 +79,8 @@ class ColumnChoice:
         free = range(len(self.header)) if name in ("name", "email", "phone") else self._free()
         if name in _ONLY_AS_EXPORTED.get(self.kind, ()):
             free = [p for p in free if self.names[p] != name or self.header[p].strip() == name]
+        if name == "dispatch" and self.header[:3] != ["rescue_id", "published_at", "donor_id"]:
+            return  # only Gleaner's own export may start it sending messages
         known = self.aliases[name]
         places = sorted(
             (p for p in free if self.names[p] in known), key=lambda p: known.index(self.names[p])

@@ -12,6 +12,7 @@ from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
 from app.files.parsing import cells, clocks, dates, postal, statuses
+from app.limits import MOST_KG
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
 _POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
@@ -136,6 +137,9 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "notes": (cells.notes, "notes driver_notes notes_for_driver notes_for_the_driver"),
         "minutes": (cells.minutes, "minutes"),
         "max_waves": (cells.waves, "max_waves"),
+        "dispatch": (cells.flag, "dispatch"),
+        "collected_at": (dates.parse, "collected_at"),
+        "weight_kg": (cells.amount(MOST_KG, "kg"), "weight_kg"),
         "row_ids": (cells.identifiers, "row_ids"),
     },
     "donors": _place_list("donor store business"),

@@ -8,6 +8,7 @@ from datetime import datetime
 
 from app import fields, weekly_hours
 from app.limits import MOST_DRIVERS, MOST_MINUTES, MOST_WAVES
+from app.quiet_hours import quiet_hours as standard_hours
 
 _BLANK = {"", "n/a", "#n/a", "null", "\\n", "(null)", "<null>", "<na>", "-", "--", "–", "—"}
 _BLANK_UNLESS_NAME = _BLANK | {"na", "n.a.", "nan", "nat", "none", "nil", "?", "unknown"}
@@ -193,7 +194,7 @@ def _whole(cell: str, most: int) -> int | None:
 
 
 def quiet_hours(cell: str) -> str | None:
-    return None if is_blank(cell) else fields.quiet_hours(cell)
+    return None if is_blank(cell) else standard_hours(cell)
 
 
 def notes(cell: str) -> str | None:

@@ -35,6 +35,9 @@ class _Staged(TypedDict, total=False):
     notes: str | None
     minutes: int | None
     max_waves: int | None
+    dispatch: bool | None
+    collected_at: datetime | None
+    weight_kg: float | None
     row_ids: list[str] | None
     outcome: str | None
     outcome_implied: bool

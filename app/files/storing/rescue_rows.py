@@ -166,6 +166,8 @@ def _event(
         dropped_by=people.numbered(record.get("dropped_by") or (), ()),
         notified=notified,
         declined=tuple(calls) or None,
+        collected_at=record.get("collected_at"),
+        weight_kg=record.get("weight_kg") or None,
     )
 
 
@@ -182,6 +184,8 @@ def _changes(record: Record, before: Folded | None, known: Places) -> DetailChan
             changes[role] = cast(PlaceChange, parts)
     if "required_tags" in record:
         changes["required_tags"] = record["required_tags"] or ()
+    if "dispatch" in record:
+        changes["dispatch"] = bool(record["dispatch"])
     return changes
 
 

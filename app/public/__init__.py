@@ -1,0 +1,1 @@
+"""The routes that need no key: a volunteer's link, and Twilio's callbacks."""

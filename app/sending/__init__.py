@@ -1,0 +1,1 @@
+"""Gleaner asks, hears and asks again by itself."""

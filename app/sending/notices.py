@@ -1,0 +1,103 @@
+"""What a rescue's drivers have yet to be told.
+
+It sets what each believes against what is so. So it does not matter how a change was made, and a
+change that is undone in time sends nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from app.record.fold import fold
+from app.record.outbox import Kind, Message
+from app.record.rescue import Event
+from app.record.standing import Details, union
+from app.rescues.describing import version
+from app.sending.cases import Case
+from app.settings import Settings
+
+BY_LINK = "link-"  # starts the id of an event that a volunteer made themself
+_YOURS = "yours "
+_DAY_BEFORE, _SHORTLY = timedelta(hours=24), timedelta(hours=2)
+_FRESH = timedelta(hours=1)  # someone who was told this recently needs no reminder
+
+
+class Notice(NamedTuple):
+    volunteer: int
+    kind: Kind
+    about: str
+    due_at: datetime | None = None  # None: at once
+
+
+class _Belief(NamedTuple):
+    about: str
+    at: datetime
+    is_told: bool  # by a message, and not only by having said yes
+
+
+def owed(settings: Settings, case: Case, now: datetime) -> Iterator[Notice]:
+    standing, details = case.standing, case.details
+    if not details.dispatch or now > details.ends_at or standing.collection:
+        return
+    claimed = (event.claimed_by for event in case.story.events)
+    for person in union([*claimed, case.willing]):
+        belief = _belief(case, person)
+        believed = belief.about if belief else ""
+        if belief and person in standing.claimers:
+            about = _YOURS + version(details)
+            if believed != about:
+                yield Notice(person, "change", about)
+            elif not belief.is_told:
+                yield Notice(person, "thanks", about)
+            elif at := _reminder(settings, details, belief.at):
+                yield Notice(person, "reminder", about, at)
+        elif believed.startswith(_YOURS):
+            about = "cancelled" if standing.outcome == "cancelled" else "released"
+            yield Notice(person, "cancellation", about)
+        elif standing.outcome is None and person not in standing.refusers:
+            if believed in ("covered", "cancelled") or (not believed and person in case.willing):
+                yield Notice(person, "change", "free")
+        elif standing.outcome == "claimed" and not believed and person in case.willing:
+            yield Notice(person, "thanks", "covered")
+
+
+def is_vital(kind: Kind, about: str | None) -> bool:
+    """Without it, a driver would go to the wrong place, or in vain."""
+    return kind in ("change", "cancellation") and about != "free"
+
+
+def last_told(case: Case, person: int) -> Message | None:
+    """One that failed counts here, so that it is not sent for ever. An alert reports it."""
+    theirs = (m for m in reversed(case.messages) if m.volunteer == person and m.kind != "offer")
+    return next((m for m in theirs if m.status not in ("pending", "dropped")), None)
+
+
+def _belief(case: Case, person: int) -> _Belief | None:
+    story, told = case.story, last_told(case, person)
+    events = (event for n, event in enumerate(story.events) if n not in story.undone)
+    own = [e for e in events if person in e.claimed_by or _gave_back(e, person)]
+    # A sheet names its driver again at every import, and that is no news to them.
+    last = next((e for e in reversed(own) if e.source != "file"), own[0] if own else None)
+    if told and (last is None or told.revision > last.revision):
+        return _Belief(told.about or "", told.sent_at or told.created_at, True)
+    if last is None:
+        return None
+    if _gave_back(last, person):
+        return _Belief("released", last.received_at, True)
+    then = replace(story, events=tuple(e for e in story.events if e.revision <= last.revision))
+    about = _YOURS + version(fold(then).details)
+    return _Belief(about, last.received_at, last.source != "feedback")
+
+
+def _gave_back(event: Event, person: int) -> bool:
+    return person in event.dropped_by and (event.event_id or "").startswith(BY_LINK)
+
+
+def _reminder(settings: Settings, details: Details, told_at: datetime) -> datetime | None:
+    """The day before, in time to give it back; or shortly before, if they heard since then."""
+    start = details.pickup_start or details.ends_at - timedelta(hours=1)
+    if told_at + _FRESH <= start - _DAY_BEFORE:
+        return start - _DAY_BEFORE
+    shortly = settings.quiet().before(start, _SHORTLY)
+    return shortly if told_at + _FRESH <= shortly else None

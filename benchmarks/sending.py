@@ -120,15 +120,15 @@ class _Volunteers:
     """They answer every offer: a yes to one in six, and otherwise a no."""
 
     def __init__(self, client: httpx.Client, servers: tuple[Twilio, Relay]) -> None:
-        self._client, self._servers = client, servers
+        self._client, self._inboxes = client, [server.received for server in servers]
         self.answered: dict[tuple[str, str], str] = {}  # by rescue and address, if acknowledged
         self.stop = threading.Event()
 
     def run(self) -> None:
         seen, rng = [0, 0], random.Random(0)
         while not self.stop.wait(0.02):
-            for place, server in enumerate(self._servers):
-                for offer in server.received[seen[place] :]:
+            for place, inbox in enumerate(self._inboxes):
+                for offer in inbox[seen[place] :]:
                     seen[place] += 1
                     if "food from D" in offer.text:
                         answer = "yes" if rng.random() < 1 / 6 else "no"

@@ -1,5 +1,6 @@
 """In headless Chromium. Any console error, or request to another host, fails the test."""
 
+import os
 import re
 import shutil
 from contextlib import contextmanager
@@ -9,7 +10,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.harness import Installation, retrain
+from benchmarks.harness import Installation, free_port, retrain, until
+from benchmarks.providers import Twilio
 from benchmarks.replay import load, replay, rows
 from tests.support import ids, needs
 
@@ -176,10 +178,10 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
         page.keyboard.press("Enter")
 
     def record(form, who):
-        press(row.locator("summary", has_text=form))
+        press(row.locator(".moves summary", has_text=form))
         page.keyboard.press("Tab")
         page.keyboard.type(who)
-        press(row.locator("details[open] button"))
+        press(row.locator(".moves details[open] button"))
         expect(row.get_by_role("status")).to_contain_text(re.compile(form.split()[-1], re.I))
 
     def hours_ahead(hours):
@@ -214,7 +216,7 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
         record("Said no", first)
 
         # Half-way through a name, a more urgent rescue arrives and this one is edited.
-        press(row.locator("summary", has_text="Claim"))
+        press(row.locator(".moves summary", has_text="Claim"))
         page.keyboard.press("Tab")
         page.keyboard.type(second[:1])
         client.put("/rescues/urgent", json={"donor": {"id": "deli"}, "pickup_end": hours_ahead(1)})
@@ -254,3 +256,102 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
         press(page.get_by_role("button", name="Withdraw the rescue"))
         expect(page.get_by_text("The rescue is withdrawn")).to_be_visible()
         assert client.get(rescue).status_code == 404
+
+
+def test_a_day_on_two_phones_with_gleaner_sending(browser, tmp_path):
+    """With SCREENSHOTS naming a folder, it saves each step there."""
+
+    def look(page, name):
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= 390
+        if folder := os.environ.get("SCREENSHOTS"):
+            page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+
+    def text_about(words, known=0):
+        return until(lambda: [text for text in twilio.received[known:] if words in text.text])[0]
+
+    def hours_ahead(hours):
+        return (datetime.now(UTC) + timedelta(hours=hours)).isoformat()[:16]
+
+    port, size = free_port(), {"width": 390, "height": 750}
+    settings = {"public_url": f"http://127.0.0.1:{port}", "alert_to": "+14155550199"}
+    with (
+        Twilio() as twilio,
+        Installation(tmp_path, "", **settings, **twilio.settings, retrain_after=0) as gleaner,
+        logged_in(browser, gleaner.key, client := gleaner.serve(port=port)) as desk,
+        browser.new_page(viewport=size, java_script_enabled=False) as phone,
+    ):
+        desk.set_viewport_size(size)
+        people = [
+            {"volunteer_id": f"v{n}", "name": f"Driver {n}", "phone": f"41255501{n:02}"}
+            | {"contact_by": "sms", "lat": 40.44 + n / 300, "lon": -80}
+            for n in range(30)
+        ]
+        client.post("/volunteers", json=people).raise_for_status()
+        place = {"name": "Hill Bakery", "address": "12 Mill Lane", "lat": 40.42, "lon": -80}
+        client.put("/donors/bakery", json=place | {"phone": "4155550142", "notes": "Back door"})
+        desk.goto("/dashboard/sending")
+        desk.get_by_role("button", name="Send a test").click()
+        expect(desk.get_by_role("status")).to_contain_text("was accepted")
+        look(desk, "1-set-up")
+
+        desk.goto("/dashboard/rescues/new")
+        desk.get_by_label("Donor", exact=True).fill("Hill Bakery")
+        desk.get_by_label("Recipient", exact=True).fill("East End Pantry")
+        desk.get_by_label("Pickup by").fill(hours_ahead(6))
+        look(desk, "2-posting")
+        desk.get_by_role("button", name="Post the rescue").click()
+        row = desk.get_by_role("article").filter(has_text="Hill Bakery")
+        expect(row).to_contain_text("Gleaner is looking for a driver")
+        phone.goto(settings["public_url"] + text_about("Hill Bakery").path)
+        expect(phone.get_by_text("12 Mill Lane")).to_have_count(0)
+        phone.screenshot(path=Path(os.environ.get("SCREENSHOTS", tmp_path)) / "3-offer.png")
+        phone.get_by_role("button", name="Yes").click()
+        expect(phone.get_by_text("12 Mill Lane")).to_be_visible()
+        phone.screenshot(path=Path(os.environ.get("SCREENSHOTS", tmp_path)) / "4-yours.png")
+        with phone.expect_download() as download:
+            phone.get_by_role("link", name="calendar").click()
+        assert b"LOCATION:12 Mill Lane" in download.value.path().read_bytes()
+        expect(desk.get_by_role("heading", name="Covered (1)")).to_be_visible()
+
+        known = len(twilio.received)
+        phone.get_by_text("I can't make it after all").click()
+        phone.get_by_role("button", name="Give it back").click()
+        name = f"Driver {int(text_about('can you take', known).to[-2:])}"
+        desk.reload()
+        row.get_by_role("button", name=f"{name} said no").click()
+        expect(row.get_by_role("listitem").filter(has_text=f"{name} Said no")).to_be_visible()
+        look(desk, "5-asked")
+        row.get_by_role("button", name=f"{name} said yes").click()
+        phone.goto(
+            settings["public_url"]
+            + until(
+                lambda: [
+                    t
+                    for t in twilio.received
+                    if "You are driving" in t.text and name == f"Driver {int(t.to[-2:])}"
+                ]
+            )[0].path
+        )
+
+        for n in range(7):
+            body = {"donor": {"id": f"Corner Market {n}"}, "recipient": {"id": "Northside Shelter"}}
+            client.put(
+                f"/rescues/261224-00000{n}",
+                json=body | {"pickup_end": hours_ahead(0.9 + n), "dispatch": True},
+            )
+        assert "Phone Driver" in text_about("no driver").text
+        text_about("Corner Market 6")
+        desk.goto("/dashboard")
+        expect(desk.get_by_role("article")).to_have_count(8)
+        assert desk.evaluate("() => document.documentElement.scrollHeight") <= 2 * 667
+        look(desk, "6-eight")
+        desk.get_by_text("Phone now").click()
+        look(desk, "7-phone-now")
+
+        phone.get_by_label("Weight").fill("40")
+        phone.get_by_role("button", name="It's done").click()
+        expect(phone.get_by_text("40 lb")).to_be_visible()
+        desk.reload()
+        expect(row).to_contain_text("Collected")
+        row.get_by_role("link", name="Hill Bakery").click()
+        look(desk, "8-story")

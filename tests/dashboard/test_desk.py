@@ -154,7 +154,7 @@ def test_a_shadow_wave_is_not_to_be_sent_and_takes_who_was(make_api):
     assert ">v01\nv99</textarea>" in send(api, "record/notified", 422, wave=1, who="v01\nv99")
     twice(api, "record/notified", event_id="e", wave=1, who="v18\r\nv19, v07\n")
     assert api.record()["notified"] == ["v18", "v19", "v07"]
-    assert "Asked v18, v19, v07." in words(api, "")
+    assert re.findall(r"(v\d\d) No answer yet", words(api, "")) == ["v18", "v19", "v07"]
 
 
 def test_a_dispatcher_is_shown_no_way_to_an_admins_page(make_api):

@@ -45,7 +45,14 @@ def test_the_demo_prints_a_link_and_a_curl_line_that_work(gleaner):
     printed = gleaner.log.read_text()
     with httpx.Client(follow_redirects=True, trust_env=False) as browser:
         assert "<h1>" in (page := browser.get(re.search(r"Dashboard: +(\S+)", printed)[1])).text
-    assert page.url.path == "/dashboard"
+        assert page.url.path == "/dashboard"
+        form = {"rescue_id": "mine", "donor_id": "My Bakery", "dispatch": "yes"}
+        form["csrf"] = re.search('name="csrf" value="(.*?)"', page.text)[1]
+        browser.post(f"{page.url}/rescues/new", data=form).raise_for_status()
+        link = until(
+            lambda: re.search(r'"(\S+/r/\w+)"', browser.get(f"{page.url}/phones").text), 60
+        )
+        assert "It&#39;s yours" in browser.post(link[1], data={"answer": "yes"}).text
     curl = re.search(r"^curl .*", printed, re.MULTILINE)[0] + " --noproxy '*'"
     answer = json.loads(subprocess.check_output(curl, shell=True))
     assert answer["volunteers"] and answer["model_version"] >= 1

@@ -22,6 +22,7 @@ from app.errors import GleanerError
 from app.limits import (
     FARTHEST_AHEAD,
     FIRST_YEAR,
+    KG_A_POUND,
     LAST_YEAR,
     LONGEST_LIST,
     LONGEST_NOTES,
@@ -115,6 +116,17 @@ def _iso_deadline(value: Any) -> datetime:
 
 def end_of_day(moment: datetime) -> datetime:
     return datetime.combine(moment, time(23, 59, 59))
+
+
+def typed_weight(text: str, unit: str) -> float | None:
+    """In kilograms, from a form's box."""
+    try:
+        weight = float(text or 1) * (KG_A_POUND if unit == "lb" else 1)
+    except ValueError:
+        weight = 0
+    if not 0 < weight <= MOST_KG:
+        raise GleanerError("Give the weight as a number above 0, or leave it empty.", "weight")
+    return weight if text else None
 
 
 def _not_a_flag(value: Any) -> Any:

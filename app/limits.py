@@ -14,6 +14,7 @@ LONGEST_TEXT = 200
 LONGEST_NOTES = 2_000
 MOST_MINUTES = 1_440
 MOST_KG = 50_000  # of one pickup: two lorries
+KG_A_POUND = 0.45359237
 MOST_WISHES = 500  # absences, weekly hours or barred donors, of one volunteer
 LONGEST_LIST = 50_000
 LARGEST_BODY = 16 * 2**20

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Body, Path, Query, Request, Response
 from pydantic import AfterValidator
 
-from app.fields import identifier
+from app.fields import Id, identifier
 from app.http.guard import Calling, Serving, guarded
 from app.limits import LARGEST_BATCH
 from app.record import stories
@@ -47,12 +47,13 @@ def post_feedback(service: Serving, request: Request, body: Feedback) -> Receipt
 def list_rescues(
     service: Serving,
     status: listing.Status | None = None,
+    route: Id | None = None,
     limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> RescuePage:
     """Newest first. `open` has no outcome yet; `due` is open, and past its `next_wave_at`."""
     with service.state.for_deciding() as (state, connection):
-        found, total = listing.newest_first(connection, status, limit, offset)
+        found, total = listing.newest_first(connection, status, limit, offset, route)
         items = [views.summary(state, service.settings.timezone, rescue) for rescue in found]
     return RescuePage(items=items, total=total, limit=limit, offset=offset)
 
@@ -97,4 +98,4 @@ def put_rescue(service: Serving, rescue_id: RescueId, body: RescueDetails) -> Re
 def withdraw_rescue(service: Serving, caller: Calling, rescue_id: RescueId) -> None:
     """Withdraws a mistake. It then teaches nothing, counts nowhere, and its id is free."""
     with service.database.write() as write:
-        editing.withdraw(write, service.settings, caller.label, rescue_id)
+        editing.withdraw(write, service.settings.timezone, caller.label, rescue_id)

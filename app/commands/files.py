@@ -6,14 +6,14 @@ import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated
 
 import typer
 
 from app.commands.opening import opened, opened_whole
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError, Unavailable
-from app.files.options import DateOrder, Kind, Options, Units, zone_named
+from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
 from app.files.reading import Reading
 from app.limits import LARGEST_FILE
 from app.settings import load_settings
@@ -126,20 +126,11 @@ def import_file(
                     f"{lately} who are not on the roster: {waiting:,}. To let Gleaner pick them, "
                     "run this again with --activate-recent."
                 )
+    if kind == "rescues":
+        print("Pickups that recur can become routes: confirm them at /dashboard/routes/suggested.")
 
 
-def export(
-    kind: Literal[
-        "volunteers",
-        "rescues",
-        "calls",
-        "weather",
-        "donors",
-        "recipients",
-        "recommendations",
-        "feedback",
-    ],
-) -> None:
+def export(kind: Exported) -> None:
     """Write CSV to standard output. All but the last two kinds can be imported again."""
     from app.files.export import export as write
 

@@ -75,6 +75,13 @@ class Names:
     def label(self, number: int) -> str:
         return self._directory.label(number)
 
+    def id(self, number: int) -> str | None:
+        return self._directory.ids[number]
+
+    def route(self, donor: str | None, recipient: str | None) -> str:
+        start = self.place("donor", donor) or "An unnamed donor"
+        return f"{start} → {self.place('recipient', recipient)}" if recipient else start
+
     def full(self, number: int) -> str:
         return with_id(self._directory.label(number), self._directory.ids[number])
 

@@ -1,5 +1,6 @@
 """Templates, and the plain formats that pages use."""
 
+import operator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,10 @@ COOKIE = "gleaner_session"
 _TEMPLATES = templates(Path(__file__).parent / "templates")
 # Each tab with its pages. The daily work comes first, and is all that a dispatcher sees.
 _DAILY = [
-    (label, [(place, label)])
-    for place, label in (
-        ("", "Today"),
-        ("/rescues", "Rescues"),
-        ("/volunteers", "Volunteers"),
-        ("/places", "Places"),
-    )
+    ("Today", [("", "Today")]),
+    ("Rescues", [("/rescues", "All"), ("/week", "The week"), ("/routes", "Routes")]),
+    ("Volunteers", [("/volunteers", "Volunteers")]),
+    ("Places", [("/places", "Places")]),
 ]
 _REPORTS = ("Results", "Regret", "Trial", "Fairness", "Models")
 _FOR_ADMINS = [
@@ -68,6 +66,8 @@ _TEMPLATES.filters["dialled"] = _dialled
 _TEMPLATES.globals["rooted"] = rooted
 _TEMPLATES.filters |= {"when": _when, "soon": _soon, "from_now": _from_now}
 _TEMPLATES.filters["day"] = lambda number: clock.day_of(int(number))
+_TEMPLATES.tests["contains"] = operator.contains
+_TEMPLATES.filters["numbered"] = enumerate
 _TEMPLATES.filters["pairs"] = lambda names: [(name, name) for name in names]  # a menu's options
 
 

@@ -11,7 +11,8 @@ from app.dashboard.desk import actions, posting, preview, rescue, rescue_list, t
 from app.dashboard.people import lookalikes, roster, volunteer, volunteer_list, wishes
 from app.dashboard.places import place, place_list
 from app.dashboard.render import link, page
-from app.dashboard.reports import fairness, models, regret, results, trial
+from app.dashboard.reports import fairness, food, models, regret, results, trial
+from app.dashboard.routes import route, suggested, week
 from app.dashboard.uploads import backtest, data
 from app.display.formats import STYLE
 from app.errors import NotFound
@@ -39,6 +40,10 @@ _PAGES = (
     data,
     backtest,
     sending,
+    route,
+    suggested,
+    week,
+    food,
 )
 
 

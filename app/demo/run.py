@@ -42,6 +42,7 @@ def run(
         with progress("Living through its past", 1) as advance:
             town.live_through_the_past(advance)
         town.leave_some_open()
+        town.add_routes()
         app.state.true_costs = town.costs
         with database.write() as write:
             key_id, key = keys.create(write, "demo", "demo", "admin")

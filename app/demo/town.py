@@ -11,7 +11,7 @@ import numpy as np
 
 from app import clock
 from app.demo import phones
-from app.demo.desk import AppDesk, Body, details, rescue_id, volunteer_id
+from app.demo.desk import AppDesk, Body, details, iso, rescue_id, volunteer_id
 from app.errors import GleanerError
 from app.files.storing.rescue_rows import place_columns
 from app.files.storing.store import store
@@ -19,6 +19,8 @@ from app.learning.retrain import retrain
 from app.rescues import feedback
 from app.rescues.recommend import recommend
 from app.rescues.requests import Feedback, RescueRequest
+from app.routes import editing
+from app.routes.schemas import RouteUpdate
 from app.service import Service
 from ml.progress import Advance, unwatched
 from ml.records import DAY, UNCLAIMED
@@ -33,6 +35,11 @@ TEMPER = worlds.Temper(
 _IMPORTED_DAYS, _LIVE_DAYS, _TRIAL_DAYS = 49, 21, 70
 _RETRAINED_ON = (0, 10, 40)  # days in service
 _LEFT_OPEN = ((50, 25, 1), (150, 10, 2), (300, 2, 1))  # minutes to go, minutes since, drivers
+_ROUTES: tuple[tuple[str, str, str, str, list[str]], ...] = (
+    ("donor-1", "FREQ=WEEKLY;BYDAY=MO,WE,FR", "09:00", "11:00", ["v001"]),
+    ("donor-2", "FREQ=WEEKLY;BYDAY=TU,SA", "16:00", "18:00", ["v002"]),
+    ("donor-3", "FREQ=WEEKLY;INTERVAL=2;BYDAY=TH", "14:00", "16:00", []),
+)
 _TURN_SECONDS, _TURNS_A_RESCUE = 5, 36
 _log = logging.getLogger("gleaner")
 
@@ -63,6 +70,15 @@ class _Desk(AppDesk):
             feedback.report(self._service, Feedback(**event))
         except GleanerError:
             _log.info("the demo let go of a rescue")
+
+    def close(self, posting: worlds.Posting) -> None:
+        """Most drivers say that it is done, and most of those give a weight."""
+        super().close(posting)
+        rng = np.random.default_rng(posting.key)
+        if posting.claimer != UNCLAIMED and rng.random() < 0.95:
+            weight = round(rng.lognormal(3.3, 0.6), 1) if rng.random() < 0.9 else None
+            facts = {"collected_at": iso(posting.ends_at), "weight_kg": weight}
+            self._tell(posting, posting.ends_at, facts)
 
     def is_due(self, posting: worlds.Posting, at: float) -> bool:
         return True
@@ -110,6 +126,17 @@ class Town:
             body = details(self._posting(now - 60 * since, now + 60 * to_go))
             del body["pickup_start"]
             recommend(self._service, RescueRequest(**body, drivers_needed=drivers))
+
+    def add_routes(self) -> None:
+        settings = self._service.settings
+        for donor, rule, starts, ends, drivers in _ROUTES:
+            body = {"donor": {"id": donor}, "rrule": rule, "starts": starts, "ends": ends}
+            update = RouteUpdate.model_validate(body | {"drivers": drivers})
+            with self._service.database.write() as write:
+                route = editing.changed(
+                    write.connection, f"{donor}-route", update, settings.timezone, "US"
+                )
+                editing.put(write, "demo", route)
 
     def carry_on(self, stop: threading.Event) -> None:
         for turn in itertools.count():

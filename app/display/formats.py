@@ -6,11 +6,12 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from app.limits import KG_A_POUND
+
 STYLE = Path(__file__).parent / "dashboard.css"
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#007f5f", "#b3568c"
 GREY, BLACK = "#767676", "#1c2420"
-KG_A_POUND = 0.45359237
 
 
 def percent(share: float | None) -> str:

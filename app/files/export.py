@@ -6,30 +6,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from datetime import datetime
 from functools import partial
-from typing import IO, Literal
+from typing import IO
 
 from sqlalchemy import Connection, Select, select
 
 from app import clock
+from app.files.options import Exported
 from app.files.parsing.cells import escaped, joined
 from app.files.storing.rescue_rows import place_columns
-from app.record import answers, places, stories, volunteers
+from app.record import answers, places, routes, stories, volunteers
 from app.record.fold import fold
 from app.record.places import PlaceRole
 from app.record.rescue import Story
 from app.rescues.views import IdsByNumber, past_feedback
+from app.routes.editing import record
 from app.storage import tables
 
-Exported = Literal[
-    "volunteers",
-    "rescues",
-    "calls",
-    "weather",
-    "donors",
-    "recipients",
-    "recommendations",
-    "feedback",
-]
 Line = Mapping[str, object]
 _PLACES = [f"{role}_{part}" for role in ("donor", "recipient") for part in ("id", "lat", "lon")]
 _OF_A_PLACE = [
@@ -49,6 +41,10 @@ HEADERS: dict[Exported, list[str]] = {
     "weather": ["date", "station", "lat", "lon", "precipitation_mm"],
     "donors": ["donor_id", *_OF_A_PLACE],
     "recipients": ["recipient_id", *_OF_A_PLACE],
+    "routes": [
+        *("route_id", *_PLACES, "rrule", "starts", "ends", "first_day", "last_day", "drivers"),
+        *("drivers_needed", "required_tags", "notes", "minutes", "dispatch", "cover_days", "skips"),
+    ],
     "recommendations": [
         *("recommendation_id", "rescue_id", "wave", "published_at", "mode", "policy"),
         *("model_version", "solver_status", "solver_gap", "rank", "volunteer_id"),
@@ -77,6 +73,7 @@ _WHEN_USED: dict[Exported, list[tuple[str, ...]]] = {
         ("max_waves",),
         ("dispatch",),
         ("collected_at", "weight_kg"),
+        ("route", "regulars"),
     ],
     "recommendations": [("sent_at", "next_wave_at")],
     "feedback": [("occurred_at", "dropped_by"), ("undone",), ("collected_at", "weight_kg")],
@@ -160,7 +157,25 @@ def _rescues(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
             "dispatch": details.dispatch,
             "collected_at": standing.collection and standing.collection.at,
             "weight_kg": standing.collection and standing.collection.weight_kg,
+            "route": details.route,
+            "regulars": [ids[v] for v in standing.regulars] or None,
             "row_ids": row_ids.get(story.number),
+        }
+
+
+def _routes(connection: Connection, ids: IdsByNumber) -> Iterator[Line]:
+    for route in routes.where(connection):
+        sites = {
+            f"{role}_{part}": value
+            for role in places.ROLES
+            for part, value in route.details.get(role, {}).items()
+        }
+        yield {**dict(record(route, ids)), **sites} | {
+            "drivers": [ids[v] for v in route.drivers] or None,
+            "drivers_needed": route.drivers_needed,
+            "required_tags": route.details.get("required_tags"),
+            "cover_days": route.cover_days,
+            "skips": ";".join(f"{first}/{last}" for first, last in route.skips),
         }
 
 
@@ -242,6 +257,7 @@ _LINES: dict[Exported, Callable[[Connection, IdsByNumber], Iterable[Line]]] = {
     "weather": _weather,
     "donors": partial(_places, "donor"),
     "recipients": partial(_places, "recipient"),
+    "routes": _routes,
     "recommendations": _recommendations,
     "feedback": _feedback,
 }

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from app.errors import GleanerError
 from app.fields import printable
 
-Kind = Literal["volunteers", "rescues", "calls", "weather", "donors", "recipients"]
+Kind = Literal["volunteers", "rescues", "calls", "weather", "donors", "recipients", "routes"]
+Exported = Literal[Kind, "recommendations", "feedback"]
 PLACE_ROLES: dict[str, Literal["donor", "recipient"]] = {
     "donors": "donor",
     "recipients": "recipient",
@@ -26,6 +27,7 @@ class Options:
     sheet: str | None = None
     skip_bad_rows: bool = False
     country: str | None = None  # whose postcodes these are; by default, GLEANER_COUNTRY
+    unit: str | None = None  # of weights that give none; by default, GLEANER_WEIGHT_UNIT
 
 
 def zone_named(name: str | None, default: ZoneInfo) -> ZoneInfo:

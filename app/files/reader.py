@@ -15,6 +15,7 @@ from app.files.assembling import (
     contacts,
     drivers,
     made_ids,
+    moved,
     outcomes,
     schedule,
     spellings,
@@ -32,7 +33,14 @@ from app.settings import load_settings
 from ml.progress import Advance, unwatched
 
 _TIMED = (dates.parse, clocks.when, clocks.when_or_hours)
-_NOT_YEARS_AHEAD = ("published_at", "pickup_start", "pickup_end", "claimed_at", "called_at")
+_NOT_YEARS_AHEAD = (
+    "published_at",
+    "pickup_start",
+    "pickup_end",
+    "claimed_at",
+    "called_at",
+    "collected_at",
+)
 
 
 def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwatched) -> Reading:
@@ -80,6 +88,7 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
         _assemble(reading, options)
         _localise(reading, [name for name in _NOT_YEARS_AHEAD if name != "called_at"], options)
         outcomes.settle(reading, options.zone)
+        moved.settle(reading, options.unit or load_settings().unit)
     else:
         _localise(reading, timed, options)
     checks.check(kind, reading)
@@ -116,7 +125,7 @@ def _row_parser(
                     record[f"{name} hours"], value = value.span, value.day
                 record[name] = value
             except ValueError as error:
-                if name in EXTRAS:
+                if name in EXTRAS and choice.kind != "routes":
                     unread[name].append((number, str(error)))
                 else:
                     reading.refuse(number, name, cells[place], str(error))

@@ -22,6 +22,7 @@ from app.jobs.run import TASKS, run
 from app.jobs.store import QueueFault, explained, open_store
 from app.jobs.triggers import queue_due_jobs
 from app.record import jobs, workers
+from app.routes.editing import make_some_dates
 from app.settings import Settings
 from app.storage import tables
 from app.storage.database import Database
@@ -60,7 +61,7 @@ class Worker:
         _log.info("worker started", extra={"worker": self._id})
         watch = (self._settings.database_url, stop)
         threading.Thread(target=staging.finish_abandoned, args=watch, daemon=True).start()
-        next_beat, faults, was_away = 0.0, 0, True
+        next_beat, faults, was_away, has_routes_due = 0.0, 0, True, False
         while not stop.is_set():
             try:
                 if beat_due := time.monotonic() >= next_beat:
@@ -69,6 +70,8 @@ class Worker:
                 if was_away:
                     schedule.make_up(self._settings, self._database, since)
                 self._relay()
+                if beat_due or has_routes_due:
+                    has_routes_due = make_some_dates(self._database, self._settings.timezone)
                 if beat_due:  # last, so that it vouches for all of the above
                     with self._database.transaction() as connection:
                         workers.beat(connection, self._id)

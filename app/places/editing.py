@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from app import clock, postcodes
 from app.fields import printable
 from app.places.schemas import PlaceChanges
-from app.record import appending, places, stories
+from app.record import appending, places, route_dates, stories
 from app.record.appending import Folded
 from app.record.identity import pairs
 from app.record.places import PlaceRole, StoredPlace
@@ -32,6 +32,10 @@ def put(
         places.update(write, after)
     if (after.lat, after.lon) != (before.lat, before.lon):
         locate_rescues(write, after)
+    if (after.address, after.notes) != (before.address, before.notes):
+        _revise_rescues(write, after)
+    if after.active != before.active:
+        route_dates.follow_place(write, role, after.place_id, after.place_id)
     return before, after
 
 
@@ -59,6 +63,15 @@ def _changed(before: StoredPlace, changes: PlaceChanges, country: str) -> Stored
         aliases=tuple(sorted({*before.aliases, *(changes.get("aliases") or ())})),
         other_names=tuple(other for other in dict.fromkeys(names) if other and other != name),
     )
+
+
+def _revise_rescues(write: Write, place: StoredPlace) -> None:
+    """So that the dispatcher tells the drivers who are going there."""
+    theirs = rescues.c[f"{place.role}_id"] == place.place_id, rescues.c.dispatch_until > clock.now()
+    numbers = write.connection.scalars(select(rescues.c.number).where(*theirs)).all()
+    for rescue in map(Folded.of, stories.by_number(write.connection, numbers)):
+        changes = DetailChanges(revised=rescue.standing.details.revised + 1)
+        appending.append(write, rescue, Event("edit", write.revision, clock.now(), changes=changes))
 
 
 def locate_rescues(write: Write, place: StoredPlace) -> None:

@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, select
 
 from app.errors import GleanerError
 from app.places.editing import locate_rescues
-from app.record import appending, places, volunteers
+from app.record import appending, places, route_dates, volunteers
 from app.record.identity import pairs
 from app.record.places import PlaceRole, StoredPlace
 from app.record.stories import CHANGES
@@ -29,6 +29,7 @@ def merge(write: Write, actor: str, role: PlaceRole, place_id: str, into: str) -
     places.update(write, merged)
     _rename_in_rescues(write, role, other.place_id, kept.place_id)
     locate_rescues(write, merged)
+    route_dates.follow_place(write, role, other.place_id, kept.place_id)
     if role == "donor":
         _rename_in_wishes(write, other.place_id, kept.place_id)
     audit.note(write, actor, f"merge {role}", place=other.place_id, into=kept.place_id)

@@ -7,8 +7,8 @@ from icalendar import Calendar, Event
 
 from app import clock
 from app.record.appending import Folded
+from app.record.describing import Pickup
 from app.record.places import StoredPlace
-from app.rescues.describing import Pickup
 
 
 def _text(value: str) -> str:

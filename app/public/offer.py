@@ -1,7 +1,6 @@
 """A volunteer's page. Mail scanners open links, so only a button acts."""
 
 import hashlib
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -12,29 +11,27 @@ from fastapi.routing import APIRoute
 from sqlalchemy import Connection
 
 from app import clock, contacts
-from app.display.formats import KG_A_POUND, templates
+from app.display.formats import templates
 from app.errors import GleanerError, NotFound
+from app.fields import typed_weight
 from app.http.body import limited
 from app.http.guard import Handler, Serving, address
 from app.http.problems import EXPECTED, describe
 from app.http.subpath import rooted
-from app.limits import MOST_KG
 from app.public.calendar import ics
 from app.record import links, places, stories, volunteers
 from app.record.appending import Folded
+from app.record.describing import Pickup, place_of, version
 from app.record.places import StoredPlace
 from app.record.volunteers import Volunteer
-from app.rescues.describing import Pickup, place_of, version
 from app.sending import wording
-from app.sending.answering import Answering, bar
+from app.sending.answering import Answering, bar, stop
 from app.settings import Settings
 
 _TEMPLATES = templates(Path(__file__).parent / "templates")
 _HEADERS = {"Referrer-Policy": "no-referrer", "X-Robots-Tag": "noindex"}
 _PAUSES = {"7": 7, "14": 14, "30": 30}  # days
-_UNKNOWN = (
-    "This link does not work. Check that you have all of it, or the pickup may have been withdrawn."
-)
+_UNKNOWN = "This link does not work. Check that you have all of it."
 
 
 class _Route(APIRoute):
@@ -58,13 +55,9 @@ router = APIRouter(prefix="/r", route_class=_Route, include_in_schema=False)
 
 
 class _Opened(NamedTuple):
-    rescue: Folded
     person: Volunteer
-    has_expired: bool
-
-    @property
-    def holds_it(self) -> bool:
-        return self.person.number in self.rescue.standing.claimers
+    rescue: Folded | None  # None once the link has expired, or its rescue was withdrawn
+    is_withdrawn: bool = False
 
 
 async def _form(request: Request) -> Mapping[str, str]:
@@ -87,9 +80,10 @@ Token = Annotated[str, Depends(_admit)]
 def _open(connection: Connection, token: str) -> _Opened:
     if link := links.find(connection, token):
         person = volunteers.by_number(connection, [link.volunteer])[link.volunteer]
-        for rescue in map(Folded.of, stories.by_number(connection, [link.rescue])):
-            if person.volunteer_id is not None:
-                return _Opened(rescue, person, link.has_expired(rescue.standing.details))
+        rescue = next(map(Folded.of, stories.by_number(connection, [link.rescue])), None)
+        if person.volunteer_id is not None:
+            has_expired = rescue is None or link.has_expired(rescue.standing.details)
+            return _Opened(person, None if has_expired else rescue, rescue is None)
     raise NotFound(_UNKNOWN)
 
 
@@ -110,9 +104,12 @@ def answer(
     given = "stop" if form.get("List-Unsubscribe") == "One-Click" else form.get("answer", "")
     try:
         with service.writing() as (state, write):
-            rescue, person, has_expired = _open(write.connection, valid)
-            answering = Answering(write, service.settings, state, rescue, person)
-            done = "expired" if has_expired and given != "stop" else _act(answering, given, form)
+            person, rescue, _ = _open(write.connection, valid)
+            done = "stop" if given == "stop" else "expired"
+            if rescue:
+                done = _act(Answering(write, service.settings, state, rescue, person), given, form)
+            elif given == "stop":
+                stop(write, state, person)
     except GleanerError as error:
         if error.status != 422:
             raise
@@ -123,12 +120,12 @@ def answer(
 @router.get("/{token}/pickup.ics")
 def calendar(service: Serving, valid: Token) -> Response:
     with service.state.for_deciding() as (state, connection):
-        opened = _open(connection, valid)
-        if opened.has_expired or not opened.holds_it:
+        person, rescue, _ = _open(connection, valid)
+        if rescue is None or person.number not in rescue.standing.claimers:
             raise NotFound("Only its driver can add a pickup to a calendar.")
-        pickup = Pickup.of(connection, service.settings, opened.rescue.standing.details)
+        pickup = Pickup.of(connection, service.settings.timezone, rescue.standing.details)
         whose = hashlib.sha256(state.ledger.salt.encode()).hexdigest()[:12]
-        file = ics(opened.rescue, pickup, _places(connection, opened), whose)
+        file = ics(rescue, pickup, _places(connection, rescue), whose)
     disposition = {"Content-Disposition": 'attachment; filename="pickup.ics"'}
     return Response(file, media_type="text/calendar", headers=disposition)
 
@@ -142,7 +139,8 @@ def _act(answering: Answering, given: str, form: Mapping[str, str]) -> str:
         case "no" | "drop":
             return given if (answering.no() if given == "no" else answering.drop()) else "refused"
         case "done":
-            return given if answering.done(_weight(form)) else "refused"
+            weights = (typed_weight(form.get(f"weight_{u}", "").strip(), u) for u in ("kg", "lb"))
+            return given if answering.done(next(filter(None, weights), None)) else "refused"
         case "pause" | "resume":
             answering.pause(_PAUSES.get(form.get("days", ""), 7) if given == "pause" else 0)
         case "less":
@@ -154,22 +152,8 @@ def _act(answering: Answering, given: str, form: Mapping[str, str]) -> str:
     return given
 
 
-def _weight(form: Mapping[str, str]) -> float | None:
-    """In kilograms."""
-    for name, factor in (("weight_kg", 1.0), ("weight_lb", KG_A_POUND)):
-        if typed := form.get(name, "").strip():
-            try:
-                weight = factor * float(typed)
-            except ValueError:
-                weight = math.nan
-            if not 0 < weight <= MOST_KG:
-                raise GleanerError("Give the weight as a number above 0, or leave it empty.")
-            return weight
-    return None
-
-
-def _places(connection: Connection, opened: _Opened) -> list[StoredPlace]:
-    found = (place_of(connection, opened.rescue.standing.details, role) for role in places.ROLES)
+def _places(connection: Connection, rescue: Folded) -> list[StoredPlace]:
+    found = (place_of(connection, rescue.standing.details, role) for role in places.ROLES)
     return [place for place in found if place]
 
 
@@ -178,31 +162,37 @@ def _show(
 ) -> Response:
     settings: Settings = service.settings
     with service.state.for_deciding() as (state, connection):
-        opened = rescue, person, has_expired = _open(connection, token)
-        standing, details = rescue.standing, rescue.standing.details
+        person, rescue, is_withdrawn = _open(connection, token)
         shown: dict[str, Any] = {"done": None, "error": None, "person": person, **news}
         shown |= {"here": rooted(f"/r/{token}"), "is_stopped": person.opted_out}
-        if has_expired:
-            return _page(request, 200 if shown["done"] == "stop" else 410, expired=True, **shown)
-        stored = _places(connection, opened)
+        if rescue is None:
+            status = 200 if shown["done"] == "stop" else 410
+            return _page(request, status, expired="withdrawn" if is_withdrawn else "over", **shown)
+        standing, details = rescue.standing, rescue.standing.details
+        stored, holds_it = _places(connection, rescue), person.number in standing.claimers
         shown |= {
             "name": wording.first_name(person),
-            "pickup": Pickup.of(connection, settings, details),
+            "pickup": Pickup.of(connection, settings.timezone, details),
             "away": wording.distance(settings, person, details),
             "area": next((p.postcode for p in stored if p.role == "donor"), None),
             "minutes": details.minutes,
             "seen": version(details),
-            "holds_it": opened.holds_it,
-            "bar": None if opened.holds_it else bar(state, rescue, person.number),
+            "holds_it": holds_it,
+            "bar": None if holds_it else bar(state, rescue, person.number),
             "said_no": person.number in standing.refusers,
             "paused_until": person.resumes_at
             if (person.resumes_at or clock.now()) > clock.now()
             else None,
             "pauses": _PAUSES.values(),
         }
-        if opened.holds_it:  # nobody else's page is given these
+        if holds_it:  # nobody else's page is given these
             shown |= {"places": {p.role: p for p in stored}, "details": details}
-            shown |= {"collection": standing.collection, "dialled": contacts.dialled}
+            shown |= {
+                "collection": standing.collection,
+                "is_done": standing.is_done,
+                "is_regular": person.number in standing.regulars,
+                "dialled": contacts.dialled,
+            }
     return _page(request, status, **shown)
 
 

@@ -88,8 +88,7 @@ def refold(write: Write, numbers: Iterable[int]) -> None:
 def withdraw(write: Write, story: Story) -> None:
     """The row stays, emptied, so that every process sees that the rescue has gone."""
     of_waves = (tables.picks, tables.rankings, tables.wave_lists)
-    others = (tables.row_ids, tables.links, tables.messages)
-    for table in (tables.mentions, tables.events, *others, *of_waves, tables.waves):
+    for table in (tables.mentions, tables.events, tables.row_ids, *of_waves, tables.waves):
         write.connection.execute(table.delete().where(table.c.rescue == story.number))
     emptied: Columns = dict.fromkeys(tables.rescues.c.keys())
     kept = {"number": story.number, "which": story.number, "revision": write.revision}
@@ -149,6 +148,7 @@ def _cached(rescue: Folded) -> Columns:
         "outcome": standing.outcome,
         "next_wave_at": standing.next_wave_at,
         "dispatch_until": details.ends_at if details.dispatch else None,
+        "route_id": details.route,
         "rule_hit": rescue.story.rule_hit,
     }
     for role, site in (("donor", details.donor), ("recipient", details.recipient)):

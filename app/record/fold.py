@@ -21,11 +21,13 @@ def fold(story: Story) -> Standing:
     files = [event for event in story.events if event.source == "file"]
     told = [event for event in story.events if event.source in ("request", "edit")]
     reports = in_order(story.reports)
-    changing = [event for event in (*files, *told) if event.changes]
+    listed = [event for event in story.events if event.source in ("file", "route")]
+    changing = [event for event in (*listed, *told) if event.changes]
+    routed = [event for event in listed if event.source == "route"]
     details = _details(story, changing)
 
-    drivers = _Drivers()
-    in_service_from = told[0].revision if told else None
+    drivers = _Drivers(routed[-1].claimed_by if routed else ())
+    in_service_from = min((event.revision for event in (*told[:1], *routed[:1])), default=None)
     for event in files:
         drivers.read_file(event, details.drivers_needed, in_service_from)
     given_back = {volunteer for event in reports for volunteer in event.dropped_by}
@@ -34,6 +36,7 @@ def fold(story: Story) -> Standing:
         if not event.outcome_implied:
             drivers.hear(event, _drivers_needed(story, event, details))
     drivers.fill(_named_since(files, reports, filed), details.drivers_needed)
+    drivers.seat_regulars(details.drivers_needed)
     drivers.conclude(details.drivers_needed, filed)
     if drivers.outcome is None and not drivers.claims and _ran_out(reports, details):
         drivers.outcome = "unclaimed"
@@ -58,7 +61,15 @@ def fold(story: Story) -> Standing:
         setback=coming.setback,
         outdated=tuple(w.wave for w in reach if versions.is_outdated(w.revision)),
         lapsed=_lapsed([*files, *reports], versions),
-        collection=drivers.collection if drivers.outcome == "claimed" else None,
+        collection=drivers.collection if drivers.claims or drivers.outcome == "claimed" else None,
+        regulars=tuple(volunteer for volunteer in drivers.regulars if volunteer in drivers.claims),
+        no_shows=tuple(
+            v
+            for v, at in drivers.left_at.items()
+            if v in drivers.dropped
+            and at >= details.ends_at
+            and drivers.outcome in (None, "unclaimed")
+        ),
     )
 
 
@@ -124,6 +135,8 @@ def changed(details: Details, changes: DetailChanges) -> Details:
         changes.get("minutes", details.minutes),
         changes.get("max_waves", details.max_waves),
         changes.get("dispatch", details.dispatch),
+        changes.get("revised", details.revised),
+        changes.get("route", details.route),
     )
 
 
@@ -170,9 +183,11 @@ def _named_since(
 class _Drivers:
     """Who holds the rescue, as the events go by."""
 
+    regulars: tuple[int, ...]
     outcome: Outcome | None = None
     claims: dict[int, datetime | None] = field(default_factory=dict)
     dropped: dict[int, None] = field(default_factory=dict)
+    left_at: dict[int, datetime] = field(default_factory=dict)  # when a report took their claim
     covered: bool = False  # reported as claimed outright, however many drivers were named
     unassigned_time: datetime | None = None  # a claim's time that came ahead of its claimer
     reopened_by: Event | None = None
@@ -197,15 +212,19 @@ class _Drivers:
         self._collect(event, needed)
 
     def hear(self, event: Event, needed: int) -> None:
+        holders = [*self.claims, *self._stand_ins(needed)] if self.regulars else list(self.claims)
+        for volunteer in holders if event.outcome == "unclaimed" else event.dropped_by:
+            if volunteer in holders:
+                self.left_at[volunteer] = event.occurred_at or event.received_at
         for volunteer in event.dropped_by:
             self.dropped[volunteer] = None
-            if volunteer in self.claims or (self.covered and len(self.claims) < needed):
+            if volunteer in holders or (self.covered and len(self.claims) < needed):
                 self.claims.pop(volunteer, None)
                 self.outcome, self.covered, self.unassigned_time = None, False, None
-                self.reopened_by, self.collection = event, None
+                self.reopened_by, self.collection = event, self.collection if holders[1:] else None
         if event.outcome in ("unclaimed", "cancelled"):
             if event.outcome == "unclaimed":  # the older way to report a drop-out
-                self.dropped |= dict.fromkeys(self.claims)
+                self.dropped |= dict.fromkeys(holders)
             self.outcome, self.claims = event.outcome, {}
             self.covered, self.unassigned_time, self.collection = False, None, None
         elif event.outcome == "open":
@@ -227,6 +246,16 @@ class _Drivers:
                 if len(self.claims) < needed:
                     self.claims.setdefault(volunteer, at)
 
+    def seat_regulars(self, needed: int) -> None:
+        """They have whatever places nobody else has claimed."""
+        for volunteer in self._stand_ins(needed):
+            self.claims[volunteer] = None
+
+    def _stand_ins(self, needed: int) -> list[int]:
+        free = [v for v in self.regulars if v not in self.claims and v not in self.dropped]
+        is_live = self.outcome in (None, "claimed")
+        return free[: max(needed - len(self.claims), 0)] if is_live else []
+
     def conclude(self, needed: int, filed: dict[int, datetime | None]) -> None:
         if self.covered and not self.claims:  # a file may name whom the feedback did not
             self.claims = {name: at or self.unassigned_time for name, at in filed.items()}
@@ -239,7 +268,8 @@ class _Drivers:
         if event.is_collection and event.outcome not in ("unclaimed", "cancelled"):
             at, weight = self.collection or (None, None)
             self.collection = Collection(event.collected_at or at, event.weight_kg or weight)
-            self.outcome, self.covered = "claimed", len(self.claims) < needed
+            if not (self.claims or self._stand_ins(needed)):
+                self.outcome, self.covered = "claimed", True
 
     def _claim(self, volunteer: int, event: Event, needed: int) -> None:
         at = self.claims.get(volunteer) or self.unassigned_time or event.occurred_at

@@ -13,7 +13,7 @@ _KEPT = timedelta(days=30)
 
 
 class Reply(NamedTuple):
-    text: str
+    text: str  # empty for a note of Gleaner's own, which then follows their name
     note: str  # what Gleaner did, or why it did nothing
     address: str | None
     volunteer: int | None  # None: the number is nobody's, or is shared

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, select
 
 from app import clock
 from app.record.standing import Details
+from app.record.volunteers import Volunteer
 from app.storage.database import Write, batches
 from app.storage.tables import links
 
@@ -44,9 +45,10 @@ def make(write: Write, rescue: int, volunteer: int) -> str:
     return token
 
 
-def to_show(rescue: int, volunteer: int, salt: str) -> str:
+def to_show(rescue: int, person: Volunteer, salt: str) -> str:
     """The same while this process lives, so that a page that refreshes makes no more of them."""
-    return _token(hmac.digest(_SHOWN, f"{salt} {rescue} {volunteer}".encode(), "sha256"))
+    whose = f"{salt} {rescue} {person.number} {person.email} {person.phone}"
+    return _token(hmac.digest(_SHOWN, whose.encode(), "sha256"))
 
 
 def unknown(connection: Connection, tokens: Collection[str]) -> list[str]:
@@ -69,6 +71,11 @@ def find(connection: Connection, token: str) -> Link | None:
     wanted = select(*links.c[Link._fields]).where(links.c.digest == _digest(token))
     row = connection.execute(wanted.where(links.c.created_at >= clock.now() - _KEPT)).first()
     return None if row is None else Link(*row)
+
+
+def revoke(write: Write, volunteers: Collection[int]) -> None:
+    for batch in batches(volunteers):
+        write.connection.execute(links.delete().where(links.c.volunteer.in_(batch)))
 
 
 def note_willing(write: Write, rescue: int, volunteer: int) -> None:

@@ -77,6 +77,8 @@ def promise(story: Story, standing: Standing) -> Promise | None:
     first = story.waves[0] if story.waves else None
     if not first or first.uncorrected is None or standing.outcome not in ("claimed", "unclaimed"):
         return None
+    if standing.is_routine:
+        return None
     end, lost = _seconds(standing.details.deadline), standing.outcome == "unclaimed"
     return Promise(bool(end), end or first.sent_at.timestamp() + DAY, first.uncorrected, lost)
 

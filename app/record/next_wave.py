@@ -37,10 +37,10 @@ def next_wave(
     reopened_by: Event | None,
 ) -> NextWave:
     """For a rescue that is open. After a setback it is due at once, and else as last planned."""
-    if not story.waves:
-        return NextWave()
+    if not story.waves:  # nobody posts a route's date, so an app must find it among the due
+        return NextWave(versions.now.published_at if versions.now.route else None)
     latest, details = story.waves[-1], versions.now
-    may_go_on = details.max_waves is None or waves_sent(reach) < details.max_waves
+    may_go_on = details.max_waves is None or waves_sent(reach, details) < details.max_waves
     planned = latest.next_wave_at if may_go_on else None
     setbacks: list[tuple[datetime, Setback]] = []
     if (then := versions.at(latest.revision)) != details:
@@ -73,9 +73,8 @@ def _has_more_room(old: Details, new: Details) -> bool:
 def _answered(latest: Wave, reach: Sequence[Reach], reports: Sequence[Event]) -> Event | None:
     """The report with which nobody in the latest wave was left to hear from."""
     theirs = next(wave for wave in reach if wave.wave == latest.number)
-    if theirs.notified is None or not (theirs.notified or latest.picks):
+    if not (silent := set(theirs.notified or ())):
         return None
-    silent = set(theirs.notified)  # none, if no message got through
     for event in reports:
         if event.revision > latest.revision:
             silent -= {*event.claimed_by, *(call.volunteer for call in event.declined or ())}

@@ -46,7 +46,7 @@ def troubles(connection: Connection) -> dict[Channel, Trouble]:
 
 
 def fail(write: Write, channel: Channel, fault: str, lasting: bool) -> None:
-    """The rest lasts as long as the trouble has, so it doubles."""
+    """The rest lasts as long as the trouble has, so it doubles; after an hour it grows slowly."""
     now, old = clock.now(), troubles(write.connection).get(channel)
     # Twilio may accept each message and refuse it later, so one success does not end such trouble.
     goes_on = old and (
@@ -54,7 +54,8 @@ def fail(write: Write, channel: Channel, fault: str, lasting: bool) -> None:
     )
     since = old.since if old and goes_on else now
     down = lasting or now - since >= _BLIP
-    rest = min(max(now - since, _BLIP), _LONGEST_REST) * down
+    longest = min(max(_LONGEST_REST, (now - since) / 4), 8 * _LONGEST_REST)
+    rest = min(max(now - since, _BLIP), longest) * down
     table, row = tables.troubles, Trouble(channel, fault, lasting, down, since, now + rest, None)
     write.connection.execute(table.delete().where(table.c.channel == channel))
     write.connection.execute(table.insert().values(asdict(row)))

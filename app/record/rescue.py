@@ -14,7 +14,8 @@ from app.record.rankings import Rankings
 Outcome = Literal["claimed", "unclaimed", "cancelled"]
 ReactionKind = Literal["muted", "complained", "opted_out", "uninstalled"]
 Mode = Literal["live", "shadow"]
-Source = Literal["request", "edit", "file", "feedback", "undo"]  # a request is to /recommend
+# A request is to /recommend. A route's event lists that date's regulars, as `claimed_by`.
+Source = Literal["request", "edit", "file", "route", "feedback", "undo"]
 
 
 class PlaceChange(TypedDict, total=False):
@@ -39,6 +40,8 @@ class DetailChanges(TypedDict, total=False):
     minutes: int | None
     max_waves: int | None
     dispatch: bool
+    revised: int
+    route: str
     drivers_stated: bool  # a file gave `drivers_needed`, and did not just name that many
 
 

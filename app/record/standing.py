@@ -35,6 +35,8 @@ class Details:
     minutes: int | None = None  # that the job takes
     max_waves: int | None = None
     dispatch: bool = False  # Gleaner asks for the waves, and sends them
+    revised: int = 0  # goes up when the address or the notes of one of its places change
+    route: str | None = None  # the id of the route that it is a date of
 
     @property
     def ends_at(self) -> datetime:
@@ -42,6 +44,11 @@ class Details:
         if self.pickup_start and not self.pickup_end:
             return self.pickup_start + timedelta(minutes=self.minutes or USUAL_MINUTES)
         return self.pickup_end or self.published_at + USUAL_WAIT
+
+    @property
+    def matters_until(self) -> datetime:
+        """To its driver. With no end given, they may go at any time that day."""
+        return self.pickup_end or (self.pickup_start or self.published_at) + _WAKING_DAY
 
     @property
     def deadline(self) -> datetime | None:
@@ -130,10 +137,27 @@ class Standing:
     outdated: tuple[int, ...] = ()  # the waves that were about quite another time
     lapsed: tuple[int, ...] = ()  # whose no, or drop-out, was about such a time
     collection: Collection | None = None
+    regulars: tuple[int, ...] = ()  # those of the claimers whose route it is
+    no_shows: tuple[int, ...] = ()  # held it to its end, and then it was given back or lost
+
+    @property
+    def is_done(self) -> bool:
+        """With several drivers, one's collection says nothing of the others'."""
+        return self.collection is not None and self.details.drivers_needed == 1
+
+    @property
+    def chosen(self) -> tuple[int, ...]:
+        """The claimers who chose it. A regular's date was never a choice."""
+        return tuple(volunteer for volunteer in self.claimers if volunteer not in self.regulars)
+
+    @property
+    def is_routine(self) -> bool:
+        """Its regulars have it, so no list was right or wrong about it."""
+        return self.outcome == "claimed" and bool(self.regulars) and not self.chosen
 
     @property
     def waves_sent(self) -> int:
-        return waves_sent(self.reach)
+        return waves_sent(self.reach, self.details)
 
     @property
     def offers(self) -> tuple[Reach, ...]:
@@ -167,9 +191,9 @@ class Standing:
         return self.details.drivers_needed - len(self.claims)
 
 
-def waves_sent(reach: Iterable[Reach]) -> int:
-    """A wave that reached nobody, as at night, does not count towards `max_waves`."""
-    return sum(bool(wave.picks and wave.slots_used) for wave in reach)
+def waves_sent(reach: Iterable[Reach], details: Details) -> int:
+    """Towards `max_waves`. Not one that listed nobody, or that Gleaner itself failed to send."""
+    return sum(bool(wave.picks and (wave.slots_used or not details.dispatch)) for wave in reach)
 
 
 def union(lists: Iterable[Iterable[int]]) -> tuple[int, ...]:

@@ -57,9 +57,20 @@ def gaps(state: State, rescues: Collection[int]) -> list[Gap]:
 
 
 def upcoming(state: State) -> list[int]:
-    """The rescues that have a driver, and have not ended."""
-    ahead = np.flatnonzero(state.agenda.times(len(state.summaries))[1] > clock.now().timestamp())
+    """The rescues that have a driver, and have not ended. A route's later dates can wait."""
+    summaries, now = state.summaries, clock.now().timestamp()
+    ahead = np.flatnonzero(state.agenda.times(len(summaries))[1] > now)
+    ahead = ahead[~summaries["routed"][ahead] | (summaries["at"][ahead] <= now)]
     return ahead[state.summaries.claimers.sizes(ahead) > 0].tolist()
+
+
+def holds_any(state: State, driver: int) -> bool:
+    """Of the pickups that may still be to come. Some have no true end, so today's all count."""
+    summaries = state.summaries
+    starts, ends = state.agenda.times(len(summaries))
+    ahead = np.maximum(ends, starts + 13 * 3600) > clock.now().timestamp()
+    rows = np.flatnonzero(ahead & ~summaries["collected"])
+    return bool(summaries.claimers.counts_among(rows, len(state.directory))[driver])
 
 
 def sentences(

@@ -1,19 +1,16 @@
 """Creates, edits and withdraws a rescue, with no recommendation."""
 
-import json
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from app import clock
 from app.errors import GleanerError
-from app.record import appending, outbox, stories, volunteers
+from app.record import appending, route_dates, routes, stories, withdrawing
 from app.record.appending import Folded
-from app.record.fold import fold
-from app.record.outbox import Message
 from app.record.rescue import Event, Story
+from app.record.routes import Skip
 from app.rescues import details
-from app.rescues.describing import Pickup
 from app.rescues.requests import RescueDetails
-from app.settings import Settings
 from app.storage import audit
 from app.storage.database import Write
 from app.storage.tables import rescues
@@ -37,29 +34,11 @@ def put(write: Write, rescue_id: str, body: RescueDetails, zone: ZoneInfo) -> bo
     return True
 
 
-def withdraw(write: Write, settings: Settings, actor: str, rescue_id: str) -> None:
-    """The drivers of a dispatched pickup are told, if it is still to come."""
-    story = stories.require(write.connection, rescue_id)
-    standing = fold(story)
-    if standing.details.dispatch and standing.details.ends_at > clock.now():
-        what, end = (
-            Pickup.of(write.connection, settings, standing.details),
-            standing.details.ends_at,
-        )
-        drivers = volunteers.by_number(write.connection, standing.claimers).values()
-        outbox.queue(
-            write,
-            (
-                Message(
-                    "cancellation",
-                    way,
-                    volunteer=v.number,
-                    about=clock.iso(end),
-                    text=json.dumps(what),
-                )
-                for v in drivers
-                if (way := v.contact_by) and way in settings.offer_channels
-            ),
-        )
-    appending.withdraw(write, story)
+def withdraw(write: Write, zone: ZoneInfo, actor: str, rescue_id: str) -> None:
+    """A route's date is skipped too, or the route would make it again."""
+    rescue = Folded.of(stories.require(write.connection, rescue_id))
+    route = routes.find(write.connection, rescue.standing.details.route or "")
+    if route and (day := route_dates.day_of(route, rescue_id)) and day >= route.today:
+        routes.keep(write, replace(route, skips=(*route.skips, Skip(day, day))))
+    withdrawing.withdraw(write, zone, [rescue])
     audit.note(write, actor, "withdraw rescue", rescue=rescue_id)

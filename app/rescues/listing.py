@@ -13,10 +13,16 @@ Status = Literal["open", "due", "claimed", "unclaimed", "cancelled"]
 
 
 def newest_first(
-    connection: Connection, status: Status | None, limit: int, offset: int = 0
+    connection: Connection,
+    status: Status | None,
+    limit: int,
+    offset: int = 0,
+    route: str | None = None,
 ) -> tuple[list[Folded], int]:
     """The page, and how many there are in all."""
     wanted: list[ColumnElement[bool]] = [rescues.c.published_at.is_not(None)]  # not withdrawn
+    if route is not None:
+        wanted.append(rescues.c.route_id == route)
     if status is not None:
         wanted.append(rescues.c.outcome == (None if status in ("open", "due") else status))
     if status == "due":

@@ -97,6 +97,7 @@ class RescueSummary(BaseModel):
     minutes: int | None = Field(description="As given")
     max_waves: int | None
     dispatch: bool
+    route: str | None = Field(description="The id of the route that it is a date of")
     outcome: Outcome | None
     claimed_by: str | None = Field(description="The first of `claimers`")
     claimed_at: datetime | None

@@ -113,6 +113,7 @@ def summary(state: State, zone: ZoneInfo, rescue: Folded) -> RescueSummary:
         minutes=details.minutes,
         max_waves=details.max_waves,
         dispatch=details.dispatch,
+        route=details.route,
         collected_at=standing.collection and standing.collection.at,
         weight_kg=standing.collection and standing.collection.weight_kg,
         outcome=standing.outcome,

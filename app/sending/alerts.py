@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 from app import clock, contacts
 from app.fields import printable
 from app.record import inbox, outbox, providers, volunteers
+from app.record.describing import Pickup
 from app.record.outbox import Kind
 from app.record.standing import Details
 from app.record.volunteers import Volunteer
 from app.rescues import cover
 from app.rescues.choose import worth_phoning
-from app.rescues.describing import Pickup
 from app.sending import asking, notices
 from app.sending.cases import Case
 from app.sending.channels.transports import NAMES
@@ -45,17 +45,18 @@ def phone_at(settings: Settings, details: Details) -> datetime:
 
 def about(settings: Settings, state: State, connection: Connection, case: Case) -> list[Alert]:
     details, now = case.details, clock.now()
-    if not details.dispatch or now > details.ends_at or case.standing.collection:
+    if not details.dispatch or now > details.matters_until or case.standing.is_done:
         return []
     is_late = now >= phone_at(settings, details)
     found = [*_of_drivers(settings, state, connection, case, is_late)]
-    if asking.is_wanted(case) and (is_late or _is_stuck(settings, state, connection, case)):
+    if case.standing.outcome is None and (is_late or _is_stuck(settings, state, connection, case)):
         question = asking.next_question(settings, state, connection, case)
         ranked = worth_phoning(settings, state, question)
         people = volunteers.by_number(connection, ranked)
         phone = sorted((people[v] for v in ranked), key=lambda v: not v.phone)[:_PHONE_LIST]
         why = "time is running out" if is_late else "Gleaner has nobody left to ask"
-        key = f"{why} {len(case.standing.dropped)} {details.ends_at.timestamp():.0f}"
+        losses = sum(bool(e.dropped_by or e.outcome == "open") for e in case.story.reports)
+        key = f"{why} {losses} {details.ends_at.timestamp():.0f}"
         found.append(Alert(key, f"It has no driver, and {why}.", tuple(phone), is_late))
     return [alert._replace(key=f"{case.story.number} {alert.key}") for alert in found]
 
@@ -63,7 +64,8 @@ def about(settings: Settings, state: State, connection: Connection, case: Case) 
 def _is_stuck(settings: Settings, state: State, connection: Connection, case: Case) -> bool:
     if not case.story.waves or asking.is_shadow(settings, case) or case.awaited(settings, state):
         return False
-    if any(trouble.is_current for trouble in providers.troubles(connection).values()):
+    troubles = providers.troubles(connection).values()
+    if any(t.is_current and t.rests_until > clock.now() for t in troubles):
         return False  # that has an alert of its own
     is_over = asking.due_at(settings, state, case) is None
     return is_over or asking.hindrance(settings, state, connection, case) == "nobody"
@@ -86,6 +88,8 @@ def _of_drivers(
     if "webhook" in settings.offer_channels:  # the app tells its own drivers
         return
     for who, kind, news in _untold(settings, connection, case, is_late):
+        if state.directory.ids[who] is None:  # erased, at their own wish
+            continue
         what = "that it has changed" if kind == "change" else "not to go"
         text = f"{label(who)} could not be told {what}."
         yield Alert(f"untold {who} {news}", text, (person(who),), is_late)
@@ -145,8 +149,9 @@ def of_replies(connection: Connection) -> list[Alert]:
             f"reply {reply.volunteer} {reply.received_at:%F %H}",
         )
         name, words = person.name or person.volunteer_id, printable(reply.text, 160)
-        text = f'{name} wrote "{words}". {reply.note}'
-        found[key] = Alert(key, text, (person,), is_urgent=False)
+        text = f'{name} wrote "{words}". {reply.note}' if words else f"{name} {reply.note}"
+        key += "" if words else f" {reply.number}"
+        found[key] = Alert(key, text, (person,), is_urgent=not words)
     return list(found.values())
 
 

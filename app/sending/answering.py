@@ -10,7 +10,7 @@ from app.record import appending, inbox, links
 from app.record.appending import Folded
 from app.record.inbox import Reply
 from app.record.volunteers import Volunteer
-from app.rescues import feedback
+from app.rescues import cover, feedback
 from app.rescues.requests import Feedback
 from app.sending.notices import BY_LINK
 from app.settings import Settings
@@ -19,6 +19,7 @@ from app.storage.database import Write
 from app.volunteers.schemas import VolunteerChanges
 from app.volunteers.upsert import amend
 
+_THEMSELVES = "their own link"
 Bar = Literal["cancelled", "covered", "over", "unable", "clash"]  # to a yes
 
 
@@ -29,12 +30,20 @@ def bar(state: State, rescue: Folded, who: int) -> Bar | None:
         return "cancelled"
     if standing.drivers_missing <= 0:
         return "covered"
-    if details.over_at and clock.now() > details.over_at:
+    if details.window and clock.now() > details.matters_until:
         return "over"
     tags = details.required_tags
     if not directory.roster.active[who] or (tags and not directory.tagged(tags)[who]):
         return "unable"
     return "clash" if details.trip and who in state.bookings.busy(details.trip) else None
+
+
+def stop(write: Write, state: State, person: Volunteer) -> None:
+    """It needs no rescue, since the link's may have been withdrawn."""
+    amend(write, person.volunteer_id or "", {"opted_out": True, "contact_by": None}, _THEMSELVES)
+    if not person.opted_out and cover.holds_any(state, person.number):
+        note = "has stopped all messages, and still holds a pickup. Ask whether they are coming."
+        inbox.add(write, Reply("", note, None, person.number, None, False, clock.now()))
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class Answering:
         return not self.holds_it
 
     def drop(self) -> bool:
-        if may := self.holds_it and not self.rescue.standing.collection:
+        if may := self.holds_it and not self.rescue.standing.is_done:
             self._report(dropped_by=self.person.volunteer_id)
         return may or self.person.number in self.rescue.standing.dropped
 
@@ -86,18 +95,8 @@ class Answering:
         self._amend({"max_per_day": 0 if self.person.max_per_day == 0 else 1})
 
     def stop(self) -> None:
-        if self.person.opted_out and self.person.contact_by is None:
-            return
         self.react("opted_out")
-        self._amend({"opted_out": True, "contact_by": None})
-        if self.state.bookings.holds_any(self.person.number, clock.now().timestamp()):
-            note = (
-                "They still hold a pickup, and will get no word of it. Ask whether they are coming."
-            )
-            said = Reply(
-                "Stop all messages", note, None, self.person.number, None, False, clock.now()
-            )
-            inbox.add(self.write, said)
+        stop(self.write, self.state, self.person)
 
     def react(self, kind: Literal["muted", "opted_out"]) -> None:
         """This is what teaches the ball."""
@@ -105,7 +104,7 @@ class Answering:
             self._report(reactions=[{"volunteer_id": self.person.volunteer_id, "type": kind}])
 
     def _amend(self, changes: VolunteerChanges) -> None:
-        amend(self.write, self.person.volunteer_id or "", changes, "their own link")
+        amend(self.write, self.person.volunteer_id or "", changes, _THEMSELVES)
 
     def _report(self, **facts: object) -> None:
         # An answer must come after all that it was given in the light of, whatever their clocks.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from app import clock
 from app.record import answers, links, outbox, providers, volunteers
 from app.record.answers import Pick
+from app.record.describing import Pickup
 from app.record.outbox import Message
 from app.record.volunteers import Volunteer
 from app.rescues import views
-from app.rescues.describing import Pickup
 from app.rescues.eligible import newly_barred
 from app.sending import alerts, asking, cases, notices, sms, wording
 from app.sending.cases import Case
@@ -20,6 +20,7 @@ from app.state.state import State
 from app.storage.database import Write
 
 _PATIENCE = timedelta(minutes=15)  # an offer that has waited longer is decided afresh
+_MORNING = timedelta(hours=4)  # after the quiet hours; a pickup that ends by then cannot wait
 _ALERT_SECONDS = 3600
 _LONGEST_ALERT = 3 * sms.ROOM
 _QUIET = "It would have come in quiet hours."
@@ -28,6 +29,7 @@ _QUIET = "It would have come in quiet hours."
 class Withheld(NamedTuple):
     reason: str
     until: datetime | None = None  # None: for good
+    needs_a_call: bool = True  # a driver who is not told would go in vain
 
 
 def why_not(
@@ -37,6 +39,10 @@ def why_not(
     connection, now, who = write.connection, clock.now(), message.volunteer or 0
     person = volunteers.by_number(connection, [who])[who]
     if message.channel != "webhook":
+        if "webhook" in settings.offer_channels:
+            return Withheld("Your app tells its own drivers.", needs_a_call=False)
+        if case is None and now > datetime.fromisoformat(message.about or ""):
+            return Withheld("It was no longer true.", needs_a_call=False)
         if reason := providers.why_unreachable(connection, settings, person):
             return Withheld(reason)
         if person.contact_by != message.channel:
@@ -49,18 +55,17 @@ def why_not(
         reason = _why_no_offer(settings, state, write, message, case)
         reason = reason or _QUIET * quiet.holds(now) or "The day's limit was reached." * is_at_limit
         return Withheld(reason) if reason else None
-    if case:
-        owed = (notice[:3] for notice in notices.owed(settings, case, now))
-        is_current = (who, message.kind, message.about or "") in owed
-    else:
-        is_current = now < datetime.fromisoformat(message.about or "")
-    if not is_current:
+    owed = (notice[:3] for notice in notices.owed(settings, case, now)) if case else ()
+    if case and (who, message.kind, message.about or "") not in owed:
         return Withheld("It was no longer true.")
     if quiet.holds(now):
-        return Withheld("It waits for the quiet hours to end.", quiet.over(now))
+        is_close = (
+            not case and datetime.fromisoformat(message.about or "") < quiet.over(now) + _MORNING
+        )
+        return Withheld("It waits for the quiet hours to end.", quiet.over(now), is_close)
     if is_at_limit and not notices.is_vital(message.kind, message.about):
         return Withheld("The day's limit was reached.", now + timedelta(minutes=10))
-    if message.about == "free" and case and newly_barred(settings, state, case.standing, now)[who]:
+    if message.about == "free" and case and not _may_be_asked(settings, state, case, who, slots=1):
         return Withheld("They cannot take it just now.", now + timedelta(minutes=10))
     return None
 
@@ -75,16 +80,29 @@ def _why_no_offer(
         return "The pickup had moved."
     if offer.volunteer in (*standing.claimers, *standing.refusers):
         return "They had already answered."
-    tags, who = case.details.required_tags, offer.volunteer or 0
-    if newly_barred(settings, state, standing, now)[who] or (
-        tags and not state.directory.tagged(tags)[who]
-    ):
+    if not _may_be_asked(settings, state, case, offer.volunteer or 0, slots=0):
         return "They could no longer be asked."
-    if now - offer.created_at > _PATIENCE:
+    # In a long outage it waits longer, or deciding afresh would use up the rescue's waves.
+    trouble = providers.troubles(write.connection).get(offer.channel)
+    outage = now - trouble.since if trouble and trouble.is_current else timedelta()
+    if now - offer.created_at > max(_PATIENCE, outage / 4) and not offer.provider_id:
         return "It could not be sent in time."
     if offer.channel not in providers.usable(write.connection, settings, case.story.number):
         return "Its provider was down."
     return None
+
+
+def _may_be_asked(settings: Settings, state: State, case: Case, who: int, slots: int) -> bool:
+    """`slots` is how many of today's it needs. An offer has had its own since its wave."""
+    now, directory, tags = clock.now(), state.directory, case.details.required_tags
+    if newly_barred(settings, state, case.standing, now)[who] or (
+        tags and not directory.tagged(tags)[who]
+    ):
+        return False
+    caps, counts = directory.caps(), state.daily_counts
+    return (
+        not slots or caps is None or counts.on(counts.day_of(now), len(directory))[who] < caps[who]
+    )
 
 
 def to_volunteer(settings: Settings, write: Write, message: Message, case: Case | None) -> Letter:
@@ -92,7 +110,10 @@ def to_volunteer(settings: Settings, write: Write, message: Message, case: Case 
     person: Volunteer = volunteers.by_number(write.connection, [who])[who]
     if case:
         link = f"{settings.public_url}/r/{links.make(write, case.story.number, who)}"
-        pickup, end = Pickup.of(write.connection, settings, case.details), case.details.ends_at
+        pickup, end = (
+            Pickup.of(write.connection, settings.timezone, case.details),
+            case.details.matters_until,
+        )
         away = wording.distance(settings, person, case.details) if message.kind == "offer" else None
         words = wording.worded(settings, message.kind, message.about, person, pickup, link, away)
     else:
@@ -136,7 +157,7 @@ def to_coordinator(
     else:
         [case] = cases.by_number(connection, [message.rescue])
         found = alerts.about(settings, state, connection, case)
-        pickup = Pickup.of(connection, settings, case.details)
+        pickup = Pickup.of(connection, settings.timezone, case.details)
     if (alert := next((each for each in found if each.key == message.about), None)) is None:
         return Withheld("It was no longer true.")
     if not alert.is_urgent and settings.quiet().holds(clock.now()):

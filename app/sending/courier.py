@@ -11,8 +11,8 @@ from datetime import timedelta
 from app import clock
 from app.contacts import Channel
 from app.record import outbox
+from app.record.describing import version
 from app.record.outbox import Message, column
-from app.rescues.describing import version
 from app.sending import cases, composing, fates
 from app.sending.channels.letters import Fate, Letter
 from app.sending.channels.transports import transports
@@ -77,7 +77,14 @@ class Courier:
             for message in outbox.where(write.connection, is_lost):
                 status: outbox.Status = "pending" if message.channel == "webhook" else "unknown"
                 fates.settle(
-                    write, message, Fate(status, fault="Gleaner stopped while sending it.")
+                    write,
+                    message,
+                    Fate(
+                        status,
+                        None,
+                        "Gleaner stopped while sending it.",
+                        "lost" if status == "pending" else None,
+                    ),
                 )
 
     def _take(

@@ -140,13 +140,13 @@ def _chores(settings: Settings, state: State, connection: Connection, case: Case
     now, standing, details = clock.now(), case.standing, case.details
     if not details.dispatch:
         return None
-    if now > details.ends_at:
+    if now > details.matters_until:
         if standing.outcome or standing.claims or not details.pickup_end or _was_reopened(case):
             return None
         return _Chores(details.ends_at + _GRACE, [], has_run_out=now >= details.ends_at + _GRACE)
     found = alerts.about(settings, state, connection, case)
     messages = [*_alarms(settings, connection, found, case.story.number)]
-    times = [alerts.phone_at(settings, details), now + _SELDOM]
+    times = [details.matters_until + _SHORTLY, alerts.phone_at(settings, details), now + _SELDOM]
     for notice in notices.owed(settings, case, now):
         if notice.due_at and notice.due_at > now:
             times.append(notice.due_at)
@@ -159,7 +159,9 @@ def _chores(settings: Settings, state: State, connection: Connection, case: Case
             wave = asking.next_question(settings, state, connection, case).request
         due_at = now + (_SHORTLY if hindrance in (None, "outbox", "provider") else _USUALLY)
         due_at = settings.quiet().over(now) if hindrance == "quiet" else due_at
-    if case.messages and details.ends_at < now + timedelta(1):  # another pickup may take someone
+    if case.messages and now < details.ends_at < now + timedelta(
+        1
+    ):  # another pickup may take someone
         times.append(now + _USUALLY)
     return _Chores(min(at for at in (*times, due_at) if at and at > now), messages, wave)
 

@@ -1,12 +1,15 @@
 """Records what became of a message, and what that says of its reader and of its provider."""
 
+import json
 from datetime import timedelta
 
 from sqlalchemy import select
 
 from app import clock
-from app.record import appending, outbox, providers, stories, volunteers
+from app.record import appending, inbox, outbox, providers, stories, volunteers
 from app.record.appending import Folded
+from app.record.describing import Pickup
+from app.record.inbox import Reply
 from app.record.outbox import Message, column
 from app.record.rescue import Event
 from app.sending.channels.letters import Fate
@@ -24,10 +27,13 @@ _CLOSE = timedelta(
 
 
 def withhold(write: Write, message: Message, why: Withheld) -> None:
+    if message.text and why.needs_a_call and why.reason != message.fault:
+        _ask_for_a_call(write, message)
     if why.until:
         outbox.update(write, message, due_at=why.until, fault=why.reason)
-    else:
-        _take_back(write, outbox.update(write, message, status="dropped", fault=why.reason))
+    else:  # a webhook that got no answer may have arrived
+        status = "unknown" if message.provider_id else "dropped"
+        _take_back(write, outbox.update(write, message, status=status, fault=why.reason))
 
 
 def settle(write: Write, message: Message, fate: Fate) -> None:
@@ -52,10 +58,16 @@ def settle(write: Write, message: Message, fate: Fate) -> None:
         status=status,
         blame=blame,
         fault=fault,
-        provider_id=provider_id or (None if status == "pending" else message.provider_id),
+        provider_id=None
+        if status == "pending" and message.channel == "sms"
+        else provider_id or message.provider_id,
         due_at=clock.now() + timedelta(seconds=wait * (status == "pending")),
         sent_at=message.sent_at if has_gone else None,
     )
+    if message.text and (
+        status in ("failed", "unknown") or (status, message.attempts) == ("pending", _MOST_ATTEMPTS)
+    ):
+        _ask_for_a_call(write, message)
     _learn(write, message, fate)
     _take_back(write, message)
 
@@ -85,6 +97,12 @@ def stop(write: Write, phone: str) -> None:
         write.connection, write.connection.scalars(reached).all()
     ).values():
         amend(write, person.volunteer_id or "", {"contact_by": None}, "their STOP")
+
+
+def _ask_for_a_call(write: Write, message: Message) -> None:
+    """A withdrawn rescue is gone from Today, so no alert about it could show there."""
+    note = f"could not be told not to go to {Pickup(*json.loads(message.text or ''))}."
+    inbox.add(write, Reply("", note, None, message.volunteer, None, False, clock.now()))
 
 
 def _learn(write: Write, message: Message, fate: Fate) -> None:
@@ -131,7 +149,9 @@ def _take_back(write: Write, message: Message) -> None:
     """An offer that never arrived is no notification: counted as one, it would teach silence."""
     if message.rescue is None or message.status not in (*outbox.UNSENT, "unknown"):
         return
-    [rescue] = map(Folded.of, stories.by_number(write.connection, [message.rescue]))
+    if (story := next(stories.by_number(write.connection, [message.rescue]), None)) is None:
+        return
+    rescue = Folded.of(story)
     theirs = (w.notified for w in rescue.standing.reach if w.wave == message.wave)
     notified = next(theirs, None) or ()
     if message.status == "unknown" or message.volunteer not in notified:

@@ -9,17 +9,18 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from app.record.describing import version
 from app.record.fold import fold
 from app.record.outbox import Kind, Message
 from app.record.rescue import Event
 from app.record.standing import Details, union
-from app.rescues.describing import version
 from app.sending.cases import Case
 from app.settings import Settings
 
 BY_LINK = "link-"  # starts the id of an event that a volunteer made themself
 _YOURS = "yours "
 _DAY_BEFORE, _SHORTLY = timedelta(hours=24), timedelta(hours=2)
+_NEAR = timedelta(days=7)
 _FRESH = timedelta(hours=1)  # someone who was told this recently needs no reminder
 
 
@@ -34,11 +35,12 @@ class _Belief(NamedTuple):
     about: str
     at: datetime
     is_told: bool  # by a message, and not only by having said yes
+    is_reminded: bool = False
 
 
 def owed(settings: Settings, case: Case, now: datetime) -> Iterator[Notice]:
     standing, details = case.standing, case.details
-    if not details.dispatch or now > details.ends_at or standing.collection:
+    if not details.dispatch or now > details.matters_until or standing.is_done:
         return
     claimed = (event.claimed_by for event in case.story.events)
     for person in union([*claimed, case.willing]):
@@ -50,7 +52,7 @@ def owed(settings: Settings, case: Case, now: datetime) -> Iterator[Notice]:
                 yield Notice(person, "change", about)
             elif not belief.is_told:
                 yield Notice(person, "thanks", about)
-            elif at := _reminder(settings, details, belief.at):
+            elif not belief.is_reminded and (at := _reminder(settings, details, belief.at)):
                 yield Notice(person, "reminder", about, at)
         elif believed.startswith(_YOURS):
             about = "cancelled" if standing.outcome == "cancelled" else "released"
@@ -77,17 +79,34 @@ def _belief(case: Case, person: int) -> _Belief | None:
     story, told = case.story, last_told(case, person)
     events = (event for n, event in enumerate(story.events) if n not in story.undone)
     own = [e for e in events if person in e.claimed_by or _gave_back(e, person)]
-    # A sheet names its driver again at every import, and that is no news to them.
-    last = next((e for e in reversed(own) if e.source != "file"), own[0] if own else None)
+    # A sheet or a route names its driver again and again, and that is no news to them. But a
+    # regular thinks only of dates that are near: the others can change without a word.
+    week_before = case.details.ends_at - _NEAR
+    known = [e for e in own if e.source == "feedback" or e.received_at < week_before]
+    last = known[-1] if known else own[0] if own else None
+    if last and last.source == "route" and not told and not _is_theirs(case, person):
+        return None
     if told and (last is None or told.revision > last.revision):
-        return _Belief(told.about or "", told.sent_at or told.created_at, True)
+        return _Belief(
+            told.about or "", told.sent_at or told.created_at, True, told.kind == "reminder"
+        )
     if last is None:
         return None
     if _gave_back(last, person):
         return _Belief("released", last.received_at, True)
-    then = replace(story, events=tuple(e for e in story.events if e.revision <= last.revision))
+    far = [
+        e.revision for e in story.events if e.received_at < week_before and last.source == "route"
+    ]
+    as_of = max([last.revision, *far])
+    then = replace(story, events=tuple(e for e in story.events if e.revision <= as_of))
     about = _YOURS + version(fold(then).details)
     return _Belief(about, last.received_at, last.source != "feedback")
+
+
+def _is_theirs(case: Case, regular: int) -> bool:
+    """Or was, until it was cancelled or went to another. Not if they are away, or a reserve."""
+    listed = [event.claimed_by for event in case.story.events if event.source == "route"][-1]
+    return regular in case.standing.claimers or regular in listed[: case.details.drivers_needed]
 
 
 def _gave_back(event: Event, person: int) -> bool:

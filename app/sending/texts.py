@@ -8,10 +8,11 @@ from sqlalchemy import select
 from app import clock
 from app.fields import printable
 from app.record import inbox, outbox, providers, volunteers
+from app.record.describing import version
 from app.record.inbox import Reply
 from app.record.outbox import Message, column
 from app.record.volunteers import Volunteer
-from app.rescues.describing import version
+from app.rescues import cover
 from app.sending import cases, fates
 from app.sending.answering import Answering
 from app.sending.cases import Case
@@ -72,9 +73,18 @@ def hear(
         reply = _USE_THE_LINK if word in _YES | _NO and people and not is_blocked else None
     who = min(people, default=None)
     note = note and note + " Others share that number." * (len(people) > 1)
-    said = Reply(printable(text, _LONGEST), note or "", phone, who, provider_id, note is None, now)
+    said = Reply(
+        printable(text.strip() or "(no words)", _LONGEST),
+        note or "",
+        phone,
+        who,
+        provider_id,
+        note is None,
+        now,
+    )
     inbox.add(write, said)
-    is_awake = not settings.quiet().holds(now) and not any(v.stopped for v in people.values())
+    hours = (settings.quiet(person.quiet_hours) for person in people.values())
+    is_awake = not any(h.holds(now) for h in hours) and not any(v.stopped for v in people.values())
     return reply if is_first and is_awake else None
 
 
@@ -82,15 +92,15 @@ def _stop(
     write: Write, settings: Settings, state: State, phone: str, people: dict[int, Volunteer]
 ) -> str | None:
     """CANCEL is a stop too, though whoever sent it may have meant their pickup."""
-    holders = [v for v in people if state.bookings.holds_any(v, clock.now().timestamp())]
+    holders = [v for v in people if cover.holds_any(state, v)]
     for offer in _sent_to(write, phone)[-1:]:
         if (
             (person := people.get(offer.volunteer or 0))
             and not holders
             and person.contact_by == "sms"
         ):
-            [case] = cases.by_number(write.connection, [offer.rescue or 0])
-            Answering(write, settings, state, case.rescue, person).react("muted")
+            for case in cases.by_number(write.connection, [offer.rescue or 0]):
+                Answering(write, settings, state, case.rescue, person).react("muted")
     fates.stop(write, phone)
     return (
         "That stops all texts, but they still hold a pickup. Ask whether they are coming."
@@ -115,13 +125,16 @@ def _only_offer(
     }
 
     def is_open_question(message: Message) -> bool:
-        case = found[message.rescue or 0]
-        answered = (*case.standing.claimers, *case.standing.refusers, *case.willing)
+        is_question = message.kind == "offer" or message.about == "free"
+        if (case := found.get(message.rescue or 0)) is None:  # it was withdrawn
+            return is_question and clock.now() < message.created_at + timedelta(1)
+        late = case.willing if message.kind == "offer" else ()
+        answered = (*case.standing.claimers, *case.standing.refusers, *late)
         is_recent = clock.now() < case.details.ends_at + _LATE_REPLY
-        return message.kind == "offer" and is_recent and message.volunteer not in answered
+        return is_question and is_recent and message.volunteer not in answered
 
     asked = {(m.rescue, m.volunteer) for m in sent if is_open_question(m)}
     if len(asked) != 1 or not is_open_question(last := sent[-1]) or last.volunteer not in people:
         return None
-    case = found[last.rescue or 0]
-    return (case, people[last.volunteer]) if last.about == version(case.details) else None
+    case = found.get(last.rescue or 0)
+    return (case, people[last.volunteer]) if case and last.about == version(case.details) else None

@@ -4,10 +4,10 @@ import math
 import re
 from typing import NamedTuple
 
+from app.record.describing import Pickup
 from app.record.outbox import Kind
 from app.record.standing import Details
 from app.record.volunteers import Volunteer
-from app.rescues.describing import Pickup
 from app.sending import sms
 from app.settings import Settings
 from ml.geo import point

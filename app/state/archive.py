@@ -24,7 +24,7 @@ from ml.weather import Weather
 BLOCK = 5_000  # consecutive rescue numbers
 RECENT = 25_000  # rescues after the horizon; training and its features read 18,000
 _ALWAYS_RECENT = timedelta(days=2)  # so that today's caps hold, however busy the day
-_FORMAT = 3  # raise this whenever the overview's arrays, or what the fold gives them, change
+_FORMAT = 4  # raise this whenever the overview's arrays, or what the fold gives them, change
 _log = logging.getLogger("gleaner")
 
 

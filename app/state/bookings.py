@@ -43,10 +43,6 @@ class Bookings:
             if _in_the_way(trip, {n: its for n, its in theirs.items() if n not in self._loose})
         ]
 
-    def holds_any(self, driver: int, after: float) -> bool:
-        ahead = np.flatnonzero(self._trips[:, 1] > after).tolist()
-        return any(driver in self._drivers.get(rescue, ()) for rescue in ahead)
-
     def overbooked(self, rescues: Collection[int]) -> dict[tuple[int, int], list[int]]:
         """For each of these rescues and a driver who cannot fit it in, the rescues in its way."""
         trips = {n: Trip(*self._trips[n].tolist()) for n in rescues if n in self._drivers}

@@ -102,7 +102,7 @@ def before_and_after(summaries: Summaries, after: Ints) -> BeforeAndAfter | None
         return None
     at, outcome = summaries["at"], summaries["outcome"]
     began = at.min(where=summaries["recommended"], initial=np.inf)
-    earlier = (at < began) & ((outcome == CLAIMED) | (outcome == UNCLAIMED))
+    earlier = (at < began) & ~summaries["routed"] & ((outcome == CLAIMED) | (outcome == UNCLAIMED))
     before = np.flatnonzero(earlier & (at > at.max(where=earlier, initial=0) - BEFORE_DAYS * DAY))
     if not (outcome[before] == UNCLAIMED).any():
         return None

@@ -13,7 +13,7 @@ from ml.records import Rescue
 
 class Overview:
     def __init__(self, zone: ZoneInfo) -> None:
-        self.summaries, self.finder = Summaries(), Finder()
+        self.summaries, self.finder = Summaries(zone), Finder()
         self.agenda, self.trial = Agenda(), TrialDays(zone)
 
     def put(self, folded: Folded, rescue: Rescue) -> None:

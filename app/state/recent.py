@@ -45,7 +45,8 @@ class Recent:
             self.daily_counts.put(number, standing.reach)
             self.bookings.put(number, standing)
             if self._for_a_job and not standing.misdated:
-                self.for_training[number] = rescue, own
+                chosen = [each for each in own if each.claimer not in standing.regulars]
+                self.for_training[number] = rescue, chosen
         self.history.extend(outcomes)
 
     def forget(self, numbers: Sequence[int]) -> None:

@@ -55,6 +55,11 @@ _TYPES: dict[str, Any] = {
     "rule_sampled": np.int16,
     "model": np.int32,  # 0: none
     "width": np.float32,
+    "routed": np.bool_,  # it is a date of a route
+    "collected": np.bool_,
+    "weight": np.float64,  # kg; 0: not known
+    "moved_on": np.int32,  # the local day of the collection, or else of the pickup
+    "no_show": np.bool_,
 }
 
 
@@ -69,7 +74,8 @@ def _wait(story: Story, standing: Standing) -> float:
 
 
 class Summaries:
-    def __init__(self) -> None:
+    def __init__(self, zone: ZoneInfo) -> None:
+        self._zone = zone
         self._columns = {name: np.zeros(0, kind) for name, kind in _TYPES.items()}
         self._size = 0
         self.picked, self.sent, self.claimers = VolunteerLists(), VolunteerLists(), VolunteerLists()
@@ -89,15 +95,18 @@ class Summaries:
             self._columns["outcome"][story.number] = MISDATED
             self._columns["at"][story.number] = rescue.at
             return
-        first = story.waves[0] if story.waves else None
-        picks, sent, claimers = standing.picked, standing.notified, standing.claimers
+        first = story.waves[0] if story.waves and not standing.is_routine else None
+        picks, sent, claimers = standing.picked, standing.notified, standing.chosen
+        moved_at, weight = standing.collection or (None, None)
         row = {
             "at": rescue.at,
             "day": rescue.day,
             "lat": math.nan if rescue.donor.lat is None else rescue.donor.lat,
             "lon": math.nan if rescue.donor.lon is None else rescue.donor.lon,
             "outcome": OUTCOMES[standing.outcome],
-            "claimer": next((v for v in claimers if v in picks), claimers[0] if claimers else -1),
+            "claimer": next(
+                (v for v in claimers if v in picks), (*claimers, *standing.regulars, -1)[0]
+            ),
             "k": max((wave.k or 0 for wave in story.waves), default=0),
             "recommended": first is not None,
             "shadow": first is not None and first.mode == "shadow",
@@ -115,8 +124,15 @@ class Summaries:
             "rule_hit": story.rule_hit,
             "model": (first and first.model_version) or 0,
             "width": first.ball_width if first else math.nan,
+            "routed": standing.details.route is not None,
+            "collected": standing.collection is not None,
+            "weight": weight or 0,
+            "moved_on": clock.local_day(moved_at.timestamp(), self._zone)
+            if moved_at
+            else rescue.pickup_day,
+            "no_show": bool(standing.no_shows),
         }
-        self._set(story.number, row, picks, sent or (), claimers)
+        self._set(story.number, row, picks, sent or (), standing.claimers)
         if ranked := first and first.rankings:
             self.rank(story.number, ranked)
 
@@ -192,9 +208,9 @@ class Summaries:
     def since(self, end: float, days: float) -> Bools:
         return (self["at"] > end - days * DAY) & self.counted()
 
-    def last_days(self, days: int, zone: ZoneInfo) -> tuple[date, Bools]:
+    def last_days(self, days: int) -> tuple[date, Bools]:
         """Whole local days, up to the latest rescue's: the first of them, and their rescues."""
-        first = clock.local_day(self.latest(clock.now().timestamp()), zone) + 1 - days
+        first = clock.local_day(self.latest(clock.now().timestamp()), self._zone) + 1 - days
         return clock.day_of(first), (self["day"] >= first) & self.counted()
 
     def judged(self, mode: Mode | None = None) -> Bools:

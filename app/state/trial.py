@@ -31,7 +31,7 @@ class TrialDays:
 
     def put(self, story: Story, standing: Standing) -> None:
         self.withdraw(story.number)
-        if story.waves and story.waves[0].trial and not standing.misdated:
+        if story.waves and story.waves[0].trial and not (standing.misdated or standing.is_routine):
             self._entries = grown(self._entries, story.number + 1)
             self._entries[story.number] = _entry(story, standing, self._zone)
             self._add(self._entries[story.number, None], 1)

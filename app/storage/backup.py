@@ -19,6 +19,7 @@ _DATA = (
     tables.volunteers,
     tables.places,
     tables.rescues,
+    tables.routes,
     tables.weather,
     tables.models,
     tables.import_chunks,

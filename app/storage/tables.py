@@ -24,6 +24,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    Time,
     TypeDecorator,
     UniqueConstraint,
     false,
@@ -175,6 +176,8 @@ rescues = Table(
     _required("rule_hit", Boolean),  # a claimer lived within five miles of the donor
     _required("revision", BigInteger, index=True),
     Column("dispatch_until", UtcTime, index=True),  # the deadline, if Gleaner does the sending
+    Column("route_id", Text),
+    Index("ix_rescues_route_id", "route_id", "published_at"),
     Index("ix_rescues_outcome", "outcome", "published_at"),
     *(
         Index(
@@ -309,6 +312,22 @@ mentions = _part_of_a_rescue(
     _volunteer(),
     Column("at", UtcTime),  # of a phone call
     ForeignKeyConstraint(["rescue", "event"], ["events.rescue", "events.event"]),
+)
+
+# app.record.routes.Route says what the columns mean.
+routes = Table(
+    "routes",
+    metadata,
+    Column("route_id", Text, primary_key=True),
+    _required("details", Json),
+    *(_required(name, Text) for name in ("rrule", "zone")),
+    _required("starts", Time),
+    Column("ends", Time),
+    _required("first_day", Date),
+    Column("last_day", Date),
+    *(_required(name, Json) for name in ("drivers", "skips")),
+    *(Column(name, Integer) for name in ("drivers_needed", "cover_days")),
+    Column("made_on", Date),
 )
 
 # The outbox. app.record.outbox.Message says what the columns mean.

@@ -5,7 +5,7 @@ import logging
 from sqlalchemy import or_, select
 
 from app import clock, names
-from app.record import appending, rankings, stories, volunteers
+from app.record import appending, rankings, route_dates, stories, volunteers
 from app.record.appending import Folded
 from app.record.identity import erased, pairs
 from app.record.volunteers import Volunteer
@@ -23,6 +23,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         erased.remember(write, volunteer.keys | {names.ID + name for name in called})
         volunteers.hold_namesakes(write, [number])
         pairs.hand_over(write, "volunteer", number, None)
+        route_dates.replace_person(write, number, None)
         _reopen_pickups(write, number)
         volunteers.update(write, Volunteer.emptied(number))
         # Distances to three donors, as in "1.2 km away", would be enough to locate a home.

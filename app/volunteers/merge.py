@@ -7,7 +7,7 @@ from typing import TypeVar
 from app import clock, weekly_hours
 from app.errors import GleanerError
 from app.quiet_hours import quiet_minutes
-from app.record import appending, rankings, volunteers
+from app.record import appending, rankings, route_dates, volunteers
 from app.record.identity import pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit
@@ -51,6 +51,7 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
         )
     rankings.rename(write, other.number, kept.number)
     appending.refold(write, touched)
+    route_dates.replace_person(write, other.number, kept.number)
     audit.note(write, actor, "merge volunteer", volunteer=other.number, into=kept.number)
     return merged
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, select
 
 from app import clock
 from app.fields import printable
-from app.record import places, volunteers
+from app.record import links, places, route_dates, volunteers
 from app.record.identity import pairs
 from app.record.volunteers import Volunteer
 from app.storage.database import Write
@@ -40,6 +40,11 @@ def upsert(write: Write, entries: Sequence[VolunteerChanges], author: Author) ->
         joined = _newest_rescue_in_service(write.connection)
         new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
     volunteers.update(write, *updated)
+    links.revoke(
+        write,
+        [r.before.number for r in made.revisions if r.before and _is_corrected(r.before, r.after)],
+    )
+    route_dates.follow_people(write, {volunteer.number for volunteer in updated})
     if author.source != "api":
         saved = {volunteer.volunteer_id: volunteer for volunteer in (*new, *updated)}
         _link(write, made, saved)
@@ -101,6 +106,12 @@ def amend(
     before = volunteers.require(write.connection, volunteer_id)
     whole = VolunteerChanges(volunteer_id=volunteer_id, former=before.former) | changes
     return before if upsert(write, [whole], Author("desk", actor)).updated else None
+
+
+def _is_corrected(before: Volunteer, after: Volunteer) -> bool:
+    """Their links may have gone to a stranger."""
+    kept = before.email in (None, after.email), before.phone in (None, after.phone)
+    return not (kept[before.contact_by == "sms"] if before.contact_by else all(kept))
 
 
 def _link(write: Write, made: Draft, saved: dict[str | None, Volunteer]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from app.access.throttle import Throttle
-from app.api import admin, health, places, rescues, volunteers
+from app.api import admin, health, places, rescues, routes, volunteers
 from app.dashboard import site
 from app.http import problems
 from app.http.observe import Observe
@@ -56,7 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.links = Throttle(0.5, 60, "This link is being used too fast. Wait a moment.")
     app.state.bad_links = Throttle(0.5, 30, "Too many wrong links or signatures. Wait a moment.")
     routers = [rescues.router, rescues.signed_router, volunteers.router, *places.routers]
-    for router in (*routers, admin.router, offer.router, twilio.router):
+    for router in (*routers, routes.router, admin.router, offer.router, twilio.router):
         app.include_router(router)
     app.include_router(health.router)
     site.install(app)

@@ -73,6 +73,10 @@ def test_every_chart_draws_and_no_page_overflows(page, width):
         ("/results", 0),
         ("/regret", 2),
         ("/sending", 0),
+        ("/week", 0),
+        ("/routes/new", 0),
+        ("/routes/suggested", 0),
+        ("/results/statement?donor=donor-1", 0),
         ("/rescues", 0),
         ("/rescues/view?id=r200", 1),
         ("/volunteers", 1),
@@ -258,14 +262,14 @@ def test_a_dispatcher_runs_a_day_by_keyboard_on_a_phone(browser, site):
         assert client.get(rescue).status_code == 404
 
 
+def look(page, name):
+    """With SCREENSHOTS naming a folder, it saves the page there."""
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 390
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+
+
 def test_a_day_on_two_phones_with_gleaner_sending(browser, tmp_path):
-    """With SCREENSHOTS naming a folder, it saves each step there."""
-
-    def look(page, name):
-        assert page.evaluate("() => document.documentElement.scrollWidth") <= 390
-        if folder := os.environ.get("SCREENSHOTS"):
-            page.screenshot(path=f"{folder}/{name}.png", full_page=True)
-
     def text_about(words, known=0):
         return until(lambda: [text for text in twilio.received[known:] if words in text.text])[0]
 
@@ -355,3 +359,72 @@ def test_a_day_on_two_phones_with_gleaner_sending(browser, tmp_path):
         expect(row).to_contain_text("Collected")
         row.get_by_role("link", name="Hill Bakery").click()
         look(desk, "8-story")
+
+
+def test_a_fortnight_with_a_regular_on_holiday(browser, tmp_path):
+    def day(n):
+        return (datetime.now(UTC) + timedelta(n)).date()
+
+    port = free_port()
+    with (
+        Twilio() as twilio,
+        Installation(
+            tmp_path, "", public_url=f"http://127.0.0.1:{port}", **twilio.settings
+        ) as gleaner,
+        logged_in(browser, gleaner.key, client := gleaner.serve(port=port)) as desk,
+    ):
+        desk.set_viewport_size({"width": 390, "height": 750})
+        people = [
+            {"volunteer_id": f"v{n}", "name": name, "phone": f"412555010{n}", "contact_by": "sms"}
+            for n, name in enumerate(("Ann Lee", "Bo Ray"))
+        ]
+        client.post("/volunteers", json=people).raise_for_status()
+        desk.goto("/dashboard/routes")
+        desk.get_by_role("link", name="Add a route").click()
+        desk.get_by_label("Donor", exact=True).fill("Hill Bakery")
+        expect(desk.get_by_label("second")).to_be_hidden()
+        for n in (2, 5):
+            desk.get_by_label(f"{day(n):%A}", exact=True).check()
+        desk.get_by_label("Pickup from").fill("14:00")
+        desk.get_by_label("Pickup by").fill("16:00")
+        desk.get_by_label("Regular drivers").fill("ann lee")
+        look(desk, "r1-form")
+        desk.get_by_role("button", name="Add the route").click()
+        expect(desk.locator("#dates li", has_text="Ann Lee")).to_have_count(4)
+        route = desk.url
+
+        desk.get_by_role("link", name="Ann Lee").click()
+        holiday = desk.locator("form[action$='absences/add']")
+        for box, n in zip(holiday.locator("[type=date]").all(), (1, 6), strict=True):
+            box.fill(str(day(n)))
+        holiday.get_by_role("button").click()
+        desk.goto("/dashboard/week")
+        expect(desk.locator("#answer")).to_contain_text("0 of 2 pickups covered")
+        offer = until(lambda: twilio.received)[0]
+        assert offer.to == "+14125550101" and f"{day(2):%a}" in offer.text
+        desk.goto(offer.path)
+        desk.get_by_role("button", name="Yes").click()
+        desk.goto("/dashboard/week")
+        expect(desk.locator("#answer")).to_contain_text("1 of 2 pickups covered")
+        look(desk, "r2-week")
+        desk.emulate_media(media="print")
+        expect(desk.get_by_role("link", name="Later")).to_be_hidden()
+        look(desk, "r3-paper")
+        desk.emulate_media(media="screen")
+        desk.get_by_role("link", name="Later").click()
+        expect(desk.locator(".covered", has_text="Ann Lee")).to_have_count(2)
+
+        desk.goto(route)
+        desk.get_by_role("button", name=f"Skip {day(5):%a} {day(5).day} ").first.click()
+        expect(desk.locator("#dates li").nth(0)).to_contain_text("Bo Ray (cover)")
+        expect(desk.locator("#dates li").nth(1)).to_contain_text("Skipped")
+        look(desk, "r4-route")
+        desk.locator("#dates a").first.click()
+        desk.locator(".moves summary", has_text="Collected").click()
+        desk.get_by_label("Weight in lb").fill("120")
+        desk.get_by_role("button", name="Record it as collected").click()
+        desk.goto("/dashboard/results")
+        expect(desk.locator("#food")).to_contain_text("1 pickup was collected, weighing 120 lb")
+        look(desk, "r5-results")
+        desk.get_by_role("link", name="Hill Bakery").click()
+        look(desk, "r6-statement")

@@ -166,6 +166,6 @@ def test_a_dispatcher_is_shown_no_way_to_an_admins_page(make_api):
         return set(re.findall(r'href="/dashboard/(\w+)', text))
 
     assert re.search("next Upload one log", words(api, ""))
-    assert places(desk) == {"rescues", "volunteers", "places"} < places(api)
+    assert places(desk) == {"rescues", "week", "routes", "volunteers", "places"} < places(api)
     api.with_roster().recommend(hours=-24 * 400)
     assert "no rescue since" in words(api, "") and "no rescue since" not in words(desk, "")

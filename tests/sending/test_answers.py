@@ -322,3 +322,69 @@ def test_a_complaint_takes_one_tap_and_can_be_undone(charity, asked):
     event = re.search(r'name="event" value="(\d+)"', page.text)[1]
     charity.api.post("/dashboard/rescues/undo", data=form | {"event": event}).raise_for_status()
     assert ", complained" not in charity.today() and charity.api.belief().mean.max() < 0.05
+
+
+def test_a_withdrawal_reaches_the_driver_or_else_the_coordinator(charity, twilio):
+    charity.change("v09", contact_by=None)
+    for name, hours in (("v11", 24), ("v10", 19.5), ("v09", 24)):
+        charity.post(name, hours)
+        charity.api.feedback(name, claimed_by=name)
+    charity.work()
+    thanks = next(text for text in twilio.received if whose(text) == "v11")
+    charity.work(hours=9)  # 21:00
+    charity.api.feedback("v11", outcome="cancelled")
+    charity.work()
+    for name in ("v11", "v10", "v09"):
+        charity.api.client.delete(f"/rescues/{name}")
+    charity.wait(3)
+    assert [text[9:17] for text in sent_to(twilio, COORDINATOR)] == ["Driver K", "Driver J"]
+    assert "Driver K could not be told not to go to bakery" in charity.today()
+    charity.wait(12 * 60, step=60)
+    assert sum("is cancelled" in text for text in sent_to(twilio, phone("v11"))) == 1
+    assert "is cancelled" in charity.answer(thanks, "yes", 410)
+    charity.answer(thanks, "stop")
+    assert ok(charity.api.get("/volunteers/v11"))["opted_out"]
+
+
+def test_a_yes_to_a_withdrawn_pickup_claims_no_other(charity, asked):
+    charity.post("second", hours=1)
+    charity.work()
+    both = next(o for o in asked if whose(o) in charity.api.record("second")["notified"])
+    charity.api.client.delete("/rescues/second")
+    charity.text(both.to, "yes")
+    assert charity.api.record()["claimers"] == []
+
+
+def test_one_of_two_drivers_does_not_finish_it_for_both(charity, asked):
+    charity.api.edit(drivers_needed=2)
+    charity.answer(asked[0], "yes")
+    charity.answer(asked[0], "done", weight_kg="5")
+    assert charity.api.record()["outcome"] is None
+    charity.answer(asked[1], "yes")
+    charity.answer(asked[1], "drop")
+    record = charity.api.record()
+    assert (record["claimers"], record["weight_kg"]) == ([whose(asked[0])], 5)
+
+
+def test_a_pickup_with_no_times_keeps_its_safeguards(charity, twilio):
+    charity.post(pickup_end=None)
+    charity.work()
+    charity.answer(driver := offers(twilio)[0], "yes")
+    charity.work(hours=3.1)
+    charity.text(driver.to, "cancel")
+    assert "still hold a pickup" in charity.today()
+    charity.answer(driver, "drop")
+    charity.work()
+    assert any("It has no driver" in text for text in sent_to(twilio, COORDINATOR))
+
+
+def test_a_driver_hears_of_a_new_address_and_a_stranger_loses_their_link(charity, twilio, asked):
+    charity.answer(driver := asked[0], "yes")
+    charity.work()
+    ok(charity.api.put("/donors/bakery", json={"address": "9 New Road"}))
+    charity.work()
+    assert "has changed" in sent_to(twilio, driver.to)[-1]
+    charity.change(whose(driver), email="new@example.org")
+    assert "9 New Road" in charity.answer(driver, "yes")
+    charity.change(whose(driver), phone="412 555 0177")
+    charity.answer(driver, "drop", 404)

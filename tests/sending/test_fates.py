@@ -2,6 +2,7 @@
 
 import ssl
 from datetime import timedelta
+from unittest.mock import ANY
 
 import pytest
 import trustme
@@ -331,3 +332,34 @@ def test_a_text_expires_before_the_quiet_hours(charity, twilio):
     charity.post(hours=20)
     charity.work()
     assert 290 <= int(twilio.received[0].fields["ValidityPeriod"]) <= 300
+
+
+def test_a_late_callback_does_not_hide_a_cancellation_that_failed(charity, twilio):
+    charity.post()
+    charity.api.feedback(claimed_by="v11")
+    charity.api.feedback(outcome="cancelled")
+    charity.work()
+    charity.status(first := twilio.received[0], "undelivered", "30034")
+    charity.status(first, "sent")
+    charity.wait(1)
+    assert sent_to(twilio, first.to) == [first.text, ANY]
+
+
+def test_a_wave_that_may_have_reached_the_app_never_comes_under_another_id(make_charity, their_app):
+    charity = make_charity(their_app)
+    their_app.refuse = lambda _: (0, 0)
+    charity.post()
+    charity.wait(40, step=5)
+    assert len({call.fields["webhook-id"] for call in their_app.received}) == 1
+    charity.api.feedback(outcome="cancelled")
+    charity.wait(1)
+    assert {status for _, status in charity.messages()} == {"unknown"}
+
+
+def test_a_days_outage_leaves_waves_for_afterwards(charity, twilio):
+    twilio.refuse = lambda _: (503, 20503)
+    charity.post(hours=72)
+    charity.wait(26 * 60, step=16)
+    twilio.refuse = lambda _: None
+    charity.wait(2)
+    assert offers(twilio) and len(charity.api.record()["recommendations"]) < 20

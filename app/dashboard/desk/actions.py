@@ -16,6 +16,7 @@ from app.dashboard.guard import pages
 from app.dashboard.naming import id_of, volunteer_ids
 from app.dashboard.render import link, redirect
 from app.errors import Conflict, GleanerError, NotFound
+from app.fields import typed_weight
 from app.http.guard import Calling, Serving
 from app.limits import LARGEST_BATCH
 from app.record import appending, inbox, stories, volunteers
@@ -31,7 +32,17 @@ from app.service import Service
 from app.storage import audit
 
 router = pages(role="dispatcher")
-News = Literal["claim", "no", "drop-out", "complaint", "notified", "cancel", "unclaimed"]
+News = Literal[
+    "claim",
+    "no",
+    "drop-out",
+    "complaint",
+    "notified",
+    "cancel",
+    "unclaimed",
+    "collected",
+    "no-show",
+]
 _WHO = {"claim": "claimed_by", "drop-out": "dropped_by"}
 
 
@@ -97,7 +108,7 @@ def record_news(
 ) -> Response:
     with form.checked():
         with service.database.read() as connection:
-            facts = _facts(news, form, connection)
+            facts = _facts(news, form, connection, service.settings.unit)
         _record(service, caller.label, form, news, facts)
     return _answer(request, service, form, news)
 
@@ -149,7 +160,7 @@ def _story_shown(connection: Connection, form: Form) -> Story:
 def withdraw(service: Serving, caller: Calling, form: Posted) -> Response:
     with suppress(NotFound), service.database.write() as write:
         rescue_id = _story_shown(write.connection, form).rescue_id
-        editing.withdraw(write, service.settings, caller.label, rescue_id)
+        editing.withdraw(write, service.settings.timezone, caller.label, rescue_id)
     return redirect("", done="withdraw")
 
 
@@ -167,7 +178,18 @@ def resume_sending(service: Serving, caller: Calling) -> Response:
     return redirect("", done="resume")
 
 
-def _facts(news: News, form: Form, connection: Connection) -> dict[str, object]:
+def _facts(news: News, form: Form, connection: Connection, unit: str) -> dict[str, object]:
+    if news == "collected":
+        standing = fold(rescue.require(connection, form.id("rescue_id")))
+        if standing.outcome != "claimed":
+            raise Conflict("This rescue has no driver on record. Record who took it first.")
+        # Recorded afterwards, it counts on the pickup's own day.
+        at = (standing.collection and standing.collection.at) or min(
+            clock.now(), standing.details.ends_at
+        )
+        return {"collected_at": at, "weight_kg": typed_weight(form.text("weight"), unit)}
+    if news == "no-show":
+        return {"outcome": "unclaimed"}
     if news == "notified":
         return {
             "wave": form.text("wave"),
@@ -241,6 +263,8 @@ def _check_still_true(action: str, standing: Standing, named: list[int]) -> None
             "mistake on its page.",
             "who",
         )
+    if action == "no-show" and standing.collection:
+        raise Conflict("This has just been recorded as collected. Undo that first, on its page.")
     if action == "drop-out" and not holds:
         raise Conflict("They hold no claim on this rescue, so there is nothing to undo.", "who")
     if action == "no" and holds:

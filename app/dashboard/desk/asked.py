@@ -11,10 +11,10 @@ from sqlalchemy import Connection
 from app import clock
 from app.errors import Unavailable
 from app.record import links, providers, volunteers
+from app.record.describing import Pickup
 from app.record.outbox import Kind, Message
 from app.record.standing import union
 from app.record.volunteers import Volunteer
-from app.rescues.describing import Pickup
 from app.sending import wording
 from app.sending.cases import Case
 from app.service import Service
@@ -67,7 +67,7 @@ def everyone(
     is_ahead = clock.now() < case.details.ends_at or case.details.window is None
     is_sent = case.details.dispatch and hand.settings.providers
     by_hand: dict[int, Kind] = {v: "offer" for v in to_notify if v not in offers}
-    by_hand |= dict.fromkeys(() if is_sent or standing.collection else standing.claimers, "thanks")
+    by_hand |= dict.fromkeys(() if is_sent or standing.is_done else standing.claimers, "thanks")
     for person in (people[number] for number in numbers if people[number].volunteer_id):
         kind = by_hand.get(person.number) if is_ahead else None
         ready = _ready(connection, hand, case, person, kind) if kind else None
@@ -88,8 +88,8 @@ def _ready(
     is_stopped = person.stopped or any(block.stopped for block in blocks)
     if is_stopped or settings.quiet(person.quiet_hours).holds(clock.now()):
         return None
-    token = links.to_show(case.story.number, person.number, hand.salt)
-    pickup, link = Pickup.of(connection, settings, details), f"{hand.base}/r/{token}"
+    token = links.to_show(case.story.number, person, hand.salt)
+    pickup, link = Pickup.of(connection, settings.timezone, details), f"{hand.base}/r/{token}"
     away = wording.distance(settings, person, details) if kind == "offer" else None
     words, href = (
         wording.worded(settings, kind, None, person, pickup, link, away, by_hand=True),

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from app import clock
 from app.dashboard.render import link
 from app.display.formats import counted
-from app.record import jobs, stories, volunteers, workers
+from app.record import jobs, routes, stories, volunteers, workers
 from app.record.identity import pairs
 from app.record.places import ROLES
 from app.rescues.cover import Gap
@@ -39,7 +39,11 @@ def attention(
     settings: Settings, state: State, connection: Connection, gaps: list[Gap]
 ) -> list[Item]:
     machinery = (replace(item, for_admin=True) for item in _machinery(state, connection))
-    items = [*_sending(settings, connection), *_drivers(state, connection, gaps)]
+    items = [
+        *_sending(settings, connection),
+        *_routes(settings, connection),
+        *_drivers(state, connection, gaps),
+    ]
     items += [*_rescues(state, connection), *machinery]
     return sorted(items, key=lambda item: not item.fault)
 
@@ -75,6 +79,14 @@ def _sending(settings: Settings, connection: Connection) -> Iterator[Item]:
         yield Item(f"{text} Phone people, and tell whoever runs Gleaner.", fault=True)
 
 
+def _routes(settings: Settings, connection: Connection) -> Iterator[Item]:
+    """An hour is allowed after midnight, for the worker to make the new day's dates."""
+    due = (clock.now() - timedelta(hours=1)).astimezone(settings.timezone).date()
+    if late := routes.count(connection, routes.not_made_since(due)):
+        text = f"Dates have stopped being made for {counted(late, 'route')}."
+        yield Item(f"{text} Ask whoever runs Gleaner to start its worker.", fault=True)
+
+
 def _drivers(state: State, connection: Connection, gaps: list[Gap]) -> Iterator[Item]:
     for clash, what in ((False, "a driver who may not come"), (True, "a driver who is overbooked")):
         if found := sorted({gap.rescue for gap in gaps if (gap.cause == "clash") == clash}):
@@ -99,7 +111,7 @@ def _rescues(state: State, connection: Connection) -> Iterator[Item]:
     week = np.flatnonzero(summaries["recommended"] & summaries.since(latest, 7))
     week = week[np.argsort(summaries["at"][week], kind="stable")]
     outcomes, period = summaries["outcome"][week], "in the last 7 days"
-    if len(week) and now - latest > 3 * DAY:
+    if len(week) and now - latest > 3 * DAY and not routes.count(connection):
         period = "in the last 7 days on record"
         since = f"{datetime.fromtimestamp(latest, UTC):%d %B %Y}"
         text = f"There has been no rescue since {since}. If an app sends them, is it connected?"

@@ -1,7 +1,8 @@
 """Posting a rescue, and editing one."""
 
 import secrets
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -46,10 +47,30 @@ _FIELDS = {"donor": "donor_lat", "recipient": "recipient_lat"}  # a place's own 
 
 
 @router.get("/rescues/new")
-def new_form(request: Request, service: Serving) -> Response:
+def new_form(request: Request, service: Serving, like: Id | None = None) -> Response:
     values = {"rescue_id": _new_id(service), "drivers_needed": "1", "from": "today"}
     values |= {"dispatch": "yes"} if service.settings.providers else {"max_waves": str(_BY_HAND)}
+    if like is not None:
+        values = _another_like(service, like) | {"rescue_id": values["rescue_id"], "from": "today"}
     return _show(request, service, Form(values), new=True)
+
+
+def _another_like(service: Service, rescue_id: str) -> dict[str, str]:
+    """At the same time of day, on the next day after it that is still to come."""
+    zone = service.settings.timezone
+    with service.database.read() as connection:
+        stored = fold(require(connection, rescue_id)).details
+        start, end = (at and at.astimezone(zone) for at in (stored.pickup_start, stored.pickup_end))
+        if first := start or end:
+            days = timedelta(max((clock.now() - first).days + 1, 1))
+            stored = replace(
+                stored, pickup_start=start and start + days, pickup_end=end and end + days
+            )
+        values = _as_typed(connection, stored, zone)
+    located = [
+        f"{role}_{part}" for role in ROLES for part in ("lat", "lon") if stored.site(role).looked_up
+    ]
+    return {name: text for name, text in values.items() if name not in ("published_at", *located)}
 
 
 @router.get("/rescues/edit")

@@ -49,7 +49,9 @@ def show(request: Request, service: Service, rescue_id: str, form: Form) -> Resp
             "undoable": rows.undoable(story, request.query_params.get("undo", "")),
             "label": state.directory.label,
             "hit": state.summaries["hit"][story.number],
-            "timeline": timeline(story, standing.details.published_at, names, zone),
+            "timeline": timeline(
+                story, standing.details.published_at, names, zone, service.settings.unit
+            ),
             "messages": outbox.of_rescues(connection, [story.number])[story.number],
             "suggested": names.suggested(row.people),
             "map": maps.map_figure(state, connection, rescue, waves, standing.claimers),

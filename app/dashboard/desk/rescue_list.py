@@ -24,7 +24,9 @@ from app.state.summaries import ABSENT, CLAIMED, OPEN, SLOTS, UNCLAIMED
 from ml.arrays import Bools, largest
 
 router = pages(role="dispatcher")
-Show = Literal["all", "open", "unreported", "settled", "unclaimed", "missed", "regret", "fallback"]
+Show = Literal[
+    "all", "open", "unreported", "settled", "unclaimed", "no-show", "missed", "regret", "fallback"
+]
 
 
 def _filtered(state: State, show: Show) -> Bools:
@@ -36,6 +38,8 @@ def _filtered(state: State, show: Show) -> Bools:
         return is_lost | _filtered(state, "missed")
     if show == "unreported":
         return regret.unreported(state)
+    if show == "no-show":
+        return summaries["no_show"].copy()
     if show == "settled":
         return summaries.judged()
     if show == "fallback":

@@ -77,7 +77,7 @@ class DeskRow:
         if self.standing.setback == "refused" and self.standing.claims:
             return f"everyone in wave {number} has answered"
         cause: str | None = self.standing.setback or ("spent" if self.is_spent else None)
-        if cause == "refused" and not self.standing.reach[-1].notified:
+        if cause == "spent" and not self.standing.reach[-1].notified:
             cause = "unsent"
         return cause and _SETBACKS[cause].format(number)
 
@@ -101,6 +101,8 @@ def is_due(story: Story, standing: Standing, is_spent: bool) -> bool:
     window, now = standing.details.window, clock.now()
     if standing.outcome or not _next_number(story, standing) or _is_late(standing):
         return False
+    if not story.waves and standing.details.route:
+        return standing.details.published_at <= now
     if not story.waves:
         return window is None or window[0] < now.timestamp() + 2 * DAY
     due, is_live = standing.next_wave_at, story.waves[-1].mode == "live"
@@ -172,7 +174,7 @@ def _row(
             reached = next(w.notified for w in standing.reach if w.wave == latest.wave.number) or ()
             to_notify = tuple(v for v in to_notify if v in reached)
             warnings += latest.warnings
-            is_spent = bool(latest.wave.picks and not to_notify)
+            is_spent = bool(latest.wave.picks and not to_notify and (reached or details.dispatch))
     late = _is_late(standing)
     alerts = cover.surplus(standing)
     if not late and standing.outcome in (None, "claimed"):

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from app.dashboard.naming import Names
 from app.dashboard.render import local_time
 from app.display.formats import counted, number
+from app.display.formats import weight as weighed
 from app.fields import printable
 from app.record.fold import changed, in_order
 from app.record.places import ROLES
@@ -25,32 +26,41 @@ class Happening(NamedTuple):
     undone: bool = False
 
 
-def timeline(story: Story, published_at: datetime, names: Names, zone: ZoneInfo) -> list[Happening]:
+def timeline(
+    story: Story, published_at: datetime, names: Names, zone: ZoneInfo, unit: str
+) -> list[Happening]:
     def when(moment: datetime | None) -> str:
         return local_time(moment, zone) if moment else ""
 
     first = story.events[0]
     details = changed(Details(first.received_at), first.changes or {})
     given = [f"{name} {value}" for name, value in _described(details, names, when).items() if value]
-    start = "Imported from a file" if first.source == "file" else "Posted"
-    posting = " ".join([f"{start}: {'; '.join(given)}.", *_facts(first, names, when)])
+    start = {"file": "Imported from a file", "route": "Made by its route"}.get(
+        first.source, "Posted"
+    )
+    posting = " ".join([f"{start}: {'; '.join(given)}.", *_facts(first, names, when, unit)])
 
     later = [Happening(wave.sent_at, _wave(wave, names)) for wave in story.waves]
     for event in story.events[1:]:
-        if event.source in ("request", "edit", "file"):
+        if event.source in ("request", "edit", "file", "route"):
             before, details = details, changed(details, event.changes or {})
-            words = [*_edits(before, details, names, when), *_facts(event, names, when)]
-            source = "From a file: " if event.source == "file" else "Edited: "
+            words = [*_edits(before, details, names, when), *_facts(event, names, when, unit)]
+            source = {"file": "From a file: ", "route": "By its route: "}.get(
+                event.source, "Edited: "
+            )
             if words:  # an edit that came with a wave goes before it
                 sent = (wave.sent_at for wave in story.waves if wave.revision == event.revision)
                 later.insert(0, Happening(next(sent, event.received_at), source + " ".join(words)))
     positions = {id(event): position for position, event in enumerate(story.events)}
     for event in in_order(event for event in story.events if event.source == "feedback"):
-        position, text = positions[id(event)], " ".join(_facts(event, names, when))
+        position, text = positions[id(event)], " ".join(_facts(event, names, when, unit))
         undoable = position if can_undo(story, position) else None
         at = event.occurred_at or event.received_at
         later.append(Happening(at, text, undoable, position in story.undone))
-    return [Happening(published_at, posting), *sorted(later, key=lambda happening: happening.at)]
+    return [
+        Happening(min(published_at, first.received_at), posting),
+        *sorted(later, key=lambda happening: happening.at),
+    ]
 
 
 def _place(site: Site, name: str | None) -> str:
@@ -104,14 +114,18 @@ def _wave(wave: Wave, names: Names) -> str:
     return f"Wave {wave.number} listed {_listed(wave.picks, names)}."
 
 
-def _facts(event: Event, names: Names, when: Callable[[datetime | None], str]) -> Iterator[str]:
+def _facts(
+    event: Event, names: Names, when: Callable[[datetime | None], str], unit: str
+) -> Iterator[str]:
     wave = f" in wave {event.wave}" if event.wave else ""
     if event.notified is not None:
         count = counted(len(event.notified), "volunteer")
         yield f"{count} notified{wave}: {_listed(event.notified, names)}."
     yield from (f"{names.full(volunteer)} said no." for volunteer, _ in event.declined or ())
     yield from (f"{names.full(volunteer)} dropped out." for volunteer in event.dropped_by)
-    if event.claimed_by:
+    if event.source == "route":
+        yield f"Regulars who are free: {_listed(event.claimed_by, names)}."
+    elif event.claimed_by:
         yield f"Claimed by {_listed(event.claimed_by, names)}."
     elif event.outcome == "open" and event.source == "feedback":
         yield "Reopened."
@@ -122,7 +136,7 @@ def _facts(event: Event, names: Names, when: Callable[[datetime | None], str]) -
     if event.claimed_at:
         yield f"The claim came at {when(event.claimed_at)}."
     if event.is_collection:
-        weight = f", {number(event.weight_kg, 1)} kg" if event.weight_kg else ""
+        weight = f", {weighed(event.weight_kg, unit)}" if event.weight_kg else ""
         yield f"Collected {when(event.collected_at)}".strip() + f"{weight}."
     if event.reactions == ():
         yield "Earlier reactions taken back."

@@ -27,6 +27,7 @@ from ml.arrays import Ints
 from ml.records import DAY
 
 router = pages(role="dispatcher")
+_ON_THE_DAY = 12 * 3600  # seconds
 _COVERED_FOR = 3 * 3600  # seconds after its pickup for which a claimed rescue stays listed
 
 
@@ -35,6 +36,14 @@ def _groups(state: State, now: float, gaps: list[Gap]) -> tuple[dict[str, Ints],
     outcome = state.summaries["outcome"]
     due, ends = state.agenda.times(len(outcome))
     recent = np.flatnonzero(ends > now - DAY)
+    # A route's date shows once cover is sought for it, or on its day if it has a driver.
+    is_near = np.where(
+        outcome[recent] == OPEN,
+        state.summaries["at"][recent] <= now,
+        due[recent] < now + _ON_THE_DAY,
+    )
+    is_near |= np.isin(recent, [gap.rescue for gap in gaps]) | ~state.summaries["routed"][recent]
+    hidden, recent = int(np.count_nonzero(outcome[recent[~is_near]] == OPEN)), recent[is_near]
     recent = recent[np.argsort(due[recent], kind="stable")]
     is_open, ahead = outcome[recent] == OPEN, ends[recent] - now
     is_claimed = (outcome[recent] == CLAIMED) & (ahead > -_COVERED_FOR)
@@ -45,7 +54,7 @@ def _groups(state: State, now: float, gaps: list[Gap]) -> tuple[dict[str, Ints],
         "late": recent[is_open & (ahead < 0)][::-1],
         "covered": recent[is_claimed & ~in_doubt],
     }
-    return groups, int(np.count_nonzero(outcome == OPEN) - is_open.sum())
+    return groups, int(np.count_nonzero(outcome == OPEN) - is_open.sum()) - hidden
 
 
 @router.get("")
@@ -89,12 +98,21 @@ def show(request: Request, service: Service, number: int, form: Form) -> Respons
             "suggested": names.suggested(v for row in listed for v in row.people),
             "welcome": None if state.summaries.recommended else _welcome(state),
             "older": older,
+            "later": _later(state),
             "replies": inbox.waiting(connection),
             "held": len(holding.held(connection)) if service.settings.providers else 0,
             "path": link(""),  # for the menu, since a refused form comes back at its own address
             "pager": pager,
         }
         return page(request, "desk/today.html", form.status, form=form, names=names, **shown)
+
+
+def _later(state: State) -> tuple[int, int] | None:
+    """How many of the routes' dates are open but not yet near, and the day of the first."""
+    summaries = state.summaries
+    rows = np.flatnonzero(summaries["at"] > clock.now().timestamp())
+    rows = rows[summaries["routed"][rows] & (summaries["outcome"][rows] == OPEN)]
+    return (len(rows), int(summaries["moved_on"][rows].min())) if len(rows) else None
 
 
 def _welcome(state: State) -> dict[str, int]:

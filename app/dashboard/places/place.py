@@ -12,7 +12,7 @@ from app.http.guard import Calling, Serving
 from app.places import editing
 from app.places.merge import combined, merge
 from app.places.schemas import PlaceChanges, PlaceUpdate
-from app.record import places
+from app.record import places, routes
 from app.record.identity import pairs
 from app.record.places import PlaceRole, StoredPlace
 from app.rescues import cover
@@ -116,6 +116,7 @@ def _show(
         place = places.located(connection, places.require(connection, role, place_id))
         shown = {
             "rescues": state.finder.counts(role).get(place.place_id, 0),
+            "routes": routes.at(connection, role, place.place_id),
             "to_come": cover.to_come_at(state, connection, place),
             "lookalikes": bool(pairs.suggested(connection, role, place.number)),
             "others": [label for label in open_places(connection, role) if label != place.label],

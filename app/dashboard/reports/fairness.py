@@ -26,7 +26,7 @@ def fairness_page(request: Request, service: Serving, mode: ListMode = None) -> 
     with service.state.current() as (state, _):
         summaries, directory = state.summaries, state.directory
         latest = summaries.latest(clock.now().timestamp())
-        start, recent = summaries.last_days(_DAYS, service.settings.timezone)
+        start, recent = summaries.last_days(_DAYS)
         has = {each: (recent & summaries.judged(each)).any() for each in get_args(Mode)}
         mode = mode or ("shadow" if has["shadow"] and not has["live"] else "live")
         is_live = mode == "live"

@@ -1,7 +1,6 @@
 """Models and jobs."""
 
 from typing import Annotated, Literal, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from fastapi import Form, Request, Response
@@ -57,9 +56,9 @@ class Trust(NamedTuple):
         return found
 
 
-def _in_service(state: State, zone: ZoneInfo) -> Trust | None:
+def _in_service(state: State) -> Trust | None:
     summaries = state.summaries
-    _, recent = summaries.last_days(_DAYS, zone)
+    _, recent = summaries.last_days(_DAYS)
     rows = np.flatnonzero(summaries.judged("live") & recent)
     if len(rows) < _LEAST_RESCUES:
         return None
@@ -75,7 +74,7 @@ def _held_out(scores: Scores) -> Trust:
 @router.get("/models")
 def model_list(request: Request, service: Serving, number: PageNumber = 1) -> Response:
     with service.state.current() as (state, connection):
-        served = _in_service(state, service.settings.timezone)
+        served = _in_service(state)
         versions = models.versions(connection)
         held = rollback.in_force(connection)
         latest = jobs.newest(connection, 10)

@@ -9,11 +9,13 @@ from app import clock
 from app.dashboard import charts
 from app.dashboard.guard import pages
 from app.dashboard.render import page
+from app.dashboard.reports import food
 from app.display.formats import BLUE, GREY
 from app.http.guard import Serving
 from app.record.rescue import Mode
 from app.state import comparisons, regret
 from app.state.comparisons import Curve, EqualCost
+from app.state.summaries import CLAIMED
 
 router = pages()
 DAYS = 30
@@ -21,12 +23,13 @@ _TICKS = [1, 2, 5, 10, 20, 50]
 
 
 @router.get("/results")
-def results(request: Request, service: Serving) -> Response:
-    with service.state.current() as (state, _):
+def results(request: Request, service: Serving, year: food.Year = None) -> Response:
+    with service.state.current() as (state, connection):
         summaries = state.summaries
-        start, recent = summaries.last_days(DAYS, service.settings.timezone)
+        start, recent = summaries.last_days(DAYS)
         rows = np.flatnonzero(summaries.judged() & recent)
         shown: dict[str, Any] = {"rescues": len(rows), "start": start}
+        shown["moved"] = food.section(state, connection, year)
         if len(rows):
             is_shadow = summaries["shadow"][rows]
             sent, unsent = rows[~is_shadow], rows[is_shadow]
@@ -35,6 +38,15 @@ def results(request: Request, service: Serving) -> Response:
             equal = comparisons.equal_cost(summaries, unsent)
             shown |= {
                 "mode": mode,
+                "routine": int(
+                    (
+                        recent
+                        & summaries["routed"]
+                        & ~summaries["recommended"]
+                        & (summaries["outcome"] == CLAIMED)
+                        & (summaries["moved_on"] <= summaries["day"][rows].max())
+                    ).sum()
+                ),
                 "unreported": int((regret.unreported(state, mode) & recent).sum()),
                 "first": clock.day_of(int(days.min())),
                 "last": clock.day_of(int(days.max())),

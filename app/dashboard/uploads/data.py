@@ -18,8 +18,8 @@ from app.dashboard.uploads.upload import Instructions, Upload
 from app.dashboard.uploads.upload_process import read_and_store
 from app.dashboard.uploads.wording import for_the_page
 from app.errors import GleanerError, Unavailable
-from app.files.export import HEADERS, Exported, export
-from app.files.options import DateOrder, Kind, Options, Units, zone_named
+from app.files.export import HEADERS, export
+from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
 from app.http.guard import Calling, Serving
 from app.limits import LARGEST_FILE
 from app.storage import audit

@@ -16,6 +16,8 @@ _LABELS = {
     "volunteer_id": "Volunteer's id",
     "registered_at": "Date of joining",
     "called_at": "When called",
+    "weight_kg": "Weight in kg",
+    "weight_lb": "Weight in pounds",
     "precipitation": "Rain",
     "precipitation_mm": "Rain in mm",
     "precipitation_inches": "Rain in inches",
@@ -27,6 +29,7 @@ MAIN_FIELDS: dict[Kind, tuple[str, ...]] = {  # their menus show even when nothi
     "calls": ("rescue_id", "volunteer_id", "called_at"),
     "donors": ("name", "id", "address"),
     "recipients": ("name", "id", "address"),
+    "routes": ("id", "donor_id", "rrule", "starts"),
     "weather": ("date", "precipitation"),
 }
 _CONTROLS = {

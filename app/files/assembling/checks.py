@@ -17,6 +17,7 @@ _KEYS: dict[Kind, tuple[str, ...]] = {
     "calls": ("rescue_id", "volunteer_id", "called_at"),
     "donors": ("id",),
     "recipients": ("id",),
+    "routes": ("id",),
     "weather": ("date", "station"),
 }
 _NEEDED = ("id", "volunteer_id", "rescue_id", "published_at", "date")

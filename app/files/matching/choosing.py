@@ -14,11 +14,24 @@ _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver
 # Someone may be notified only if each such column allows it, so all are read, whatever they hold.
 _WISHES = ("opted_out", "consent", "status", "inactive")
 # These say nothing of what a table is, and a bad cell in one spoils no row.
-EXTRAS = ("email", "phone", "contact_by", "notes", "minutes", "max_waves", "dispatch")
+EXTRAS = (
+    "email",
+    "phone",
+    "contact_by",
+    "notes",
+    "minutes",
+    "max_waves",
+    "dispatch",
+    "weight_kg",
+    "weight_lb",
+    "weight",
+)
 # Under another program's heading these mean something else: remarks, or minutes worked.
 _ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held",)}
 # These may be counts: hours worked, or shifts missed.
 _ONLY_IF_READABLE = ("weekly_hours", "absences")
+# Only Gleaner's own export may start it sending messages, or give a rescue to a route.
+_OWN, _AN_EXPORT = ("dispatch", "route", "regulars"), ["rescue_id", "published_at", "donor_id"]
 _SURE_IDS = ("rescueid", "rescuenumber", "tripid", "id")
 _RIVALLED = ("rescue_id", "published_at", "claimed_by", "donor_id", "recipient_id", "outcome")
 
@@ -79,8 +92,8 @@ class ColumnChoice:
         free = range(len(self.header)) if name in ("name", "email", "phone") else self._free()
         if name in _ONLY_AS_EXPORTED.get(self.kind, ()):
             free = [p for p in free if self.names[p] != name or self.header[p].strip() == name]
-        if name == "dispatch" and self.header[:3] != ["rescue_id", "published_at", "donor_id"]:
-            return  # only Gleaner's own export may start it sending messages
+        if self.kind == "rescues" and name in _OWN and self.header[:3] != _AN_EXPORT:
+            return
         known = self.aliases[name]
         places = sorted(
             (p for p in free if self.names[p] in known), key=lambda p: known.index(self.names[p])

@@ -11,8 +11,7 @@ from app.files.matching import headings
 from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
-from app.files.parsing import cells, clocks, dates, postal, statuses
-from app.limits import MOST_KG
+from app.files.parsing import cells, clocks, dates, postal, statuses, weights
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
 _POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
@@ -139,11 +138,37 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "max_waves": (cells.waves, "max_waves"),
         "dispatch": (cells.flag, "dispatch"),
         "collected_at": (dates.parse, "collected_at"),
-        "weight_kg": (cells.amount(MOST_KG, "kg"), "weight_kg"),
+        "weight_kg": (weights.kilograms, weights.names("kg kgs kilos kilograms")),
+        "weight_lb": (weights.pounds, weights.names("lb lbs pounds")),
+        "weight": (weights.as_written, "weight total_weight food_weight"),
+        "route": (cells.identifier, "route"),
+        "regulars": (cells.identifiers, "regulars"),
         "row_ids": (cells.identifiers, "row_ids"),
     },
     "donors": _place_list("donor store business"),
     "recipients": _place_list("recipient pantry agency"),
+    "routes": {
+        "id": (cells.identifier, "route_id route id"),
+        **{
+            name: column
+            for role in ("donor", "recipient")
+            for name, column in _place(role, role, bare=False).items()
+            if name.endswith(("_id", "_lat", "_lon"))
+        },
+        "rrule": (cells.text, "rrule rule"),
+        "starts": (clocks.span, "starts start"),
+        "ends": (clocks.span, "ends end"),
+        "first_day": (dates.parse, "first_day"),
+        "last_day": (dates.parse, "last_day"),
+        "drivers": (cells.identifiers, "drivers regulars driver"),
+        "drivers_needed": (cells.drivers, "drivers_needed"),
+        "required_tags": (cells.tags, "required_tags"),
+        "notes": (cells.notes, "notes"),
+        "minutes": (cells.minutes, "minutes"),
+        "dispatch": (cells.flag, "dispatch"),
+        "cover_days": (cells.waves, "cover_days"),
+        "skips": (cells.absences, "skips"),
+    },
     "calls": {
         "rescue_id": (cells.identifier, _RESCUE),
         "volunteer_id": (cells.identifier, f"{_PERSON} name"),
@@ -173,6 +198,7 @@ _REQUIRED: dict[Kind, list[tuple[str, ...]]] = {  # one of each
     ],
     "donors": [("name", "id")],
     "recipients": [("name", "id")],
+    "routes": [("id",), ("donor_id", "donor_lat"), ("rrule",), ("starts",)],
     "calls": [("rescue_id",), ("volunteer_id",)],
     "weather": [("date",), ("precipitation_mm", "precipitation_inches", "precipitation")],
 }

@@ -38,6 +38,8 @@ class _Staged(TypedDict, total=False):
     dispatch: bool | None
     collected_at: datetime | None
     weight_kg: float | None
+    route: str | None
+    regulars: list[str] | None
     row_ids: list[str] | None
     outcome: str | None
     outcome_implied: bool

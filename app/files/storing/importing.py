@@ -8,7 +8,15 @@ from app.errors import Unavailable
 from app.files.assembling import checks
 from app.files.options import PLACE_ROLES, Kind
 from app.files.reading import Reading, Record
-from app.files.storing import chunks, people_in_logs, place_rows, rosters, same_pickup, staging
+from app.files.storing import (
+    chunks,
+    people_in_logs,
+    place_rows,
+    rosters,
+    route_rows,
+    same_pickup,
+    staging,
+)
 from app.files.storing.store import Stored, store
 from app.record.identity.resolver import Resolver
 from app.storage import audit, tables
@@ -26,6 +34,8 @@ def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
         rosters.relate(reading, connection)
     elif kind in PLACE_ROLES:
         place_rows.resolve_in_list(reading, connection, PLACE_ROLES[kind])
+    elif kind == "routes":
+        route_rows.relate(reading, connection)
     elif kind != "weather":
         _relate_log(kind, reading, connection)
     checks.warn_of_swaps(reading, _centre_of_the_rest(kind, connection) if connection else None)
@@ -57,7 +67,7 @@ def _centre_of_the_rest(kind: Kind, connection: Connection) -> tuple[float, floa
 
 def is_large(kind: Kind, reading: Reading) -> bool:
     """The rows of a roster or a list of places depend on one another, so it is never cut up."""
-    whole = kind == "volunteers" or kind in PLACE_ROLES
+    whole = kind in ("volunteers", "routes") or kind in PLACE_ROLES
     return not whole and chunks.work(reading.records.values()) > ROWS_AT_ONCE
 
 

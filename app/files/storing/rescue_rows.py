@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -23,7 +24,7 @@ from app.storage.tables import rescues
 from ml.records import Rescue
 
 Places = dict[PlaceRole, dict[str, StoredPlace]]  # by the id that the file gives
-LISTS_OF_PEOPLE = ("claimers", "dropped_by", "notified", "declined")
+LISTS_OF_PEOPLE = ("claimers", "dropped_by", "notified", "declined", "regulars")
 _PLAIN = (
     "published_at",
     "precipitation_mm",
@@ -113,7 +114,7 @@ def append(write: Write, records: list[Record], people: People) -> tuple[int, in
         before = Folded.of(story) if story else None
         event = _event(write, record, people, before, known)
         story = story or Story(first + created, record["rescue_id"])
-        after = Folded.of(appending.extended(story, event))
+        after = Folded.of(appending.extended(story, *_as_routed(event, record, people, story)))
         created += before is None
         links |= dict.fromkeys(record.get("row_ids") or (), story.number)
         if before is None or before.standing != after.standing:
@@ -169,6 +170,24 @@ def _event(
         collected_at=record.get("collected_at"),
         weight_kg=record.get("weight_kg") or None,
     )
+
+
+def _as_routed(event: Event, record: Record, people: People, story: Story) -> list[Event]:
+    """An export tells a route's regulars from those who chose to drive."""
+    if not (route := record.get("route")):
+        return [event]
+    regulars = people.numbered(record.get("regulars") or (), ())
+    chosen = tuple(volunteer for volunteer in event.claimed_by if volunteer not in regulars)
+    if regulars and event.outcome == "claimed":
+        event = replace(event, outcome="claimed" if chosen else "open", outcome_implied=True)
+    events = [replace(event, claimed_by=chosen)]
+    if not any(earlier.source == "route" for earlier in story.events):
+        changes = DetailChanges(route=route)
+        events.insert(
+            0,
+            Event("route", event.revision, event.received_at, changes=changes, claimed_by=regulars),
+        )
+    return events
 
 
 def _changes(record: Record, before: Folded | None, known: Places) -> DetailChanges:

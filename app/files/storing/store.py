@@ -1,12 +1,13 @@
 """Stores what a file holds. A column that the file lacks leaves the stored values alone."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from sqlalchemy import select
 
 from app.files.options import PLACE_ROLES
 from app.files.reading import Record
-from app.files.storing import place_rows, rescue_rows, rosters
+from app.files.storing import place_rows, rescue_rows, rosters, route_rows
 from app.storage.audit import COMMAND_LINE
 from app.storage.database import Write, batches
 from app.storage.tables import weather
@@ -45,6 +46,8 @@ def store(
         pairs = list(place_rows.store(write, PLACE_ROLES[kind], records, country))
         created, same = sum(a is None for a, _ in pairs), sum(a == b for a, b in pairs)
         return Stored(created, len(pairs) - created - same, same)
+    if kind == "routes":
+        return Stored(**Counter(route_rows.store(write, records, actor, country)))
     if kind == "weather":
         return _weather(write, records)
     people, stored = rescue_rows.People(write, records), Stored()

@@ -18,7 +18,7 @@ class Letter(NamedTuple):
 
 
 class Fate(NamedTuple):
-    """`pending` means that it certainly did not go, and may be tried again."""
+    """`pending` means that it may be tried again. With a `provider_id`, it may have arrived."""
 
     status: Status
     blame: Blame | None = None

@@ -7,7 +7,7 @@ from standardwebhooks import Webhook
 
 from app import clock
 from app.sending.channels.letters import Fate, Letter, quoted
-from app.sending.channels.web import client
+from app.sending.channels.web import NOT_SENT, client
 
 
 class App:
@@ -32,7 +32,12 @@ class App:
                 status = got.status_code
         except httpx.HTTPError as error:
             cause = f"Your app cannot be reached ({quoted(error, self._url)})."
-            return Fate("pending", "outage", f"{cause} Check it, and GLEANER_NOTIFY_URL.")
+            return Fate(
+                "pending",
+                "outage",
+                f"{cause} Check it, and GLEANER_NOTIFY_URL.",
+                None if isinstance(error, NOT_SENT) else letter.id,
+            )
         if 200 <= status < 300:
             return Fate("sent")
         if status >= 500 or status in (408, 429):

@@ -3,13 +3,13 @@
 import zlib
 from datetime import datetime
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
 from app.record import places
 from app.record.places import PlaceRole, StoredPlace
 from app.record.standing import Details
-from app.settings import Settings
 
 
 class Pickup(NamedTuple):
@@ -18,9 +18,9 @@ class Pickup(NamedTuple):
     when: str
 
     @classmethod
-    def of(cls, connection: Connection, settings: Settings, details: Details) -> "Pickup":
+    def of(cls, connection: Connection, zone: ZoneInfo, details: Details) -> "Pickup":
         donor, recipient = (place_of(connection, details, role) for role in places.ROLES)
-        return cls(_name(donor) or "a donor", _name(recipient), _when(settings, details))
+        return cls(_name(donor) or "a donor", _name(recipient), _when(zone, details))
 
     @property
     def route(self) -> str:
@@ -39,7 +39,9 @@ def version(details: Details) -> str:
     """It changes when anything does that a driver must be told."""
     sites = [site.id or (site.lat, site.lon) for site in (details.donor, details.recipient)]
     times = [at and at.timestamp() for at in (details.pickup_start, details.pickup_end)]
-    return f"{zlib.crc32(repr((sites, times, details.notes or None)).encode()):08x}"
+    return (
+        f"{zlib.crc32(repr((sites, times, details.notes or None, details.revised)).encode()):08x}"
+    )
 
 
 def _name(place: StoredPlace | None) -> str | None:
@@ -52,12 +54,12 @@ def _name(place: StoredPlace | None) -> str | None:
     return " ".join(place.label.split())
 
 
-def _when(settings: Settings, details: Details) -> str:
+def _when(zone: ZoneInfo, details: Details) -> str:
     def day(moment: datetime) -> str:
         return f"{moment:%a} {moment.day} {moment:%b}"
 
     given = details.pickup_start, details.pickup_end
-    start, end = (moment and moment.astimezone(settings.timezone) for moment in given)
+    start, end = (moment and moment.astimezone(zone) for moment in given)
     if start and end:
         same_day = start.date() == end.date()
         until = f"-{end:%H:%M}" if same_day else f" to {day(end)} {end:%H:%M}"

@@ -1,0 +1,1 @@
+"""Routes, those that the log suggests, and the week."""

@@ -144,7 +144,8 @@ def test_an_absence_opens_just_those_dates_and_cover_is_not_adopting(charity, tw
     }
     assert ok(charity.api.get("/routes/bread"))["drivers"] == ["v11"]
     charity.work()
-    assert sent_to(twilio, phone("v11")) == []
+    [told] = sent_to(twilio, phone("v11"))
+    assert "no longer down for bakery, Fri 7 Mar" in told
 
 
 def test_a_regular_skips_a_date_from_their_reminder(charity, twilio):
@@ -182,7 +183,7 @@ def test_an_edit_changes_future_dates_and_keeps_those_that_are_covered(charity, 
         dates(charity)["03-07"] == ["v01"] and dates(charity, "notes")["03-18"] == "Only this once"
     )
     charity.work()
-    told = sent_to(twilio, phone("v11"))
+    told = [text for text in sent_to(twilio, phone("v11")) if "Fri 7 Mar" not in text]
     assert [re.search(r"(changed|cancelled).*?(\d+) Mar", text).groups() for text in told] == [
         ("cancelled", "14"),
         ("changed", "11"),
@@ -243,7 +244,7 @@ def test_a_regulars_date_fills_their_day_and_is_no_hit_regret_or_trial(make_char
     assert (regret["rescues"], regret["hit_rate"], regret["known_part"]) == (1, 1, 0)
     with charity.service.state.current() as (state, _):
         assert state.trial.totals()[2][..., 0].sum() == 1
-        assert (state.history.before(float("inf"))["claimer"] == 0).sum() == 4
+        assert (state.history.before(float("inf"))["claimer_bin"] == 1).sum() == 4
 
 
 @both_databases

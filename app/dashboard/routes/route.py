@@ -167,7 +167,7 @@ def _show(
                 }
             )
             shown |= {
-                "dates": [(day, made.get(day)) for day in days[:16]],
+                "dates": [(day, made.get(day)) for day in days[:10]],
                 "words": boxes.in_words(route),
             }
             shown["invitees"] = invitees(state, route)

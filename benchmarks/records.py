@@ -1,22 +1,25 @@
 """Fills a database with a long service record, far faster than requests would."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
 from app.files.storing.store import store
-from app.record import answers, appending, stories
+from app.record import answers, appending, route_dates, stories
 from app.record.answers import Answer
 from app.record.appending import Folded
 from app.record.places import ROLES
 from app.record.rankings import Rankings, pack
 from app.record.rescue import DetailChanges, Event, PlaceChange, Story
+from app.record.routes import Route
+from app.recurrence import Pattern
 from app.rescues.recommend import recommend
 from app.rescues.requests import RescueRequest
 from app.service import Service
 from app.settings import Settings
-from app.storage.database import batches
+from app.storage import tables
+from app.storage.database import Database, batches
 from app.storage.migrate import migrate
 from benchmarks.logs import START, roster_records
 from ml.records import Outcome
@@ -49,6 +52,37 @@ def fill(url: str, rescues: int, open_every: int = 0, start: datetime = _START) 
             for story, answer in made:
                 answers.store(write, story.number, answer)
     service.close()
+
+
+def add_routes(url: str, count: int, weeks: int) -> None:
+    """Each runs once a week. Four in five have a regular, and every past date was collected."""
+    database, today = Database(url), datetime.now(UTC).date()
+    for n in range(count):
+        day, starts = today + timedelta(n % 7), time(8 + n // 7 % 10)
+        details, drivers = DetailChanges(donor={"id": f"donor-{n % 200}"}), (n % 100,) * bool(n % 5)
+        rule = Pattern("weekly", (day.weekday(),)).rule
+        route = Route(
+            f"route-{n}",
+            details,
+            rule,
+            "UTC",
+            starts,
+            starts.replace(minute=45),
+            today,
+            drivers=drivers,
+        )
+        with database.write() as write:
+            first, past = write.next_number(tables.rescues.c.number), []
+            for week in range(weeks):
+                start, end = route.window(then := day - timedelta(weeks=week + 1))
+                changes = details | {"route": route.route_id, "published_at": start - timedelta(3)}
+                changes |= {"pickup_start": start, "pickup_end": end}
+                made = Event("route", write.revision, start, changes=changes, claimed_by=(n % 100,))
+                moved = Event("feedback", write.revision, start, collected_at=end, weight_kg=20)
+                past.append(Story(first + week, route.rescue_id(then), (), (made, moved)))
+            appending.save(write, [(None, Folded.of(story)) for story in past])
+            route_dates.make(write, route)
+    database.close()
 
 
 def _story(

@@ -86,7 +86,12 @@ def make(write: Write, route: Route) -> list[date]:
         ):
             kept += [day] * (day not in ruled or bool(news.keys() - {"published_at"}))
             news = {"dispatch": news["dispatch"]} if "dispatch" in news else {}
-        if after := _seated(write, story, news, [people[v] for v in route.drivers if day in ruled or (before and _has_begun(before))]):
+        if after := _seated(
+            write,
+            story,
+            news,
+            [people[v] for v in route.drivers if day in ruled or (before and _has_begun(before))],
+        ):
             pairs.append((before, after))
     appending.save(write, pairs)
     withdrawing.withdraw(write, ZoneInfo(route.zone), gone)

@@ -13,6 +13,8 @@ from ml.history import History
 from ml.records import UNCLAIMED, Outcome, Rescue
 from ml.roster import Roster
 
+_HEDGE, _YOUNG = 0.75, 200  # the share with no outcomes, and the outcomes at which it is gone
+_NEAR_KM = 0.5
 STRANGERS = 0.005  # starting weight of claimers who are not in the pool
 _Rate = TypeVar("_Rate", float, Floats)
 
@@ -92,10 +94,23 @@ class ClaimModel(Protocol):
     def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast: ...
 
 
+def hedged(weights: Floats, history: History, roster: Roster, rescue: Rescue) -> Floats:
+    """On a young log, a share of the weight goes by distance alone: a few claims say little."""
+    share = _HEDGE * (1 - len(history) / _YOUNG)
+    if share <= 0:
+        return weights
+    near = (weights > 0) / (1 + roster.distances(rescue.donor.point) / _NEAR_KM) ** 2
+    if not (is_placed := near > 0).any():
+        return weights
+    by_distance = near * weights[is_placed].sum() / near[is_placed].sum()
+    return np.where(is_placed, (1 - share) * weights + share * by_distance, weights)
+
+
 class RulesOfThumb:
-    """The rough weights as they are: the answer before any training, or when a model is damaged."""
+    """The rough weights: the answer before any training, or when a model is damaged."""
 
     def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast:
         seen = features(history, roster, rescue)
         nobody = float(np.exp(seen.context[0]))
-        return Forecast(seen.rough, nobody, STRANGERS, described=seen.volunteers, facts=seen.facts)
+        weights = hedged(seen.rough, history, roster, rescue)
+        return Forecast(weights, nobody, STRANGERS, described=seen.volunteers, facts=seen.facts)

@@ -4,6 +4,7 @@ Each network learns a correction to the rough weights, so with little data it st
 """
 
 import math
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +16,7 @@ from ml.arrays import Floats
 from ml.attention.notices import LOAD_DAYS
 from ml.claims import serving
 from ml.claims.features import BLENDED, Features, features
-from ml.claims.forecast import STRANGERS, Forecast
+from ml.claims.forecast import STRANGERS, Forecast, hedged
 from ml.history import History
 from ml.records import Rescue
 from ml.roster import Roster
@@ -46,6 +47,7 @@ class SoftmaxEnsemble(nn.Module):
     centre: Tensor
     gain: Tensor
     blend: Tensor  # weights on `blend_columns`; all 0 leaves the scores as they are
+    hedges: Tensor  # 1; or 0 for an older stored model, which must answer as it did
 
     def __init__(self, inputs: int, context: int, seed: int = 0) -> None:
         super().__init__()
@@ -59,6 +61,7 @@ class SoftmaxEnsemble(nn.Module):
         self.register_buffer("centre", torch.zeros(inputs + context))
         self.register_buffer("gain", torch.ones(inputs + context))
         self.register_buffer("blend", torch.zeros(1 + len(BLENDED)))
+        self.register_buffer("hedges", torch.ones(1))
         self.first = drawn(inputs, wide, fan_in=inputs + context)
         self.setting = drawn(context, wide, fan_in=4 * (inputs + context))
         self.first_bias = drawn(1, wide)
@@ -104,7 +107,10 @@ class SoftmaxEnsemble(nn.Module):
         return torch.expm1(self.notice()[1])[..., None] * torch.exp(-tired)
 
     def forecast(self, history: History, roster: Roster, rescue: Rescue) -> Forecast:
-        return self.read(features(history, roster, rescue))
+        forecast = self.read(features(history, roster, rescue))
+        if not self._arrays()["hedges"][0]:
+            return forecast
+        return replace(forecast, weights=hedged(forecast.weights, history, roster, rescue))
 
     def read(self, seen: Features) -> Forecast:
         if not len(seen.volunteers):

@@ -22,7 +22,7 @@ def from_bytes(kind: str, stored: bytes) -> ClaimModel:
     model: SoftmaxEnsemble | RecipeNetwork
     if kind == "ensemble":
         model = SoftmaxEnsemble(tensors["first"].shape[1], tensors["setting"].shape[1])
-        once_absent = {"tiring": model.tiring, "blend": model.blend}
+        once_absent = {"tiring": model.tiring, "blend": model.blend, "hedges": 0 * model.hedges}
         tensors.pop("attention", None)  # older models kept here what ml.answers now learns
         tensors = once_absent | tensors
     elif kind == "paper":

@@ -10,7 +10,7 @@ from ml.claims.blending import fit_blend
 from ml.claims.breaks import without_breaks
 from ml.claims.features import BLENDED, SHORTLIST, features
 from ml.claims.fitting import Fitting, TrainingError
-from ml.claims.forecast import RulesOfThumb
+from ml.claims.forecast import RulesOfThumb, hedged
 from ml.claims.network import outside_weight
 from ml.claims.shifts import RULES, shifts
 from ml.claims.storage import from_bytes, to_bytes
@@ -271,3 +271,16 @@ def test_serving_gives_what_the_networks_that_trained_give(city, log, trial):
     changed.read(seen)
     changed.blend = changed.blend + 0.1
     assert not np.allclose(changed.read(seen).weights, served.weights)
+
+
+def test_a_young_log_leans_on_distance_and_a_grown_one_does_not():
+    roster = Roster()
+    for number, lat in enumerate((40.0, 40.1, None)):
+        roster.put(number, lat, lat and -80.0, None, True)
+    rescue, weights = Rescue(1e9, Place("d", 40, -80)), np.array([0.1, 0.6, 0.3])
+    young, grown = (
+        History([Outcome(n, Rescue(n, Place("d")), 1) for n in range(size)]) for size in (15, 200)
+    )
+    leaning = hedged(weights, young, roster, rescue)
+    assert leaning[0] > leaning[1] and leaning[2] == 0.3 and leaning.sum() == pytest.approx(1)
+    assert (hedged(weights, grown, roster, rescue) == weights).all()

@@ -294,7 +294,8 @@ def test_routes_and_their_dates_go_out_and_come_back(make_charity, tmp_path, ord
         each.change("v01", active=False)
     for field in ("claimers", "pickup_start", "weight_kg", "outcome"):
         assert dates(copy, field) == dates(charity, field)
-    bad = b"route_id,donor_id,rrule,starts,drivers\nx,deli,FREQ=HOURLY,2pm,\ny,deli,FREQ=DAILY,2pm,Nobody\n"
+    bad = b"route_id,donor_id,rrule,starts,drivers\n"
+    bad += b"x,deli,FREQ=HOURLY,2pm,\ny,deli,FREQ=DAILY,2pm,Nobody\n"
     page = copy.api.upload("routes", bad, 422)
     assert "one date a day" in page and "no volunteer has the id" in page
 

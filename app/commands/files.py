@@ -5,21 +5,27 @@ import shutil
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
 from app.commands.opening import opened, opened_whole
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError, Unavailable
+from app.files.asking import Answerer, read_asking
 from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
+from app.files.questions import Question
 from app.files.reading import Reading
-from app.limits import LARGEST_FILE
+from app.limits import FIRST_YEAR, LARGEST_FILE, LAST_YEAR
 from app.settings import load_settings
 from app.storage.audit import COMMAND_LINE
 from app.storage.database import OUTAGES, Database
 from app.storage.migrate import is_set_up
+
+if TYPE_CHECKING:
+    from app.files.layouts import Memory
 
 Mapping = Annotated[
     list[str] | None,
@@ -30,11 +36,33 @@ Zone = Annotated[str | None, typer.Option(help="Of times with none. Default: GLE
 RainUnits = Annotated[Units | None, typer.Option(help="Of a weather file's precipitation.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a text file, such as cp1250.")]
 SheetName = Annotated[str | None, typer.Option(help="The one sheet of a workbook to read.")]
+Words = Annotated[
+    list[str] | None,
+    typer.Option("--word", metavar="WORD=MEANING", help="Say what a status means. Repeatable."),
+]
+Same = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=yes|no", help="Whether rows of one name are one person. Repeatable."
+    ),
+]
+Year = Annotated[
+    int | None,
+    typer.Option(min=FIRST_YEAR, max=LAST_YEAR, help="Of the earliest date, if dates have none."),
+]
 Skip = Annotated[bool, typer.Option("--skip-bad-rows", help="Go on without the bad rows.")]
 
 
-def read_path(kind: Kind, path: Path, options: Options) -> Reading:
+def read_path(
+    kind: Kind, path: Path, options: Options, database: Database | None = None, ask: bool = True
+) -> tuple[Reading, "Memory | None"]:
+    """With the answers that `database` remembers, and those that someone at the terminal gives."""
+    from app.files import layouts
     from app.files.reader import read
+
+    def attempt(options: Options) -> Reading:
+        with progress(f"Reading {path.name}", file.seek(0, io.SEEK_END)) as advance:
+            return read(kind, file, options, advance)
 
     with ExitStack() as stack:
         file: IO[bytes] = stack.enter_context(path.open("rb"))
@@ -42,22 +70,49 @@ def read_path(kind: Kind, path: Path, options: Options) -> Reading:
             pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
             while file.tell() <= LARGEST_FILE and (chunk := pipe.read(2**20)):
                 file.write(chunk)
-        with progress(f"Reading {path.name}", file.seek(0, io.SEEK_END)) as advance:
-            try:
-                return read(kind, file, options, advance)
-            except GleanerError as error:
-                raise GleanerError(f"{path.name}: {error}") from None
+        answerers: list[Answerer] = [_prompt] * (ask and sys.stdin.isatty() and sys.stderr.isatty())
+        memory = None
+        try:
+            if database:
+                headings, _ = layouts.outline(kind, file, options)
+                with database.read() as connection:
+                    memory = layouts.Memory(connection, kind, headings)
+                options, answerers = memory.columns(options), [memory.answer, *answerers]
+            return read_asking(attempt, options, *answerers), memory
+        except GleanerError as error:
+            raise GleanerError(f"{path.name}: {error}") from None
 
 
-def accept(path: Path, reading: Reading, options: Options) -> None:
-    """Says what was ignored or doubted, and raises at bad rows unless told to skip them."""
+def _prompt(reading: Reading, question: Question) -> str | None:
+    """Only for a file that would otherwise be refused, so that no script comes to a halt."""
+    if not (reading.unanswered and question.is_open and question.answers):
+        return None
+    values = list(question.answers)
+    print(f"\n{question.text}", file=sys.stderr)
+    for number, words in enumerate(question.answers.values(), 1):
+        print(f"  {number}. {words}", file=sys.stderr)
+    default = None if question.proposed is None else str(values.index(question.proposed) + 1)
+    while True:
+        typed = typer.prompt("Answer", default, err=True).strip()
+        if typed.isdecimal() and 1 <= int(typed) <= len(values):
+            return values[int(typed) - 1]
+        if typed in values:
+            return str(typed)
+
+
+def accept(path: Path, reading: Reading) -> None:
+    """Says what was ignored or doubted, and raises at what must be answered or corrected."""
     if reading.ignored:
         print(f"{path.name}: ignored columns: {', '.join(reading.ignored)}")
-    for warning in reading.warnings:
+    taken = [q for q in reading.questions if q.is_open and q not in reading.unanswered]
+    for warning in (*reading.warnings, *taken):
         print(f"Warning: {path.name}: {warning}", file=sys.stderr)
     for fault in reading.faults:
         print(fault, file=sys.stderr)
-    if reading.faults and not options.skip_bad_rows:
+    if reading.unanswered:
+        listed = "".join(f"\n- {question}" for question in reading.unanswered)
+        raise GleanerError(f"{path.name} leaves something open, so nothing was stored.{listed}")
+    if reading.faults and not reading.options.skip_bad_rows:
         raise GleanerError(
             f"{path.name} has {reading.bad_rows:,} bad row{'s' * (reading.bad_rows > 1)}, so "
             "nothing was stored. Correct what is listed above, or give --skip-bad-rows."
@@ -81,6 +136,9 @@ def import_file(
         bool,
         typer.Option("--activate-recent", help="Put the log's recent drivers on the roster."),
     ] = False,
+    words: Words = None,
+    year: Year = None,
+    same: Same = None,
 ) -> None:
     """Import a file: all of it or nothing. The same file twice changes nothing."""
     from app.files.storing import importing, recent_drivers
@@ -90,17 +148,22 @@ def import_file(
     settings = load_settings()
     zone = zone_named(timezone, settings.timezone)
     options = Options(zone, mapping or [], date_order, units, encoding, sheet, skip_bad_rows)
-    reading, database = read_path(kind, file, options), Database(settings.database_url)
-    if dry_run and not is_set_up(database):
+    options = replace(options, words=words or [], year=year, same=same or [])
+    file.stat()  # a missing file sets up no database
+    if dry_run and not is_set_up(database := Database(settings.database_url)):
+        reading, memory = read_path(kind, file, options, ask=False)
         importing.relate(kind, reading, None)
     else:
         database = (opened() if dry_run else opened_whole())[1]
+        reading, memory = read_path(kind, file, options, database, ask=not dry_run)
         with database.read() as connection:
             importing.relate(kind, reading, connection)
     print(f"{file.name}: {reading.format}.")
+    if memory and memory.used:
+        print(f"As for the last file with these headings: {' '.join(dict.fromkeys(memory.used))}")
     if dry_run:
         print_table(("Column", "Read as", "First value"), reading.understood())
-    accept(file, reading, options)
+    accept(file, reading)
     count = f"{len(reading.records):,} {'days of weather' if kind == 'weather' else kind}"
     skipped = f" Skipped as bad: {reading.bad_rows:,}." * bool(reading.faults)
     if dry_run:
@@ -109,6 +172,8 @@ def import_file(
     with progress("Storing", len(reading.records)) as advance:
         stored = importing.commit(database, COMMAND_LINE, kind, reading, advance)
     print(f"{count}: {stored}.{skipped}")
+    if memory:
+        memory.keep(database, reading)
     if importing.is_large(kind, reading):
         from app.state import archive
 

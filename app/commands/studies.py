@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.commands.files import Encoding, Mapping, Order, RainUnits, Skip, Zone, accept, read_path
+from app.commands.files import (
+    Encoding,
+    Mapping,
+    Order,
+    RainUnits,
+    Same,
+    Skip,
+    Words,
+    Year,
+    Zone,
+    accept,
+    read_path,
+)
 from app.commands.terminal import print_table, progress
 from app.errors import GleanerError
 from app.files.options import Options, zone_named
@@ -22,7 +34,7 @@ Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
 
 def read_log(paths: list[Path], options: Options, weather: Path | None = None) -> "Log":
-    from app.files.assembling import checks
+    from app.files.assembling import checks, words
     from app.files.matching.columns import COLUMNS
     from app.files.storing import people_in_logs
     from app.reports.logs import to_log
@@ -35,25 +47,28 @@ def read_log(paths: list[Path], options: Options, weather: Path | None = None) -
         # A --map goes to the roster if it names one of the roster's fields, and else to the log.
         fields = COLUMNS["volunteers"].keys()
         theirs = [m for m in options.mapping if {*map(str.strip, m.split("="))} & fields]
-        roster = read_path("volunteers", first, replace(options, mapping=theirs, sheet=None))
-        options = replace(options, mapping=[m for m in options.mapping if m not in theirs])
+        said = [pair for pair in options.words if words.is_for("volunteers", pair)]
+        own = replace(options, mapping=theirs, sheet=None, words=said)
+        roster, _ = read_path("volunteers", first, own)
+        options = replace(
+            options,
+            mapping=[m for m in options.mapping if m not in theirs],
+            words=[pair for pair in options.words if pair not in said],
+        )
         volunteers = list(roster.records.values())
         checks.warn_of_swaps(roster, None)
-        accept(first, roster, options)
-    logs = [read_path("rescues", path, options) for path in paths]
+        accept(first, roster)
+    logs = [read_path("rescues", path, options)[0] for path in paths]
     for path, reading in zip(paths, logs, strict=True):
         people_in_logs.resolve(reading, people_in_logs.listed_in(volunteers or []))
         if volunteers is None:  # the log is the roster, so nobody is missing from it
             reading.warnings = [w for w in reading.warnings if "not on the roster" not in w]
         checks.warn_of_swaps(reading, checks.centre(volunteers or []))
-        accept(path, reading, options)
+        accept(path, reading)
     days = []
     if weather:
-        accept(
-            weather,
-            rain := read_path("weather", weather, replace(options, mapping=[], sheet=None)),
-            options,
-        )
+        rain, _ = read_path("weather", weather, replace(options, mapping=[], sheet=None, words=[]))
+        accept(weather, rain)
         days = list(rain.records.values())
     history, *stream = (list(reading.records.values()) for reading in logs)
     return to_log(volunteers, history, stream[0] if stream else None, days, options.zone)
@@ -73,6 +88,9 @@ def backtest(
     encoding: Encoding = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet of rescues.")] = None,
     skip_bad_rows: Skip = False,
+    words: Words = None,
+    year: Year = None,
+    same: Same = None,
 ) -> None:
     """Show what Gleaner would have done with a log, beside the alternatives."""
     from app.reports import backtest as report
@@ -82,6 +100,7 @@ def backtest(
     settings = load_settings()
     zone = zone_named(timezone, settings.timezone)
     options = Options(zone, mapping or [], date_order, units, encoding, sheet, skip_bad_rows)
+    options = replace(options, words=words or [], year=year, same=same or [])
     log = read_log(files, options, weather)
     out.mkdir(parents=True, exist_ok=True)
     with progress("Training and replaying", len(log.stream)) as advance:

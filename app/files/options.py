@@ -28,6 +28,9 @@ class Options:
     skip_bad_rows: bool = False
     country: str | None = None  # whose postcodes these are; by default, GLEANER_COUNTRY
     unit: str | None = None  # of weights that give none; by default, GLEANER_WEIGHT_UNIT
+    words: list[str] = field(default_factory=list)  # each "Word=meaning"
+    same: list[str] = field(default_factory=list)  # each "Name=yes" or "Name=no"
+    year: int | None = None  # of the earliest date, where dates have none
 
 
 def zone_named(name: str | None, default: ZoneInfo) -> ZoneInfo:

@@ -1,34 +1,37 @@
 """The one reader, for imports, uploads and backtests: file → rows → values → checked records."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 from datetime import datetime
-from functools import lru_cache, partial
 from itertools import chain, islice
-from typing import IO, cast
+from typing import IO
 
 from app.fields import not_years_ahead, plausible_time, printable
 from app.files.assembling import (
     addresses,
     checks,
+    consent,
     contacts,
     drivers,
     made_ids,
+    misreadings,
     moved,
     outcomes,
     schedule,
     spellings,
     weather,
+    words,
 )
-from app.files.matching.choosing import EXTRAS, ColumnChoice
+from app.files.assembling.rows import RowParser
+from app.files.matching.choosing import ColumnChoice
 from app.files.matching.columns import COLUMNS, Layout, implied_header
 from app.files.matching.contents import SAMPLED_ROWS, Sample
 from app.files.opening.margins import table_rows
-from app.files.opening.sheets import open_sheet
+from app.files.opening.sheets import Row, Sheet, open_sheet
 from app.files.options import PLACE_ROLES, DateOrder, Kind, Options
-from app.files.parsing import clocks, dates, statuses
-from app.files.reading import Reading, Record
+from app.files.parsing import clocks, dates, years
+from app.files.questions import Unanswered
+from app.files.reading import Reading
 from app.settings import load_settings
 from ml.progress import Advance, unwatched
 
@@ -44,48 +47,84 @@ _NOT_YEARS_AHEAD = (
 
 
 def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwatched) -> Reading:
-    """`advance` is told of the bytes read."""
+    """`advance` is told of the bytes read. Nothing may be stored while a question is unanswered."""
+    words.check(kind, options.words)
     layout = Layout(kind, options.mapping)
     sheet = open_sheet(file, options, layout.rate, kind)
-    header, rows = sheet.header[1], sheet.rows
+    reading = Reading(kind, options, sheet.format, warnings=[*filter(None, [sheet.warning])])
+    reading.country, reading.sheets = options.country or load_settings().country, sheet.sheets
+    try:
+        choice, rows = _columns(reading, layout, sheet)
+        parse_row, position = RowParser(choice, reading), 0
+        for number, cells in table_rows(kind, rows, choice.header, reading):
+            parse_row(number, cells)
+            if number % 1000 == 0:
+                advance(max(0, file.tell() - position))
+                position = max(position, file.tell())
+        sheet.report(reading)
+        words.settle_statuses(kind, reading)
+        if sheet.caution:
+            words.settle_sheet(reading, sheet.caution)
+        _assemble(reading, choice, parse_row.unread)
+    except Unanswered as halt:
+        reading.questions += halt.questions
+        reading.records, reading.spoilt, reading.faults = {}, {}, []
+        return reading
+    words.warn_of_unused(reading)
+    if not reading.records and not reading.faults:
+        reading.warnings.append("The file has no rows to import.")
+    reading.faults.sort(key=lambda fault: fault.row)
+    return reading
+
+
+def _columns(reading: Reading, layout: Layout, sheet: Sheet) -> tuple[ColumnChoice, Iterator[Row]]:
+    """Which column is which, and the rows, with years supplied and other weather left out."""
+    kind, header, rows = reading.kind, sheet.header[1], sheet.rows
     if kind == "weather" and (implied := implied_header(header)):
         header, rows = implied, chain([sheet.header], rows)
     top = list(islice(rows, SAMPLED_ROWS))
-    sample, rows = Sample([cells for _, cells in top]), chain(top, rows)
-    choice = layout.choose(header, sample)
-    places = choice.found
-    used = {*places.values()}.union(*choice.more.values())
-    reading = Reading(
-        sheet.format,
-        {name: printable(header[place].strip()) for name, place in places.items()},
-        [printable(c.strip()) for i, c in enumerate(header) if c.strip() and i not in used],
-        warnings=[*filter(None, [sheet.warning]), *choice.warnings],
-        zone=options.zone,
-        country=options.country or load_settings().country,
-    )
-    if kind == "weather":
-        rows = weather.daily_rain(rows, places)
+    written, rows = [cells for _, cells in top], chain(top, rows)
+    has_year = reading.options.year is not None
+    yearless = years.columns(written, has_year) if kind in ("rescues", "calls") else []
+    choice = layout.choose(header, Sample([years.in_any_year(row, yearless) for row in written]))
+    places, sample = choice.found, Sample(written)
+    reading.headings = {name: printable(header[place].strip()) for name, place in places.items()}
+    reading.ignored = [printable(header[p].strip()) for p in choice.free() if header[p].strip()]
     reading.examples = {name: "".join(sample.filled(place)[:1]) for name, place in places.items()}
-    unread: contacts.Unread = defaultdict(list)
-    parse_row = _row_parser(choice, reading, unread)
-    position = 0
-    for number, cells in table_rows(kind, rows, header, reading):
-        parse_row(number, cells)
-        if number % 1000 == 0:
-            advance(max(0, file.tell() - position))
-            position = max(position, file.tell())
-    sheet.report(reading)
+    reading.warnings += choice.warnings
+    reading.questions += choice.questions
+    if reading.is_halted:
+        raise Unanswered
+    if dated := [places[name] for name in _timed(reading) if places[name] in yearless]:
+        years.supply(whole := list(rows), dated, reading)
+        rows = iter(whole)
+    return choice, weather.daily_rain(rows, places) if kind == "weather" else rows
+
+
+def _timed(reading: Reading) -> list[str]:
+    columns = COLUMNS[reading.kind]
+    return [name for name in columns if name in reading.headings and columns[name][0] in _TIMED]
+
+
+def _assemble(reading: Reading, choice: ColumnChoice, unread: contacts.Unread) -> None:
+    """Joins what a file spreads over several columns or rows, and checks the result."""
+    kind, options, timed = reading.kind, reading.options, _timed(reading)
     if kind in PLACE_ROLES:
         addresses.standardise(reading)
     else:
         addresses.locate(reading)
     contacts.settle(reading, unread)
-    timed = [name for name in places if COLUMNS[kind][name][0] in _TIMED]
     _order_dates(reading, timed, options)
     if kind == "weather":
         weather.finish(reading, options)
     elif kind == "rescues":
-        _assemble(reading, options)
+        words.settle_drivers(reading)
+        schedule.settle(reading)
+        drivers.gather(reading)
+        if "rescue_id" not in reading.headings:
+            made_ids.add(reading)
+        schedule.keep_coming_pickups(reading, options.zone)  # after the ids, which must not age
+        spellings.unify_places(reading)
         _localise(reading, [name for name in _NOT_YEARS_AHEAD if name != "called_at"], options)
         outcomes.settle(reading, options.zone)
         moved.settle(reading, options.unit or load_settings().unit)
@@ -94,58 +133,10 @@ def read(kind: Kind, file: IO[bytes], options: Options, advance: Advance = unwat
     checks.check(kind, reading)
     if kind == "rescues":
         schedule.warn_of_stray_years(reading)
-    if not reading.records and not reading.faults:
-        reading.warnings.append("The file has no rows to import.")
-    reading.faults.sort(key=lambda fault: fault.row)
-    return reading
-
-
-def _row_parser(
-    choice: ColumnChoice, reading: Reading, unread: contacts.Unread
-) -> Callable[[int, list[str]], None]:
-    def parser(name: str, place: int) -> Callable[[str], object]:
-        parse = choice.parsers[name]
-        if name == "outcome" and choice.names[place] != name:
-            parse = statuses.loose_outcome
-        if parse in (clocks.when, clocks.when_or_hours):
-            offsets = clocks.has_offsets(choice.sample.filled(place))
-            parse = partial(cast(Callable[..., object], parse), offsets=offsets)
-        return lru_cache(2**14)(parse)  # most columns repeat their values
-
-    first = [(name, place, parser(name, place)) for name, place in choice.found.items()]
-    more = [(name, p, parser(name, p)) for name, places in choice.more.items() for p in places]
-
-    def parse_row(number: int, cells: list[str]) -> None:
-        record: Record = {}
-        reading.records[number] = record
-        for name, place, parse in first:
-            try:
-                value: object = parse(cells[place])
-                if isinstance(value, clocks.Timed):
-                    record[f"{name} hours"], value = value.span, value.day
-                record[name] = value
-            except ValueError as error:
-                if name in EXTRAS and choice.kind != "routes":
-                    unread[name].append((number, str(error)))
-                else:
-                    reading.refuse(number, name, cells[place], str(error))
-        for name, place, parse in more:
-            try:
-                record.setdefault(f"more {name}", []).append(parse(cells[place]))
-            except ValueError as error:
-                reading.refuse(number, printable(choice.header[place]), cells[place], str(error))
-
-    return parse_row
-
-
-def _assemble(reading: Reading, options: Options) -> None:
-    """Joins what a log spreads over several columns."""
-    schedule.settle(reading)
-    drivers.gather(reading)
-    if "rescue_id" not in reading.headings:
-        made_ids.add(reading)
-    schedule.keep_coming_pickups(reading, options.zone)  # after the ids, which must not age
-    spellings.unify_places(reading)
+        misreadings.in_a_log(reading, choice)
+    elif kind == "volunteers":
+        consent.keep_stops(reading, choice.columns_of_wishes())
+        misreadings.in_a_roster(reading)
 
 
 def _order_dates(reading: Reading, names: list[str], options: Options) -> None:

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from app.errors import GleanerError
 from app.fields import printable
+from app.files.options import Kind, Options
+from app.files.questions import Question, given, key
 
 Record = dict[str, Any]
 
@@ -23,13 +26,16 @@ class Fault:
 
 @dataclass
 class Reading:
+    kind: Kind
+    options: Options
     format: str
-    headings: dict[str, str]  # field → the column that it came from
-    ignored: list[str]
+    headings: dict[str, str] = field(default_factory=dict)  # field → the column that it came from
+    ignored: list[str] = field(default_factory=list)
     records: dict[int, Record] = field(default_factory=dict)  # by row; bad rows are left out
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    zone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))  # of times that gave none
+    questions: list[Question] = field(default_factory=list)
+    spoilt: dict[int, Record] = field(default_factory=dict)  # a roster's bad rows
     country: str = "US"  # whose postcodes and phone numbers it has
     sheets: list[str] = field(default_factory=list)  # a workbook's visible ones
 
@@ -40,7 +46,33 @@ class Reading:
     def refuse(self, row: int, name: str, value: object, problem: str) -> None:
         shown = printable("" if value is None else str(value), 60)
         self.faults.append(Fault(row, self.headings.get(name, name), shown, problem))
-        self.records.pop(row, None)
+        if (record := self.records.pop(row, None)) is not None and self.kind == "volunteers":
+            self.spoilt[row] = record
+
+    def ask(self, question: Question) -> str | None:
+        """The answer that the options give, or else the proposed one."""
+        question.answer = given(self.options, question.option).get(key(question.subject))
+        self.questions.append(question)
+        return question.proposed if question.answer is None else question.answer
+
+    @property
+    def unanswered(self) -> list[Question]:
+        """The questions that keep the file from being stored."""
+        skips = self.options.skip_bad_rows
+        return [q for q in self.questions if q.needs_an_answer and not (q.spoils_rows and skips)]
+
+    @property
+    def is_halted(self) -> bool:
+        """A question stopped the reading, so there are no records."""
+        return any(q.needs_an_answer and not q.spoils_rows for q in self.questions)
+
+    def require_answers(self) -> None:
+        if self.unanswered:
+            raise GleanerError("\n".join(map(str, self.unanswered)))
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.options.zone
 
     def warn(self, rows: list[int], message: str) -> None:
         if rows:

@@ -11,6 +11,9 @@ from app.files.options import Options
 def read():
     def read(kind, content, zone="America/New_York", **options):
         content = content.encode() if isinstance(content, str) else content
-        return reader.read(kind, io.BytesIO(content), Options(ZoneInfo(zone), **options))
+        reading = reader.read(kind, io.BytesIO(content), Options(ZoneInfo(zone), **options))
+        if reading.is_halted:
+            reading.require_answers()
+        return reading
 
     return read

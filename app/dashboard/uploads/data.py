@@ -21,7 +21,7 @@ from app.errors import GleanerError, Unavailable
 from app.files.export import HEADERS, export
 from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
 from app.http.guard import Calling, Serving
-from app.limits import LARGEST_FILE
+from app.limits import FIRST_YEAR, LARGEST_FILE, LAST_YEAR
 from app.storage import audit
 
 router = pages(largest=LARGEST_FILE + 2**16)
@@ -49,6 +49,9 @@ def receive(
     sheet: Annotated[str, Form(max_length=200)] = "",
     skip_bad_rows: Annotated[bool, Form()] = False,
     column: Annotated[list[str] | None, Form(max_length=100)] = None,
+    word: Annotated[list[str] | None, Form(max_length=500)] = None,
+    same: Annotated[list[str] | None, Form(max_length=200)] = None,
+    year: Annotated[int | None, Form(ge=FIRST_YEAR, le=LAST_YEAR)] = None,
     recall: Annotated[bool, Form()] = False,
     settled: Annotated[bool, Form()] = False,
 ) -> Response:
@@ -65,12 +68,17 @@ def receive(
         units,
         encoding or None,
         sheet or None,
-        country=service.settings.country,
+        skip_bad_rows,
+        service.settings.country,
+        service.settings.unit,
+        [pair for pair in word or () if pair],
+        [pair for pair in same or () if pair],
+        year,
     )
     upload, refusal, status = Upload(kind, options), None, 200
     try:
         upload.options = replace(options, zone=zone_named(timezone, usual))
-        instructions = Instructions(caller.label, preview, recall, settled, skip_bad_rows)
+        instructions = Instructions(caller.label, preview, recall, settled)
         upload = read_and_store(service.settings, database, upload, file.file, instructions)
     except GleanerError as error:
         upload.refusal = error

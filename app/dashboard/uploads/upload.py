@@ -3,15 +3,18 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
+from functools import partial
 from itertools import islice
 from typing import IO
 
-from app.dashboard.uploads.wording import MAIN_FIELDS, label
+from app.dashboard.uploads.wording import MAIN_FIELDS, label, title
 from app.errors import GleanerError
 from app.fields import printable
-from app.files import layouts
+from app.files.asking import read_asking
+from app.files.layouts import Memory, outline
 from app.files.matching.columns import COLUMNS
 from app.files.options import Kind, Options
+from app.files.questions import Question
 from app.files.reader import read
 from app.files.reading import Reading
 from app.files.storing import importing, staging
@@ -19,6 +22,16 @@ from app.files.storing.store import Stored
 from app.settings import Settings
 from app.storage.database import Database
 
+_ALWAYS_SHOWN = (
+    "published_at",
+    "pickup_start",
+    "pickup_end",
+    "claimed_by",
+    "dropped_by",
+    "outcome",
+    "active",
+    "weekly_hours",
+)
 _FIRST_ROWS = 5
 _FIRST_FAULTS = 5_000
 
@@ -38,7 +51,6 @@ class Instructions:
     preview: bool
     recall: bool  # use the choices last made for these headings
     remember: bool
-    skip_bad_rows: bool
 
 
 @dataclass
@@ -65,40 +77,55 @@ class Upload:
                 not instructions.preview
             ):  # this file may refer to rows of one that is still being stored
                 staging.finish(database)
-            reading = self._read(database, file, instructions.recall)
-            if reading.faults and not instructions.skip_bad_rows:
+            reading, memory = self._read(database, file, instructions.recall)
+            if reading.unanswered:
+                menus = ", ".join(f"the “{title(each)}” menu" for each in reading.unanswered[:5])
+                raise GleanerError(f"Gleaner needs your answer in {menus}.")
+            if reading.faults and not self.options.skip_bad_rows:
                 raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
             if not instructions.preview:
                 self.stored = importing.commit(database, instructions.actor, self.kind, reading)
-                if instructions.remember:
-                    usual = settings.timezone
-                    layouts.remember(database, self.kind, self.headings, self.options, usual)
+                if instructions.remember:  # she has seen the proposals, and let them stand
+                    for question in (each for each in reading.questions if each.is_open):
+                        question.answer = question.proposed
+                    memory.keep(database, reading, settings.timezone)
         except GleanerError as error:
             self.refusal = error
         if self.reading:
             self.good_rows, self.bad_rows = len(self.reading.records), self.reading.bad_rows
             self.reading.records = dict(islice(self.reading.records.items(), _FIRST_ROWS))
+            self.reading.spoilt.clear()
             del self.reading.faults[_FIRST_FAULTS + 1 :]  # one more shows that there were more
 
-    def _read(self, database: Database, file: IO[bytes], recall: bool) -> Reading:
+    def _read(self, database: Database, file: IO[bytes], recall: bool) -> tuple[Reading, Memory]:
         with suppress(GleanerError):  # the reader says what is wrong
-            self.headings, self.sheets = layouts.outline(self.kind, file, self.options)
-        if recall:
-            with database.read() as connection:
-                earlier = layouts.recalled(connection, self.kind, self.headings, self.options)
-            self.options, self.recalled = earlier, earlier != self.options
-        self.reading = read(self.kind, file, self.options)
+            self.headings, self.sheets = outline(self.kind, file, self.options)
+        with database.read() as connection:
+            memory = Memory(connection, self.kind, self.headings)
+        given = self.options
+        self.options = memory.menus(given) if recall else given
+        answerers = [memory.answer] * recall
+        self.reading = read_asking(partial(read, self.kind, file), self.options, *answerers)
+        self.options = self.reading.options
+        self.recalled = bool(memory.used) or self.options != given
         with database.read() as connection:
             importing.relate(self.kind, self.reading, connection)
-        return self.reading
+        return self.reading, memory
+
+    def questions(self) -> dict[str, Question]:
+        """By the name of the menu. One that was answered stays, so that it can be changed."""
+        asked = self.reading.questions if self.reading else []
+        return {title(each): each for each in asked if each.is_open or each.answer is not None}
 
     def menus(self) -> list[Menu]:
         chosen = dict(pair.partition("=")[::2] for pair in self.options.mapping)
+        asked = {each.subject for each in self.questions().values() if each.option == "map"}
         found = self.reading.headings if self.reading else {}
         main = {*MAIN_FIELDS[self.kind], *found, *chosen}
         return [
             Menu(name, label(name), found.get(name), chosen.get(name), name in main)
             for name in COLUMNS[self.kind]
+            if name not in asked
         ]
 
     def first_rows(self) -> tuple[list[str], dict[int, list[str]]]:
@@ -106,7 +133,7 @@ class Upload:
         if self.reading is None:
             return [], {}
         rows = self.reading.records
-        read_from_file = {*self.reading.headings, "published_at", "claimed_by", "outcome"}
+        read_from_file = {*self.reading.headings, *_ALWAYS_SHOWN}
         fields = [
             name
             for name in COLUMNS[self.kind]

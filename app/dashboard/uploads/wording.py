@@ -3,6 +3,7 @@
 import re
 
 from app.files.options import Kind
+from app.files.questions import Question
 
 _LABELS = {
     "rescue_id": "Rescue's id",
@@ -16,6 +17,8 @@ _LABELS = {
     "volunteer_id": "Volunteer's id",
     "registered_at": "Date of joining",
     "called_at": "When called",
+    "absent": "No-show",
+    "driver_phone": "Driver's phone",
     "weight_kg": "Weight in kg",
     "weight_lb": "Weight in pounds",
     "precipitation": "Rain",
@@ -35,6 +38,7 @@ MAIN_FIELDS: dict[Kind, tuple[str, ...]] = {  # their menus show even when nothi
 _CONTROLS = {
     r"--date-order(?: (?:dmy|mdy)(?: \(\w+ first\))?)?": "the “Dates” menu",
     r"--units(?: (?:mm|inches|tenths-mm))?": "the “Rain” menu",
+    r"--year(?: \d+)?": "the “Year” menu",
     r"--encoding": "the “Encoding” box",
     r"--timezone(?: ZONE)?|GLEANER_TIMEZONE": "the “Time zone” box",
     r"--sheet(?: NAME)?": "the “Sheet” menu",
@@ -53,6 +57,14 @@ _FIELD = re.compile(r"(?<!['\w])[a-z]+_(?:id|at|by|time|lat|lon|mm|out|start|end
 def label(field: str) -> str:
     words = " ".join(_PARTS.get(part, part) for part in field.split("_"))
     return _LABELS.get(field) or words.capitalize()
+
+
+def title(question: Question) -> str:
+    """The name of the menu that answers it."""
+    whole_file = {"year": "Year", "date-order": "Dates", "units": "Rain"}
+    if question.option == "map":
+        return label(question.subject)
+    return whole_file.get(question.option) or f"‘{question.subject[:60]}’"
 
 
 def for_the_page(message: str) -> str:

@@ -4,8 +4,9 @@ import statistics
 from collections.abc import Iterable
 
 from app import clock
-from app.files.assembling import consent
+from app.files.assembling import consent, namesakes
 from app.files.options import PLACE_ROLES, Kind
+from app.files.parsing import phones
 from app.files.reading import Reading, Record
 from app.limits import MOST_DRIVERS
 from app.record.volunteers import Absence
@@ -29,6 +30,7 @@ def check(kind: Kind, reading: Reading) -> None:
         _names(reading)
         _absences(reading)
         consent.settle(reading)
+        namesakes.settle(reading)
     if kind in PLACE_ROLES and "id" not in reading.headings:
         reading.headings["id"] = reading.headings["name"]
         for record in reading.records.values():
@@ -50,8 +52,6 @@ def check(kind: Kind, reading: Reading) -> None:
             shared.append(row)
             del reading.records[row]
         elif same != record:
-            if record.get("opted_out"):  # it must count even if bad rows are skipped
-                same["opted_out"] = True
             reading.refuse(
                 row,
                 _KEYS[kind][0],
@@ -86,13 +86,20 @@ def _names(reading: Reading) -> None:
     if "volunteer_id" not in headings:
         headings["volunteer_id"] = headings["name"]
         reading.warnings.append("There is no column of ids, so names serve as ids.")
-    for record in reading.records.values():
+    for row, record in (reading.records | reading.spoilt).items():
         if parts:
             whole = " ".join(filter(None, [record.pop(name) for name in parts]))
             record["name"] = record.get("name") or whole or None
+        typed = record.get("name") or ""
+        if "volunteer_id" not in record and (bare := phones.without(typed)) not in ("", typed):
+            reading.respelt[row, "volunteer_id"], record["name"] = typed, bare
         record.setdefault("volunteer_id", record.get("name"))
     for name in parts:
         del headings[name]
+    reading.warn(
+        [row for row, _ in reading.respelt],
+        "the phone or email beside the name was left out. Give it a column of its own.",
+    )
 
 
 def _absences(reading: Reading) -> None:

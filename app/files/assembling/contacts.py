@@ -11,7 +11,7 @@ _NAMED = {"sms": r"\b(sms|text\w*)\b", "email": r"\be-? ?mail"}
 
 
 def settle(reading: Reading, unread: Unread) -> None:
-    for name in reading.headings.keys() & {"email", "phone"}:
+    for name in reading.headings.keys() & {"email", "phone", "driver_phone"}:
         country = reading.country
         check = contacts.email if name == "email" else partial(contacts.phone, country=country)
         check = lru_cache(2**12)(check)

@@ -39,6 +39,11 @@ def is_nobody(cell: str) -> bool:
     return _plain(cell) in _NO_NAME
 
 
+def is_list(cell: str) -> bool:
+    """Whether it may hold several names, or a name and a remark."""
+    return bool(re.search(r"(?i)[,;|&+/:(]| (and|with) ", cell))
+
+
 def outcome_meant(cell: str) -> str | None:
     return _NO_NAME[_plain(cell)]
 

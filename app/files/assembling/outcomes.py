@@ -17,18 +17,24 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
     """Gleaner's own `outcome` column is taken at its word. Other programs' statuses are looser."""
     exact = reading.headings.get("outcome", "").casefold() == "outcome"
     today = clock.now().astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)
-    unclear = [row for row, r in reading.records.items() if r.get("outcome") == "unclear"]
-    reading.warn(unclear, "the status is not understood, so the driver's cell decides.")
     for row, record in list(reading.records.items()):
         said = "cancelled" if record.pop("cancelled", None) else record.get("outcome")
+        absences = [record.pop("absent", None), *record.pop("more absent", ())]
+        said = "no-show" if any(absences) and said != "cancelled" else said
+        if said == "undecided":
+            said = "open"
+            record |= {name: None for name in ("claimed_by", "claimers") if name in record}
+        elif said == "open" and not exact:
+            said = "planned"
         listed = [*filter(None, [record.get("claimed_by")]), *(record.get("claimers") or ())]
         claimer = next((name for name in listed if not drivers.is_nobody(name)), None)
         if said == "no-show" or (said == "unclaimed" and claimer and not exact):
-            said = "unclaimed"
+            said = so_far(record, "unclaimed") or "open"
             if claimer:
                 record["dropped_by"] = [*(record.get("dropped_by") or ()), *dict.fromkeys(listed)]
-                record["no_show"], claimer = True, None
-        elif said in ("planned", "unclear") or (said == "open" and not exact):
+                record["no_show"], record["claimed_by"], claimer = True, None, None
+                record.pop("claimers", None)
+        elif said == "planned":
             said = None if record.keys() & {"claimed_by", "claimers"} else "open"
         partly_staffed = said == "open" and (record.get("drivers_needed") or 1) > 1
         if claimer and said in ("unclaimed", "open") and not partly_staffed:
@@ -47,8 +53,3 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
         if record["outcome"] not in ("claimed", None):
             record["claimed_by"] = record["claimed_at"] = None
             record.pop("claimers", None)
-    if not reading.headings.keys() & {"claimed_by", "claimers", "outcome"}:
-        reading.warnings.append(
-            "No column says who claimed, so these rescues will teach Gleaner nothing. If there is "
-            "one, name it with --map 'claimed_by=COLUMN'."
-        )

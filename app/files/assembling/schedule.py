@@ -11,17 +11,22 @@ from app.files.reading import Reading, Record
 from app.limits import LAST_YEAR
 
 DATED = ("published_at", "pickup_date", "pickup_start", "pickup_end")
+_HOURS = {name: f"{name}_time" for name in ("pickup_start", "pickup_end")}
 _NO_HOURS = Span(None)
 
 
 def settle(reading: Reading) -> None:
     """Each of `DATED` may come with its hours, under `NAME hours`. Times are still as written."""
-    vague, small_hours = [], []
+    vague, small_hours, nights = [], [], []
     posting = is_posting(reading.headings.get("published_at", ""))
-    if reading.headings.keys().isdisjoint({*DATED[1:], "published_time"}):
+    if reading.headings.keys().isdisjoint({*DATED[1:], "published_time", *_HOURS.values()}):
         rows = [row for row in reading.records.items() if "published_at hours" in row[1]]
     else:
         rows = list(reading.records.items())
+    for _, record in rows:
+        for name, apart in _HOURS.items():
+            if span := record.pop(apart, None):
+                record[f"{name} hours"] = span
     ends = [(record.get("pickup_end hours"), record.get("pickup_end")) for _, record in rows]
     timed_ends = any(hours or (end and not _is_day(end)) for hours, end in ends)
     for row, record in rows:
@@ -35,7 +40,12 @@ def settle(reading: Reading) -> None:
         if any(start and not start.tzinfo and 1 <= start.hour <= 4 for start in starts):
             small_hours.append(row)
         filled = {name: span or _NO_HOURS for name, span in hours.items()}
+        is_undated = record.get("pickup_end") is None
         _join(record, filled, posting, timed_ends)
+        start, end = record.get("pickup_start"), record.get("pickup_end")
+        if is_undated and start and end and end.date() > start.date() and end.hour >= 3:
+            nights.append(row)
+    reading.warn(nights, "the pickup was read as ending the next morning.")
     reading.warn(
         vague,
         "a part of the day was read as hours: morning 8-12, midday 11-14, afternoon 12-17 and "
@@ -81,8 +91,11 @@ def _join(record: Record, hours: dict[str, Span], posting: bool, timed_ends: boo
     if closing and day:
         dated, end = end, _on(end or day, closing)
         opening = start or _on(posted, first.start) or day
-        if end and not dated and end.replace(tzinfo=None) < opening.replace(tzinfo=None):
-            end += _until_later(opening, end) * (end.year <= LAST_YEAR)  # else it could overflow
+        is_open_dated = not dated or dated.date() == opening.date()  # End Date may only repeat it
+        if end and is_open_dated and end.replace(tzinfo=None) < opening.replace(tzinfo=None):
+            end += _until_later(opening, end, closing == window.end) * (
+                end.year <= LAST_YEAR
+            )  # else it could overflow
     if end and not start and closing:
         start = _on(posted, first.start) or (None if _is_day(posted) else posted)
     if end and _is_day(end) and not closing and not end.tzinfo:
@@ -100,9 +113,12 @@ def _join(record: Record, hours: dict[str, Span], posting: bool, timed_ends: boo
             record[name] = moment
 
 
-def _until_later(start: datetime, end: datetime) -> timedelta:
-    """11:00 to 1:00 ends in the afternoon, and 22:00 to 1:00 on the next day."""
-    if start.hour >= 17 and end.hour <= 8:
+def _until_later(start: datetime, end: datetime, is_range: bool) -> timedelta:
+    """11:00 to 1:00 ends in the afternoon, and 22:00 to 1:00 on the next day.
+
+    A range in one cell has had its halves of the day settled already.
+    """
+    if start.hour >= (12 if is_range else 17) and end.hour <= 12:
         return timedelta(days=1)
     return timedelta(hours=12 if start.hour <= 12 and end.hour <= 7 else 0)
 

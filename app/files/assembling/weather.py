@@ -7,6 +7,7 @@ from app.errors import GleanerError
 from app.files.opening.sheets import Row
 from app.files.options import Options, Units
 from app.files.parsing import cells
+from app.files.questions import Question, Unanswered
 from app.files.reading import Reading
 from app.limits import FIRST_YEAR, LAST_YEAR
 
@@ -96,7 +97,6 @@ def _units(reading: Reading, source: str, values: list[tuple[str, float]]) -> Un
             return "inches"
         if max(places) < 2 and telling:
             return "mm" if max(places) else "tenths-mm"
-    raise GleanerError(
-        f"The units of '{reading.headings[source]}' cannot be worked out from its values. "
-        "Give --units mm, --units inches or --units tenths-mm."
-    )
+    text = f"The units of '{reading.headings[source]}' cannot be worked out from its values."
+    answers = {"mm": "millimetres", "inches": "inches", "tenths-mm": "tenths of a millimetre"}
+    raise Unanswered(Question("units", "", text, answers))

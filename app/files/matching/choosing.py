@@ -1,5 +1,6 @@
 """Chooses a column for each field, by its heading and its contents, and says what was unclear."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -8,7 +9,8 @@ from app.fields import printable
 from app.files.matching import headings
 from app.files.matching.contents import Sample
 from app.files.options import Kind
-from app.files.parsing import clocks
+from app.files.parsing import clocks, statuses
+from app.files.questions import Question
 
 _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver_last_name")
 # Someone may be notified only if each such column allows it, so all are read, whatever they hold.
@@ -25,6 +27,8 @@ EXTRAS = (
     "weight_kg",
     "weight_lb",
     "weight",
+    "availability",
+    "driver_phone",
 )
 # Under another program's heading these mean something else: remarks, or minutes worked.
 _ONLY_AS_EXPORTED = {"rescues": ("notes", "minutes"), "volunteers": ("held",)}
@@ -48,8 +52,12 @@ class ColumnChoice:
     found: dict[str, int]
     more: dict[str, list[int]] = field(default_factory=dict)  # further columns of one field
     warnings: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    lacking: list[str] = field(default_factory=list)  # fields that this kind of file needs
 
     def make(self) -> None:
+        if "dropped_by" in self.found and self.sample.holds_ticks(self.found["dropped_by"]):
+            self.found["absent"] = self.found.pop("dropped_by")  # 0 and 1 are nobody's ids
         for name in self.aliases:
             self._by_alias(name)
         if self.kind == "rescues":
@@ -58,13 +66,62 @@ class ColumnChoice:
             self._by_words(name)
         if self.kind == "rescues":
             self._last_resorts()
+            self._days_beside_hours()
             self._whose_coordinates()
         self._further()
-        self.warnings += [*self._rivals(), *self._overlooked()]
+        self._rivals()
+        self.warnings += self._overlooked()
 
-    def _free(self) -> list[int]:
-        used = {*self.found.values()}.union(*self.more.values())
-        return [place for place in range(len(self.header)) if place not in used]
+    def free(self) -> list[int]:
+        """The columns that are not read. A driver's phone may share a cell with their name."""
+        taken = {place for name, place in self.found.items() if name != "driver_phone"}
+        taken = taken.union(*self.more.values())
+        return [place for place in range(len(self.header)) if place not in taken]
+
+    def unused_names(self) -> list[int]:
+        sample = self.sample
+        return [
+            place
+            for place in self.free()
+            if self.names[place] and sample.filled(place) and sample.holds_names(place)
+        ]
+
+    def columns_of_wishes(self) -> set[str]:
+        """Those that say whether someone may be notified."""
+        fields = [name for name in (*_WISHES, "active") if name in self.found]
+        places = (p for name in fields for p in (self.found[name], *self.more.get(name, ())))
+        return {printable(self.header[place].strip()) for place in places}
+
+    def question(self, name: str, text: str, others: list[int]) -> Question:
+        """Which column is meant. What was chosen is proposed, even if that is no column."""
+        now = [self.found[name]] if name in self.found else []
+        answers = {self.header[p].strip(): self._shown(p) for p in [*now, *others]}
+        answers.pop("", None)
+        proposed = self.header[now[0]].strip() if now else ""
+        answers.setdefault(proposed, "no column")
+        return Question("map", name, text, answers, proposed)
+
+    @property
+    def lacks_a_donor(self) -> bool:
+        return self.kind == "rescues" and "donor_id" in self.lacking
+
+    def lack(self, name: str) -> None:
+        self.lacking.append(name)
+        is_donor = name == "donor_id" and self.lacks_a_donor
+        if is_donor and name in self.mapped:  # the user said that there is none
+            return
+        text = f"No column was recognised as {name}, which {self.kind} need."
+        question = self.question(name, text, list(range(len(self.header))))
+        del question.answers[""]
+        question.proposed = None
+        if is_donor:
+            question.text = "No column says who the donor is. Is it all one donor?"
+            question.answers[""] = "all the rescues are from one unnamed donor"
+            if "claimed_by" in self.found and not self.unused_names():
+                question.proposed = ""
+            else:
+                question.text = f"{text} For one unnamed donor, choose no column."
+        self.questions.append(question)
 
     def _shown(self, place: int) -> str:
         return f"'{printable(self.header[place].strip())}'"
@@ -74,6 +131,13 @@ class ColumnChoice:
             return True
         if name in ("rescue_id", "volunteer_id"):
             return self.kind == "calls" or self.sample.uniqueness(place) >= 0.9
+        if name == "availability":
+            return self.sample.share(place, self.parsers[name]) >= 0.3
+        if name == "absent":
+            return self.sample.share(place, statuses.marked) == 1
+        is_status = name == "outcome" and re.search("status|result", self.names[place])
+        if is_status and 0 < len(set(self.sample.filled(place))) <= 12:
+            return True  # a charity's own words, perhaps
         if name in EXTRAS:
             return bool(self.sample.filled(place))
         if name in _NAMES:
@@ -89,7 +153,7 @@ class ColumnChoice:
     def _by_alias(self, name: str) -> None:
         if name in self.mapped:
             return
-        free = range(len(self.header)) if name in ("name", "email", "phone") else self._free()
+        free = range(len(self.header)) if name in ("name", "email", "phone") else self.free()
         if name in _ONLY_AS_EXPORTED.get(self.kind, ()):
             free = [p for p in free if self.names[p] != name or self.header[p].strip() == name]
         if self.kind == "rescues" and name in _OWN and self.header[:3] != _AN_EXPORT:
@@ -148,7 +212,7 @@ class ColumnChoice:
     def _by_words(self, name: str, last_resort: bool = False) -> None:
         if name in self.mapped or (name in self.found and name != "published_at"):
             return
-        places = self._worded(name, self._free(), last_resort)
+        places = self._worded(name, self.free(), last_resort)
         if name in self.found:
             self._prefer_the_rescues_day(places)
         elif places and self._is_wanted(name, places[0]):
@@ -169,11 +233,13 @@ class ColumnChoice:
             return not found.keys() & {"claimers", "driver_first_name", "driver_last_name"}
         if name in ("first_name", "last_name"):
             return "name" not in found
+        if name == "availability":
+            return "weekly_hours" not in found
         if name == "volunteer_id":
             return self.sample.uniqueness(place) == 1
         if name.endswith(("_lat", "_lon")):
             other = name[:-3] + ("lon" if name.endswith("lat") else "lat")
-            return other in found or bool(self._worded(other, self._free()))
+            return other in found or bool(self._worded(other, self.free()))
         return True
 
     def _prefer_the_rescues_day(self, places: list[int]) -> None:
@@ -190,7 +256,7 @@ class ColumnChoice:
         """Pickup Date goes with Pickup Time."""
         if "published_at" in self.found and "published_time" not in self.mapped:
             twin = self.names[self.found["published_at"]].replace("date", "time")
-            place = next((p for p in self._free() if self.names[p] == twin), None)
+            place = next((p for p in self.free() if self.names[p] == twin), None)
             if place is not None and (
                 self.sample.share(place, clocks.span) or not self.sample.share(place, clocks.when)
             ):
@@ -209,7 +275,7 @@ class ColumnChoice:
                     del found["published_at"]
         if not dated_start and "pickup_date" not in found:
             self._by_words("published_at", last_resort=True)
-            days = [p for p in self._free() if "published_at" not in found and self._has_days(p)]
+            days = [p for p in self.free() if "published_at" not in found and self._has_days(p)]
             if len(days) == 1 and "published_at" not in self.mapped:
                 found["published_at"] = days[0]
             if "published_at" not in found and "pickup_start" not in self.mapped:
@@ -223,15 +289,29 @@ class ColumnChoice:
                 self._by_a_loose_word(name)
 
     def _by_a_loose_word(self, name: str) -> None:
-        """A heading such as Name or Location could be anyone's, so the user is told."""
-        places = self._worded(name, self._free(), last_resort=True)
+        """A heading such as Name or Location could be anyone's, so the user is asked."""
+        places = self._worded(name, self.free(), last_resort=True)
         place = next((p for p in places if self.sample.share(p, float) < 1), None)
         if place is not None and name not in self.mapped and self._is_wanted(name, place):
             self.found[name] = place
-            self.warnings.append(
-                f"{self._shown(place)} was read as {name}, as no heading says it more plainly. If "
-                f"that is wrong, give --map '{name}=COLUMN'."
-            )
+            text = f"{self._shown(place)} was read as {name}, as no heading says it more plainly."
+            question = self.question(name, text, self.unused_names())
+            question.answers[""] = "no column"
+            self.questions.append(question)
+
+    def _days_beside_hours(self) -> None:
+        """A pickup's start or end may have its day in one column and its hours in another."""
+        found, sample = self.found, self.sample
+        for name in ("pickup_start", "pickup_end"):
+            if name not in found or f"{name}_time" in self.mapped:
+                continue
+            others = [p for p in self.free() if name in headings.ranks(self.kind, self.header[p])]
+            hours = [p for p in others if sample.holds_hours(p)]
+            days = [p for p in others if sample.holds_days(p)]
+            if hours and sample.holds_days(found[name]):
+                found[f"{name}_time"] = hours[0]
+            elif days and name == "pickup_end" and sample.holds_hours(found[name]):
+                found[name], found[f"{name}_time"] = days[0], found[name]
 
     def _has_days(self, place: int) -> bool:
         numbers = self.sample.share(place, float)  # a postcode would read as a spreadsheet's day
@@ -268,36 +348,38 @@ class ColumnChoice:
         self.warnings.append(message)
 
     def _further(self) -> None:
-        for name in (n for n in ("claimed_by", *_WISHES) if n in self.found):
-            free = self._free()
+        for name in (n for n in ("claimed_by", "absent", *_WISHES) if n in self.found):
+            free = self.free()
             if name == "claimed_by":
                 places = [p for p in free if headings.is_another_driver(self.header[p])]
                 places = [p for p in places if self.sample.holds_names(p)]
             else:
-                places = [] if name in self.mapped else self._worded(name, free)
+                places = (
+                    [] if name in self.mapped and name != "absent" else self._worded(name, free)
+                )
             self.more[name] = [*self.more.get(name, ()), *places]
             if self.more[name]:
                 shown = ", ".join(map(self._shown, [self.found[name], *self.more[name]]))
                 self.warnings.append(f"These columns were all read as {name}: {shown}.")
 
-    def _rivals(self) -> Iterator[str]:
-        for name in (n for n in _RIVALLED if n in self.found and n not in self.mapped):
+    def _rivals(self) -> None:
+        asked = {question.subject for question in self.questions}.union(self.mapped)
+        for name in (n for n in _RIVALLED if n in self.found and n not in asked):
             used = self.found[name]
             if self.kind != "rescues" or self.names[used] == name.replace("_", ""):
                 continue
-            free = self._free()
+            free = self.free()
             spare = [p for p in free if self.names[p] in self.aliases[name]]
-            for place in dict.fromkeys([*spare, *self._worded(name, free)][:3]):
-                yield (
-                    f"{self._shown(used)} was read as {name}, and {self._shown(place)} was not. "
-                    f"If that is the wrong way round, give --map '{name}=COLUMN'."
-                )
+            if others := list(dict.fromkeys([*spare, *self._worded(name, free)]))[:3]:
+                unread = " and ".join(f"{self._shown(place)} was not" for place in others)
+                text = f"{self._shown(used)} was read as {name}, and {unread}."
+                self.questions.append(self.question(name, text, others))
 
     def _overlooked(self) -> Iterator[str]:
-        told = " ".join([*self.warnings, *self._rivals()])
+        told = " ".join([*self.warnings, *(question.text for question in self.questions)])
         shown = [
             self._shown(place)
-            for place in self._free()
+            for place in self.free()
             if headings.matters(self.kind, self.header[place])
             and self.sample.filled(place)
             and self._shown(place) not in told

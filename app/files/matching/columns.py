@@ -11,7 +11,7 @@ from app.files.matching import headings
 from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
-from app.files.parsing import cells, clocks, dates, postal, statuses, weights
+from app.files.parsing import availability, cells, clocks, dates, phones, postal, statuses, weights
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
 _POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
@@ -102,6 +102,7 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "absences": (cells.absences, "absences"),
         "resumes_at": (dates.parse, "resumes_at"),
         "weekly_hours": (cells.hours_of_the_week, "weekly_hours"),
+        "availability": (availability.parse, ""),
         "barred_donors": (cells.identifiers, "barred_donors"),
         "held": (cells.flag, "held"),
     },
@@ -121,6 +122,8 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "claimed_at": (dates.parse, "claimed_at claimed_on claim_date date_claimed"),
         "outcome": (statuses.outcome, "outcome"),
         "cancelled": (statuses.marked, ""),
+        "absent": (statuses.marked, ""),
+        "driver_phone": (phones.first_in, ""),
         "driver_first_name": (cells.text, ""),
         "driver_last_name": (cells.text, ""),
         "precipitation_mm": (cells.amount(2_000, "mm"), f"{_MILLIMETRES} precipitation"),
@@ -129,6 +132,8 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "pickup_date": (clocks.when, ""),
         "pickup_start": (clocks.when_or_hours, "pickup_start"),
         "pickup_end": (clocks.when_or_hours, "pickup_end"),
+        "pickup_start_time": (clocks.span, ""),
+        "pickup_end_time": (clocks.span, ""),
         "drivers_needed": (cells.drivers, "drivers_needed"),
         "required_tags": (cells.tags, "required_tags"),
         "claimers": (cells.identifiers, "claimers"),
@@ -223,9 +228,9 @@ class Layout:
         self._names = {
             field: [*map(folded, names.split())] for field, (_, names) in COLUMNS[kind].items()
         }
-        self._mapped = dict(self._pair(text) for text in mapping)
+        self.mapped = dict(self._pair(text) for text in mapping)
         telling = (names for field, names in self._names.items() if field not in EXTRAS)
-        self._known = {*map(folded, self._mapped.values())}.union(*telling) - {""}
+        self._known = {*map(folded, self.mapped.values())}.union(*telling) - {""}
 
     def rate(self, row: list[str]) -> float:
         """Known names count 1, and phrases less. Width breaks ties, for an unknown header."""
@@ -241,14 +246,11 @@ class Layout:
         }
         return len(known) + len(worded - {""}) * 0.3 + min(width, 2) / 10
 
-    def match(self, header: list[str]) -> dict[str, int]:
-        """Each field's position, from the headings alone."""
-        return self.choose(header, Sample([])).found
-
     def choose(self, header: list[str], sample: Sample) -> ColumnChoice:
+        """A field that is needed and not found is a question."""
         names, found = [folded(cell) for cell in header], {}
         listed = ", ".join(printable(cell.strip(), 40) for cell in header[:40] if cell.strip())
-        for field, column in self._mapped.items():
+        for field, column in self.mapped.items():
             exact = [i for i, cell in enumerate(header) if cell.strip() == column]
             if column and not exact and folded(column) not in names:
                 raise GleanerError(
@@ -258,7 +260,7 @@ class Layout:
                 found[field] = exact[0] if exact else names.index(folded(column))
         parsers = {field: column[0] for field, column in COLUMNS[self._kind].items()}
         choice = ColumnChoice(
-            self._kind, header, names, sample, parsers, self._names, self._mapped, found
+            self._kind, header, names, sample, parsers, self._names, self.mapped, found
         )
         choice.make()
         wanted = list(_REQUIRED[self._kind])
@@ -267,10 +269,7 @@ class Layout:
                 wanted += [(field,) for field in pair]
         for choices in wanted:
             if not found.keys() & choices:
-                raise GleanerError(
-                    f"No column was recognised as {choices[0]}, which {self._kind} need. "
-                    f"The columns are: {listed}. Name it with --map '{choices[0]}=COLUMN'."
-                )
+                choice.lack(choices[0])
         return choice
 
     def _pair(self, text: str) -> tuple[str, str]:

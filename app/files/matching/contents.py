@@ -1,7 +1,7 @@
 """Judges a column by what its first rows hold."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, time
 from functools import cached_property
 
 from app.files.parsing import cells, clocks, dates
@@ -45,6 +45,18 @@ class Sample:
         """Not dates, times or ticks."""
         return self.share(place, _no_name) <= 0.5
 
+    def holds_ticks(self, place: int) -> bool:
+        """A lone 1 could be someone's id."""
+        filled = self.filled(place)
+        return self.share(place, cells.flag) == 1 and set(filled) != {"1"}
+
+    def holds_days(self, place: int) -> bool:
+        """Dates with no time of day."""
+        return self.share(place, _only_a_day) >= 0.9
+
+    def holds_hours(self, place: int) -> bool:
+        return self.share(place, clocks.span) >= 0.7 and not self.holds_days(place)
+
     def is_later(self, place: int, other: int) -> bool:
         """Whether a tenth of the days in one column follow the other's, in either date order."""
         pairs = list(zip(self.column(place), self.column(other), strict=True))
@@ -78,6 +90,13 @@ def _no_name(cell: str) -> None:
     timed = cell[0].isdecimal() and len(cell) < 40 and not cell.replace(".", "").isdecimal()
     if not (timed and _reads(clocks.when_or_hours, cell)):
         cells.flag(cell)
+
+
+def _only_a_day(cell: str) -> None:
+    found = clocks.when(cell)
+    day = (found.dmy or found.mdy) if isinstance(found, dates.Unordered) else found
+    if not isinstance(day, datetime) or day.time() != time.min or day.year <= 1900:
+        raise ValueError
 
 
 def _day(cell: str, order: str) -> int | None:

@@ -47,6 +47,7 @@ _LAT, _LON = "(lat|latitude)", "(lon|lng|long|longitude)"
 _ZIP = "(zip|zipcode|post ?code|postal)"
 _NOT_HOME = "work|business|office|company|employer|emergency|parent|guardian|school|e ?mail|ip|web"
 _WHOSE = f"(what is )?(({_WHO}|your|contact|member|personal|best|preferred|primary)( s)? )*"
+_ADDRESS = "e ?mail|phone|telephone|tel|cell|mobile|home|work|pager|fax"
 _ID = "(id|uuid|guid|number|no|num|ref|reference|code|key)"
 
 
@@ -102,6 +103,10 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         ],
         "outcome": [f"(({_EVENT}|food rescue|delivery|final|current) )?(status|state|result)"],
         "cancelled": [f"(is |was (it |the )?)?({_EVENT} )?cancell?ed( at| on)?"],
+        "absent": [
+            f"(is |was |{_WHO} )?(a )?(no ?shows?|absent|absence|did not show( up)?|dropped out"
+            "|called out|missed( shift)?)"
+        ],
         "drivers_needed": [f"(number of )?{_WHO} (needed|required|wanted)"],
         "driver_first_name": [f"({_WHO} (s )?|your |user )?(first|given) name|{_WHO} first"],
         "driver_last_name": [
@@ -153,6 +158,12 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
             "(is )?(inactive|archived|deleted|deactivated|disabled|suspended|banned|blocked"
             "|deceased|retired|on hold|on leave|paused)( at| on| date)?"
         ],
+        "availability": [
+            _has(
+                "availability|available|(preferred|best) (days?|times?)",
+                but="not|un\\w+|date|start\\w*|from|until|car|vehicle|notes?|updated",
+            )
+        ],
         "email": [f"{_WHOSE}e ?mail( address)?( 1)?"],
         "phone": [
             f"{_WHOSE}(mobile|cell)( ?phone)?( number| no)?( 1)?",
@@ -188,7 +199,7 @@ _MATTERS: dict[Kind, str] = {
     ),
     "volunteers": _has(
         "status|consent|opt|opted|unsubscribed?|active|inactive|archived|do not|permission|paused"
-        "|approved|eligible|suspended|end date|left|leave|state of",
+        "|approved|eligible|suspended|end date|left|leave|state of|(un)?availab\\w*",
     ),
 }
 
@@ -230,6 +241,26 @@ def is_posting(heading: str) -> bool:
 
 def matters(kind: Kind, heading: str) -> bool:
     return kind in _MATTERS and bool(re.fullmatch(_MATTERS[kind], words_of(heading)))
+
+
+def is_personal(heading: str) -> bool:
+    """Whether the column could tell apart two people of one name."""
+    words = words_of(heading)
+    return bool(re.search(rf"\b({_ADDRESS}|address|street|{_ZIP}|birth\w*|dob)\b", words)) and not (
+        ranks("volunteers", heading).keys() & {"consent", "opted_out"}
+    )
+
+
+def address_beside(header: list[str], place: int, consents: list[int]) -> int | None:
+    """The phone or email that a column of consents is about: the one named, or the one before."""
+
+    def sorts(heading: str) -> set[str]:
+        words = re.sub("texts?|sms|mobile", "cell", words_of(heading).replace("e mail", "email"))
+        return set(re.findall(rf"\b({_ADDRESS})\b", words))
+
+    addresses = [p for p, heading in enumerate(header) if p not in consents and sorts(heading)]
+    named = [p for p in addresses if sorts(header[p]) & sorts(header[place]) - {"phone"}]
+    return named[0] if len(named) == 1 else place - 1 if place - 1 in addresses else None
 
 
 def is_another_driver(heading: str) -> bool:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Self
 
 from app.errors import GleanerError
 from app.fields import printable
@@ -13,9 +12,12 @@ from app.files.matching.choosing import EXTRAS
 from app.files.matching.columns import Layout, folded
 from app.files.matching.contents import SAMPLED_ROWS, Sample
 from app.files.opening.overlaps import Part, drop_repeats, part_ids
-from app.files.opening.tables import Rate, Row, Sheet, from_header
-from app.files.opening.workbooks import Page
+from app.files.opening.rotas import unfolded
+from app.files.opening.tables import ABOVE_HEADER, Labelled, Rate, Row, Sheet, from_header
+from app.files.opening.workbooks import Page, too_vast
 from app.files.options import Kind, Options
+from app.files.parsing import statuses
+from app.limits import MOST_COLUMNS
 
 _Column = tuple[str, int]  # its folded heading, and how many before it had that heading
 _STRIDE = 10**7  # more rows than a sheet can have
@@ -35,21 +37,6 @@ _NOT_TO_BE_ASKED = re.compile(
     r"|wait|applica|pending|prospect",
     re.IGNORECASE,
 )
-
-
-class SheetRow(int):
-    """A row's number that sorts across sheets, and prints with its sheet's name."""
-
-    sheet: str
-
-    @classmethod
-    def of(cls, position: int, sheet: str, number: int) -> Self:
-        row = cls(position * _STRIDE + number)
-        row.sheet = sheet
-        return row
-
-    def __str__(self) -> str:
-        return f"{self % _STRIDE} of sheet '{printable(self.sheet)}'"
 
 
 @dataclass(eq=False)
@@ -73,8 +60,16 @@ def combined(
 ) -> Sheet:
     layout = Layout(kind, options.mapping) if kind else None
     visible = [page.name for page in pages if page.visible]
-    tables = [_table(page, rate, layout) for page in pages if any(cells for _, cells in page.rows)]
+    tables, refused = list[_Table](), dict[str, GleanerError]()
+    for page in pages:
+        try:
+            tables += filter(None, [_table(page, rate, layout, kind)])
+        except GleanerError as error:
+            refused[page.name] = error
     wanted = [table for table in tables if options.sheet in (None, table.page.name)]
+    refused = {name: error for name, error in refused.items() if options.sheet in (None, name)}
+    if refused and not any(table.fields and table.rows for table in wanted):
+        raise next(iter(refused.values()))
     if not wanted:
         raise GleanerError(
             f"No sheet with rows was found. --sheet can be one of: {_list(visible)}."
@@ -94,7 +89,8 @@ def combined(
         alike = [t for t in alike if t is lead or kind == "rescues"]
     header, places = _aligned(alike, lead)
     parts = [Part(t.page.name, list(_moved(t, places[t], len(header)))) for t in alike]
-    warnings = []
+    warnings = [f"Not read: {error}" for error in refused.values()]
+    fields = {}
     if len(parts) > 1 and kind == "rescues":
         fields = {name: places[t][at] for t in [*alike, lead] for name, at in t.fields.items()}
         warnings += part_ids(parts, fields, options)
@@ -102,7 +98,7 @@ def combined(
         alike, parts = [lead], [parts[alike.index(lead)]]
     elif len(parts) > 1:
         shared = lead.used.intersection(*(places[t] for t in alike))
-        warnings += drop_repeats(parts, sorted(shared) or list(range(len(header))))
+        warnings += drop_repeats(parts, sorted(shared) or list(range(len(header))), fields, header)
     if others := [table.page.name for table in wanted if table not in alike]:
         why = "other columns" + (", or a name that suggests inactive people" if barred else "")
         warnings.append(f"Not read, for having {why}: {_list(others)}. To read one, give --sheet.")
@@ -110,13 +106,20 @@ def combined(
     uncalculated = []
     for position, (table, part) in enumerate(zip(alike, parts, strict=True)):
         for number, cells in part.rows:
-            row = SheetRow.of(position, part.name, number) if len(parts) > 1 else number
+            row = number
+            if len(parts) > 1:
+                label = f"{number} of sheet '{printable(part.name)}'"
+                row = Labelled.of(position * _STRIDE + number, label)
             rows.append((row, cells))
             columns = [c for c in table.page.uncalculated.get(number, ()) if c < len(places[table])]
             uncalculated += [(row, places[table][column]) for column in columns]
     described = f"{form}, sheet{'s' * (len(parts) > 1)} {_list([part.name for part in parts])}"
     warning = " ".join(warnings) or None
-    return Sheet(described, (lead.header[0], header), iter(rows), warning, visible, uncalculated)
+    sheet = Sheet(described, (lead.header[0], header), iter(rows), warning, visible, uncalculated)
+    # A loose likeness counts only beside another sheet: a lone "Past and present" is a roster.
+    if lead in barred and (tables[1:] or statuses.is_against(lead.page.name)):
+        sheet.caution = lead.page.name
+    return sheet
 
 
 def _list(names: list[str]) -> str:
@@ -124,12 +127,19 @@ def _list(names: list[str]) -> str:
     return ", ".join(f"'{printable(name)}'" for name in names[:24]) + more
 
 
-def _table(page: Page, rate: Rate, layout: Layout | None) -> _Table:
-    header = from_header("", iter(page.rows), rate).header
-    table = _Table(page, header, [row for row in page.rows if row[0] > header[0]], {})
-    with suppress(GleanerError):  # the reader says what is missing, if this sheet is the best
-        if layout:
-            choice = layout.choose(header[1], Sample([c for _, c in table.rows[:SAMPLED_ROWS]]))
+def _table(page: Page, rate: Rate, layout: Layout | None, kind: Kind | None) -> _Table | None:
+    if page.is_vast or any(len(cells) > MOST_COLUMNS for _, cells in page.rows[:ABOVE_HEADER]):
+        raise too_vast(page.name)
+    if not any(cells for _, cells in page.rows):
+        return None
+    rows = list(unfolded(iter(page.rows), rate)) if kind == "rescues" else page.rows
+    if rows and not rows[0][0]:  # a grid, whose rows are numbered afresh
+        page.uncalculated.clear()
+    header = from_header("", iter(rows), rate).header
+    table = _Table(page, header, [row for row in rows if row[0] > header[0]], {})
+    with suppress(GleanerError):  # the reader says what is wrong, if this sheet is the best
+        sample = Sample([cells for _, cells in table.rows[:SAMPLED_ROWS]])
+        if layout and not (choice := layout.choose(header[1], sample)).lacking:
             table.fields = {name: at for name, at in choice.found.items() if name not in EXTRAS}
             table.used = {*table.fields.values()}.union(*choice.more.values())
     return table

@@ -8,13 +8,22 @@ of output is JSON: a sheet's name and whether it is visible, then each of its ro
 import io
 import json
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, time, timedelta
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
-from app.files.opening.markup import Marks, marks_in
+from app.files.opening.markup import Marks, ods_marks, xlsx_marks
 from app.limits import MOST_COLUMNS, MOST_ROWS
 
 Line = tuple[int, list[str], list[int]]  # a row's number, its cells, and its uncalculated columns
@@ -29,6 +38,32 @@ def main(form: str, memory: int, chosen: str | None) -> None:
         with suppress(ValueError, OSError):  # a lower cap is already in force
             resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
     file = io.BytesIO(sys.stdin.buffer.read())
+    try:
+        _print_sheets(file, form, chosen, room=memory // 8)
+    except (CalamineError, ParseError):
+        _raise_the_cause(file, form)
+        raise
+
+
+def _raise_the_cause(file: io.BytesIO, form: str) -> None:
+    """Only a path with the right ending makes calamine tell of a password, or of a limit.
+
+    The path is a link to a file with no name, so that a crash leaves no copy behind.
+    """
+    with tempfile.TemporaryFile() as copy, tempfile.TemporaryDirectory() as folder:
+        copy.write(file.getbuffer())
+        copy.seek(0)
+        (link := Path(folder, f"book.{form}")).symlink_to(f"/dev/fd/{copy.fileno()}")
+        CalamineWorkbook.from_path(link)
+
+
+def _print_sheets(file: io.BytesIO, form: str, chosen: str | None, room: int) -> None:
+    """`room` is in characters of output, which the other process must hold."""
+    marks = ods_marks(file) if form == "ods" else {}
+    # calamine lays out all of an ods as it opens it, so no sheet can be passed over.
+    if vast := [name for name, found in marks.items() if found.is_vast]:
+        sys.exit(f"VastSheet: {json.dumps(vast[0])}")
+    file.seek(0)
     book = CalamineWorkbook.from_filelike(file)
     shown = {
         sheet.name: sheet.visible == SheetVisibleEnum.Visible
@@ -36,13 +71,13 @@ def main(form: str, memory: int, chosen: str | None) -> None:
         if sheet.typ == SheetTypeEnum.WorkSheet
     }
     wanted = [name for name, visible in shown.items() if visible or name == chosen]
-    marks, rows = marks_in(file, form, wanted), 0
-    room = memory // 8  # characters of output, which the other process must hold
+    marks, rows = xlsx_marks(file, wanted) if form == "xlsx" else marks, 0
     for name, visible in shown.items():
-        print(json.dumps({"name": name, "visible": visible}))
-        if name not in wanted:
+        found = marks.get(name) or Marks()
+        print(json.dumps({"name": name, "visible": visible, "is_vast": found.is_vast}))
+        if name not in wanted or found.is_vast:
             continue
-        for line in _lines(book.get_sheet_by_name(name), marks.get(name) or Marks()):
+        for line in _lines(book.get_sheet_by_name(name), found):
             room -= sys.stdout.write(json.dumps(line) + "\n") + 20
             rows += 1
             if room < 0 or rows > MOST_ROWS:
@@ -59,7 +94,7 @@ def _lines(sheet: CalamineSheet, marks: Marks) -> Iterator[Line]:
     carried: dict[int, tuple[int, str, bool]] = {}  # column → last row, value, uncalculated
     for row, cells in _rows(sheet, marks):
         uncalculated = marks.uncalculated.get(row, [])
-        for column, shown in marks.shown.get(row, {}).items():
+        for column, shown in (marks.shown.get(row, {}) | dict.fromkeys(uncalculated, "")).items():
             _put(cells, column, shown)
         if not uncalculated and not any(map(str.strip, cells)):
             continue

@@ -1,6 +1,8 @@
 """Across a workbook's sheets: rows that are repeated, and ids that are used again."""
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -11,6 +13,7 @@ from app.files.options import Options
 from app.files.parsing import clocks, dates
 
 _DATED = ("published_at", "pickup_date", "pickup_start")
+_Key = tuple[str, ...]
 _Rescue = tuple[str, date, str]  # what tells rescues apart: the id as typed, the day, the donor
 
 
@@ -22,22 +25,71 @@ class Part:
     rows: list[Row]
 
 
-def drop_repeats(parts: list[Part], columns: list[int]) -> list[str]:
-    """Drops each row that a shorter sheet has too, in these columns. Returns warnings."""
-    seen, dropped = Counter[tuple[str, ...]](), {}
-    for part in sorted(parts, key=lambda part: len(part.rows)):
-        here, kept = Counter[tuple[str, ...]](), []
-        for row in part.rows:
-            key = tuple(row[1][column].strip() for column in columns)
-            here[key] += 1
-            if here[key] > seen[key] or not any(key):
-                seen[key] = here[key]
-                kept.append(row)
-        if len(kept) < len(part.rows):
-            dropped[part.name] = len(part.rows) - len(kept)
-        part.rows = kept
+def drop_repeats(
+    parts: list[Part], columns: list[int], fields: dict[str, int], header: list[str]
+) -> list[str]:
+    """Drops each row that shorter sheets have too, in these columns. Returns warnings.
+
+    `fields` are a log's. With no ids, a summary's row may differ from its original in one thing.
+    """
+    ordered, warnings = sorted(parts, key=lambda part: len(part.rows)), []
+    earlier: list[Row] = []
+    seen, dropped = Counter[_Key](), {}
+    for part in ordered:
+        whole = part.rows
+        part.rows = _new(whole, seen, columns)
+        is_summary = len(part.rows) <= 0.8 * len(whole)
+        if fields and "rescue_id" not in fields and (is_summary or part is ordered[-1]):
+            originals = _new(earlier, Counter(_key(row, columns) for row in whole), columns)
+            for loose, count in _drop_edited(part, originals, columns, fields, is_summary):
+                named = " or ".join(f"'{printable(header[column])}'" for column in loose)
+                warnings.append(
+                    f"{count:,} rows on '{printable(part.name)}' repeat another sheet's but for "
+                    f"{named}, and the other sheet's were kept. To read one sheet, give --sheet."
+                )
+        seen.update(_key(row, columns) for row in part.rows)
+        earlier += part.rows
+        if len(part.rows) < len(whole):
+            dropped[part.name] = len(whole) - len(part.rows)
     listed = ", ".join(f"{count:,} on '{printable(name)}'" for name, count in dropped.items())
-    return [f"Rows that repeat another sheet's are counted once: {listed}."] if dropped else []
+    repeated = f"Rows that repeat another sheet's are counted once: {listed}."
+    return [repeated, *warnings] if dropped else []
+
+
+def _key(row: Row, columns: list[int]) -> _Key:
+    return tuple(row[1][column].strip() for column in columns)
+
+
+def _new(rows: list[Row], seen: Counter[_Key], columns: list[int]) -> list[Row]:
+    """Each row that was seen accounts for one of these."""
+    here, kept = Counter[_Key](), []
+    for row in rows:
+        here[key := _key(row, columns)] += 1
+        if here[key] > seen[key] or not any(key):
+            kept.append(row)
+    return kept
+
+
+def _drop_edited(
+    part: Part, originals: list[Row], columns: list[int], fields: dict[str, int], is_summary: bool
+) -> Iterator[tuple[list[int], int]]:
+    """The columns that differ, and in how many rows. A day is never taken to have been edited."""
+    places = [fields[name] for name in ("donor_id", "recipient_id") if name in fields]
+    day = next((fields[name] for name in _DATED if name in fields), None)
+    tried = [*([c] for c in columns if c != day and (is_summary or c in places)), places]
+    for loose in tried:
+        rest = [column for column in columns if column not in loose]
+        kept = _new(part.rows, Counter(_key(row, rest) for row in originals), rest)
+        count = len(part.rows) - len(kept)
+        # Two stores' sheets may share their days and drivers. One driver cannot share the hour.
+        is_timed = "claimed_by" in fields and any(
+            re.search(r"[1-9]\d?:\d\d|\d ?[ap]m", " ".join(_key(row, rest)), re.IGNORECASE)
+            for row in part.rows[:20]
+        )
+        if count and (is_summary or (is_timed and count >= 0.8 * len(originals))):
+            originals = _new(originals, Counter(_key(row, rest) for row in part.rows), rest)
+            part.rows = kept
+            yield loose, count
 
 
 def part_ids(parts: list[Part], fields: dict[str, int], options: Options) -> list[str]:

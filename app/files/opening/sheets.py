@@ -10,6 +10,7 @@ from typing import IO
 from app.errors import GleanerError, TooLarge
 from app.files.opening.combining import combined
 from app.files.opening.decoding import STRAY_BYTES, encoding_of
+from app.files.opening.rotas import unfolded
 from app.files.opening.tables import ABOVE_HEADER, Rate, Row, Sheet, from_header
 from app.files.opening.workbooks import OLD_EXCEL, ZIP, read_workbook
 from app.files.options import Kind, Options
@@ -38,10 +39,10 @@ def open_sheet(file: IO[bytes], options: Options, rate: Rate, kind: Kind | None 
             raise GleanerError(f"This is {what}. Save or unpack it as .xlsx or CSV.")
     if head.startswith((ZIP, OLD_EXCEL)):
         return combined(*read_workbook(file, options.sheet), options, rate, kind)
-    return _text(file, options, rate)
+    return _text(file, options, rate, kind)
 
 
-def _text(file: IO[bytes], options: Options, rate: Rate) -> Sheet:
+def _text(file: IO[bytes], options: Options, rate: Rate, kind: Kind | None) -> Sheet:
     breaks = [
         (part.count(b"\n"), part.count(b"\r")) for part in iter(lambda: file.read(2**22), b"")
     ]
@@ -61,7 +62,8 @@ def _text(file: IO[bytes], options: Options, rate: Rate) -> Sheet:
     delimiter = max(",;\t|", key=rating)
     names = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
     description = f"{encoding.removesuffix('-sig')} text, separated by {names[delimiter]}"
-    sheet = from_header(description, _split(chain(top, lines), delimiter), rate)
+    rows = _split(chain(top, lines), delimiter)
+    sheet = from_header(description, unfolded(rows, rate) if kind == "rescues" else rows, rate)
     sheet.warning = warning
     return sheet
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import IO
 
 from app.errors import GleanerError, TooLarge
-from app.limits import LARGEST_UNPACKED
+from app.fields import printable
+from app.limits import LARGEST_UNPACKED, MOST_COLUMNS
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LARGEST_PART = 2**28  # of a part that is loaded whole, such as the strings
@@ -26,6 +28,7 @@ _OUT_OF_ROOM = (b"MemoryError", b"memory allocation", b"capacity overflow", b"li
 class Page:
     name: str
     visible: bool
+    is_vast: bool = False  # too large to be read
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     uncalculated: dict[int, list[int]] = field(default_factory=dict)  # row → columns
 
@@ -45,7 +48,7 @@ def read_workbook(file: IO[bytes], chosen: str | None) -> tuple[str, list[Page]]
             timeout=_SECONDS + _SECONDS_PER_BYTE * size,
         )
     except subprocess.TimeoutExpired:
-        raise _too_vast() from None
+        raise too_vast() from None
     if done.returncode:
         raise _failure(done.stderr, content)
     pages: list[Page] = []
@@ -71,6 +74,8 @@ def _form_and_size(content: bytes) -> tuple[str, int]:
     except Exception:  # zipfile raises many kinds for a damaged archive
         raise _unreadable() from None
     names = {part.filename.lower().replace("\\", "/") for part in parts}
+    if "encrypted-package" in names:
+        raise _locked()
     if damaged or not (form := next((f for name, f in _FORMS.items() if name in names), None)):
         raise _unreadable()
     return form, size
@@ -92,10 +97,16 @@ def _checked_size(parts: list[zipfile.ZipInfo]) -> int:
 
 def _failure(said: bytes, content: bytes) -> GleanerError:
     if b"PasswordError" in said or "EncryptedPackage".encode("utf-16-le") in content:
-        return GleanerError("This workbook has a password. Save a copy without one.")
+        return _locked()
+    if vast := re.search(rb"^VastSheet: (.*)", said, re.MULTILINE):
+        return too_vast(json.loads(vast[1]))
     if any(sign in said for sign in _OUT_OF_ROOM):
-        return _too_vast()
+        return too_vast()
     return _unreadable()
+
+
+def _locked() -> GleanerError:
+    return GleanerError("This workbook has a password. Save a copy without one.")
 
 
 def _unreadable() -> GleanerError:
@@ -104,8 +115,9 @@ def _unreadable() -> GleanerError:
     )
 
 
-def _too_vast() -> TooLarge:
+def too_vast(sheet: str | None = None) -> TooLarge:
+    which = f"Sheet '{printable(sheet)}'" if sheet else "A sheet"
     return TooLarge(
-        "A sheet spans too many rows and columns. Delete any stray cell far below or beside the "
-        "table, or save the table as CSV."
+        f"{which} spans too many rows and columns; the most columns are {MOST_COLUMNS:,}. Delete "
+        "any stray cell far below or beside the table, or save the table as CSV."
     )

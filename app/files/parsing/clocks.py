@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 from app.files.parsing import cells, dates
 
@@ -43,7 +44,7 @@ class Timed:
     span: Span | None
 
 
-def span(cell: str) -> Span | None:
+def span(cell: str, offsets: bool = False) -> Span | None:
     words = " ".join(re.sub("[–—−]", "-", cell[:200]).casefold().split()).lstrip("'")
     if cells.is_blank(cell) or _ANY_TIME.fullmatch(words):
         return None
@@ -54,7 +55,7 @@ def span(cell: str) -> Span | None:
     if re.search(r"\d[/-]\d\d?[/-]\d|\d/\d", words):
         raise ValueError(_ADVICE)
     ranged = _RANGE.search(words)
-    if not ranged or _has_offset(words):
+    if not ranged or _has_offset(words, offsets):
         try:
             return Span(dates.with_time(_SOME_DAY, words.upper()).timetz())
         except (ValueError, OverflowError):
@@ -77,12 +78,10 @@ def span(cell: str) -> Span | None:
     raise ValueError(_ADVICE)
 
 
-def _has_offset(words: str) -> bool:
-    """14:30-05:00 runs backwards, so it is no range. 22:00-06:00 is a night."""
+def _has_offset(words: str, offsets: bool) -> bool:
+    """`offsets` is what the whole column shows. No range is written to the second."""
     found = _RANGE_OR_OFFSET.search(words)
-    if not found or not "03" <= found[3][:2] <= "10":
-        return False
-    return bool(found[2]) or "13" <= found[1] < "20"
+    return bool(found and "03" <= found[3][:2] <= "10" and (found[2] or offsets))
 
 
 def _time(hour: str, minute: str | None, half: str | None) -> time:
@@ -103,7 +102,9 @@ def _range(found: re.Match[str]) -> tuple[time, time]:
     elif not last[2] and end.hour <= 12:
         if not first[2] and len(first[0]) == len(last[0]) == 1 and 1 <= start.hour <= 5:
             start = _time(first[0], first[1], "p")  # nobody means 2-4 in the night
-        if end < start:
+        # On the 24-hour clock, 19:00-09:00 is a night. 13:00-3:00 is two hours all the same.
+        by_24 = not first[2] and last[1] and start.hour >= (13 if last[0][0] == "0" else 17)
+        if end < start and not by_24:
             end = min(
                 (_time(last[0], last[1], half) for half in "ap"), key=lambda t: _length(start, t)
             )
@@ -115,11 +116,25 @@ def _length(start: time, end: time) -> timedelta:
     return between % timedelta(days=1)
 
 
-def has_offsets(column: Iterable[str]) -> bool:
-    """Whether "2025-03-14 06:00-08:00" ends in an offset. Ranges would all run forwards."""
+def has_offsets(column: Iterable[str], zone: ZoneInfo) -> bool:
+    """Whether a column's "14:30-05:00" ends in an offset, and is no range.
+
+    Ranges run forwards, or through a night. `zone` is the one that the file is thought to be in.
+    """
     found = [f for cell in column if (f := _RANGE_OR_OFFSET.search(cell.strip()[:200]))]
-    backwards = any(f[3] <= f[1] and f[3] < "12" for f in found)
-    return backwards or (all(f[3] <= "08:00" or f[2] for f in found if f[3] < "24") and bool(found))
+    if not found:
+        return False
+    seasons = (zone.utcoffset(_SOME_DAY.replace(year=2020, month=month)) for month in (1, 7))
+    own = {f"{-offset // timedelta(hours=1):02}" for offset in seasons if offset}
+    hours = {f[3][:2] for f in found}
+    backwards = [f[1] for f in found if f[3] <= f[1] and f[3] < "12"]
+    is_night = bool(backwards) and min(backwards) >= "16"
+    is_american = hours <= own or max(hours) <= "08"
+    if not any(f.start() for f in found):  # hours alone, where 09:00-05:00 is nine to five
+        return is_american and any("13" <= start < "16" for start in backwards)
+    if is_night and not any(f[2] for f in found):
+        return hours <= own or (is_american and zone.key == "UTC")
+    return bool(backwards) or all(f[3] <= "08:00" or f[2] for f in found if f[3] < "24")
 
 
 def when(cell: str, offsets: bool = False) -> datetime | dates.Unordered | Timed | None:
@@ -156,4 +171,4 @@ def when_or_hours(cell: str, offsets: bool = False) -> datetime | dates.Unordere
             return found
     except ValueError:
         pass
-    return Timed(None, span(cell))
+    return Timed(None, span(cell, offsets))

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from app.errors import GleanerError
 from app.files.options import DateOrder
 from app.files.parsing.cells import is_blank
+from app.files.questions import Question, Unanswered
 
 _NUMERIC = re.compile(
     r"(\d{1,4})([/.-]) ?(\d\d?)\2 ?(\d{1,4})(?![\d:])\.?,? *(?:at |T)?(.*)", re.ASCII
@@ -153,21 +153,26 @@ def date_order(
     month_first = next(((row, d.mdy) for row, d in rows if not d.dmy), None)
     if day_first and month_first:
         one, other = sorted([day_first[0], month_first[0]])
-        raise GleanerError(
+        raise order_unknown(
             f"Rows {one} and {other} disagree about the order of dates: row {day_first[0]} puts "
             f"the day first ({day_first[1]:%d/%m/%Y}) and row {month_first[0]} the month "
             f"({month_first[1]:%m/%d/%Y}). "
             + "".join(f"Row {row} is no date in either order. " for row in no_dates[:3])
-            + "Correct them, or give --date-order dmy or --date-order mdy to list the bad rows."
+            + "Correct them, or choose an order to list the bad rows."
         )
     # Dots are the European way, and are given no `cell`.
     unclear = next((d for d in dates if d.cell and d.dmy != d.mdy), None)
     if unclear and not (day_first or month_first):
-        raise GleanerError(
+        raise order_unknown(
             f"The dates are ambiguous: '{unclear.cell}' could be {unclear.dmy:%d %B} or "
-            f"{unclear.mdy:%d %B}. Give --date-order dmy (day first) or --date-order mdy."
+            f"{unclear.mdy:%d %B}. Does the day or the month come first?"
         )
     return "mdy" if month_first else "dmy"
+
+
+def order_unknown(text: str) -> Unanswered:
+    answers = {"dmy": "day first: 31/12", "mdy": "month first: 12/31"}
+    return Unanswered(Question("date-order", "", text, answers))
 
 
 def why_not(row: int, date: Unordered, order: DateOrder, witness: int | None) -> str:

@@ -63,18 +63,7 @@ def outcome(cell: str) -> str | None:
         return "cancelled"
     if lead in _OUTCOMES:
         return _OUTCOMES[lead]
-    raise ValueError(
-        "give claimed, unclaimed, cancelled, no-show or open, or ignore the column with "
-        "--map outcome="
-    )
-
-
-def loose_outcome(cell: str) -> str | None:
-    """Another program's status may be any word, and that does not spoil the row."""
-    try:
-        return outcome(cell)
-    except ValueError:
-        return "unclear"
+    raise ValueError("give claimed, unclaimed, cancelled, no-show or open")
 
 
 def standing(cell: str) -> str | None:
@@ -86,19 +75,22 @@ def standing(cell: str) -> str | None:
     meanings = {_STANDINGS.get(_letters(part)) for part in re.split(r"[-–(:,;/]", cell[:200])}
     if found := next((m for m in ("opted out", "inactive") if m in meanings), None):
         return found
-    try:
-        return "active" if cells.flag(cell) else "inactive"
-    except ValueError:
-        raise ValueError(
-            "Gleaner cannot tell whether this person may be notified; write active, inactive or "
-            "opted out, or ignore the column with --map status="
-        ) from None
+    return "active" if cells.flag(cell) else "inactive"
+
+
+def is_against(words: str) -> bool:
+    """Whether they begin with a standing such as Inactive or Do not contact."""
+    word = _letters(words)
+    rest = "(volunteers?|drivers?|members?|list|s)?"
+    return any(m != "active" and re.fullmatch(w + rest, word) for w, m in _STANDINGS.items())
 
 
 def marked(cell: str) -> bool | None:
     """A tick, the day on which it was ticked, or the heading's own word: Archived, Opted out."""
     word = _letters(cell)
     if _STANDINGS.get(word) in ("inactive", "opted out") or word in ("cancelled", "canceled"):
+        return True
+    if word in ("noshow", "absent"):
         return True
     return word not in ("active", "subscribed", "optedin") and _tick_or_day(cell)
 

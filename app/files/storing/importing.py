@@ -30,6 +30,8 @@ _SAMPLE = 2_000
 
 def relate(kind: Kind, reading: Reading, connection: Connection | None) -> None:
     """Adds what only the stored data can show. There may be no database yet."""
+    if reading.is_halted:
+        return
     if kind == "volunteers":
         rosters.relate(reading, connection)
     elif kind in PLACE_ROLES:

@@ -1,12 +1,12 @@
 """Finds the people whom a log names."""
 
-import re
 from collections.abc import Iterable
 from functools import cache
 
 from app import names
 from app.fields import printable
 from app.files.assembling import drivers, outcomes
+from app.files.parsing import phones
 from app.files.reading import Reading, Record
 from app.files.storing.rescue_rows import LISTS_OF_PEOPLE, named_in
 from app.record.identity.index import Known, ListedIndex
@@ -109,7 +109,7 @@ def _separate(reading: Reading, people: _Matches, split: bool) -> None:
     alone = {
         spelling
         for cell in cells
-        if not re.search(r"(?i)[,;|&+/:(]| (and|with) ", cell)
+        if not drivers.is_list(cell)
         for spelling in names.spellings(cell)
     }
 
@@ -117,6 +117,7 @@ def _separate(reading: Reading, people: _Matches, split: bool) -> None:
     def named(cell: str) -> list[str]:
         if people.has(cell):
             return [cell]
+        cell = (phones.without(cell) or cell) if split else cell
         found = (
             drivers.people_in(
                 cell, lambda name: people.has(name) or bool(names.spellings(name) & alone)

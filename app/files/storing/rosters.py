@@ -33,18 +33,20 @@ class Sorted:
 
 def relate(reading: Reading, connection: Connection | None) -> None:
     """Warns of what storing it will do."""
-    for record in reading.records.values():
+    for record in (reading.records | reading.spoilt).values():
         record["exported"] = reading.is_export
-        record["id_is_name"] = not reading.has_ids("volunteer_id")
+        record.setdefault("id_is_name", not reading.has_ids("volunteer_id"))
     if connection is None:
         return
+    _keep_known_names(reading, Resolver.of(connection))
+    _add_stops(reading, Resolver.of(connection))
     rows = sort(connection, reading.records)
     for row in rows.ambiguous:
         name = reading.records[row]["volunteer_id"]
         reading.refuse(row, "volunteer_id", name, "several volunteers have this name; give the id")
     reading.warn(rows.erased, NOT_BROUGHT_BACK)
     reading.warn(
-        [row for row, entry in rows.entries.items() if entry["only_adds"]],
+        [row for row, e in rows.entries.items() if e["only_adds"] and row not in reading.spoilt],
         "this is someone who is already listed, under another name or id. The stricter of each "
         "wish is kept.",
     )
@@ -56,6 +58,34 @@ def relate(reading: Reading, connection: Connection | None) -> None:
         "their page.",
     )
     _warn_of_likenesses(reading, made, row_of)
+
+
+def _keep_known_names(reading: Reading, resolver: Resolver) -> None:
+    """Someone who is stored under a name with a phone in it stays that person."""
+    known, records = resolver.by_id(reading.respelt.values()), reading.records | reading.spoilt
+    for (row, name), typed in reading.respelt.items():
+        if row in records and known[typed] is not NEW:
+            records[row][name] = records[row]["name"] = typed
+
+
+def _add_stops(reading: Reading, resolver: Resolver) -> None:
+    """Skipping a bad row must not leave someone to be notified against what it says."""
+    whose = _whose(resolver, reading.spoilt)
+    listed = {record["volunteer_id"]: record for record in reading.records.values()}
+    kept = []
+    for row, stop in reading.spoilt.items():
+        if twin := listed.get(stop["volunteer_id"]):
+            twin |= {name: stop[name] for name in ("active", "opted_out") if name in stop}
+        elif isinstance(whose[row], Known) or (whose[row] is NEW and "opted_out" in stop):
+            reading.records[row] = listed[stop["volunteer_id"]] = stop
+        else:
+            continue
+        kept.append(row)
+    reading.warn(
+        kept,
+        "this bad row says, or may say, that they are not to be notified. That much is stored even "
+        "if bad rows are skipped.",
+    )
 
 
 def sort(connection: Connection, records: Mapping[int, Record]) -> Sorted:

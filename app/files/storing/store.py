@@ -51,6 +51,7 @@ def store(
     if kind == "weather":
         return _weather(write, records)
     people, stored = rescue_rows.People(write, records), Stored()
+    rescue_rows.keep_phones(write, records)
     rows = records if kind == "rescues" else rescue_rows.calls_by_rescue(records)
     for batch in batches(rows):
         created, updated = rescue_rows.append(write, batch, people)

@@ -70,6 +70,9 @@ def checked(text: str) -> str:
             raise ValueError(f"{name} is no part of a rule; check its spelling")
     if re.search(r"\d", parts.get("BYDAY", "")) and parts["FREQ"] in ("DAILY", "WEEKLY"):
         raise ValueError("a day such as 2TU needs FREQ=MONTHLY")
+    most = 53 if parts["FREQ"] == "YEARLY" and "BYMONTH" not in parts else 5
+    if not all(1 <= int(n) <= most for n in re.findall(r"\d+", parts.get("BYDAY", ""))):
+        raise ValueError(f"the number before a day, as in 2TU, is from 1 to {most}")
     try:
         dates(rule, *[date(2001, 1, 1)] * 3)
     except (ValueError, KeyError, IndexError, TypeError):

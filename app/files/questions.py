@@ -18,7 +18,6 @@ _FIELDS: dict[Option, tuple[str, str]] = {
     "date-order": ("date_order", ""),
     "units": ("units", ""),
 }
-_SPELT_OUT = 3  # answers; more would make the advice too long to read
 
 
 @dataclass
@@ -54,11 +53,11 @@ class Question:
     def __str__(self) -> str:
         others = [value for value in self.answers if value != self.proposed]
         placeholder = _FIELDS[self.option][1]
-        if others[_SPELT_OUT:] and placeholder:
+        if others[2:] and placeholder:
             listed = ", ".join(f"'{printable(value, 40)}'" for value in others[:40] if value)
             how = f"{self.flag(placeholder)}, with one of: {listed}"
         else:
-            how = " or ".join(map(self.flag, others[:_SPELT_OUT]))
+            how = " or ".join(map(self.flag, others[:3]))
         if self.proposed is None:
             return f"{self.text} Give {how}." if how else self.text
         taken = f"{self.text} Taken: {self.answers[self.proposed]}."

@@ -118,14 +118,14 @@ def _with_rule_hits(write: Write, pairs: Sequence[tuple[Folded | None, Folded]])
     """Measures from the claimers' homes again wherever they, or the donor, have changed."""
 
     def basis(rescue: Folded) -> object:
-        return rescue.standing.claimers, rescue.standing.details.donor
+        return rescue.standing.chosen, rescue.standing.details.donor
 
     moved = [before is None or basis(before) != basis(after) for before, after in pairs]
     claimers = {
         claimer
         for (_, after), has_moved in zip(pairs, moved, strict=True)
         if has_moved and after.standing.details.donor.lat is not None
-        for claimer in after.standing.claimers
+        for claimer in after.standing.chosen
     }
     found = volunteers.by_number(write.connection, claimers).values()
     homes = {volunteer.number: point(volunteer.lat, volunteer.lon) for volunteer in found}
@@ -133,7 +133,7 @@ def _with_rule_hits(write: Write, pairs: Sequence[tuple[Folded | None, Folded]])
     for (_, after), has_moved in zip(pairs, moved, strict=True):
         if has_moved:
             donor = after.standing.details.donor.point
-            away = (math.dist(homes[v], donor) for v in after.standing.claimers if v in homes)
+            away = (math.dist(homes[v], donor) for v in after.standing.chosen if v in homes)
             hit = any(km <= FIVE_MILES_KM for km in away)
             after = Folded(replace(after.story, rule_hit=hit), after.standing)
         saved.append(after)

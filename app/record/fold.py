@@ -7,6 +7,8 @@ Feedback then counts in the order in which it happened.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import pairwise
+from typing import cast
 
 from app.limits import FARTHEST_AHEAD
 from app.record.next_wave import NextWave, Versions, next_wave
@@ -18,15 +20,14 @@ _TIMING = {"pickup_start", "pickup_end", "minutes", "max_waves", "dispatch"}
 
 
 def fold(story: Story) -> Standing:
-    files = [event for event in story.events if event.source == "file"]
+    routed = [event for event in story.events if event.source == "route"]
+    files = _beside_route(routed, [event for event in story.events if event.source == "file"])
     told = [event for event in story.events if event.source in ("request", "edit")]
-    reports = in_order(story.reports)
-    listed = [event for event in story.events if event.source in ("file", "route")]
-    changing = [event for event in (*listed, *told) if event.changes]
-    routed = [event for event in listed if event.source == "route"]
+    reports = in_order(_beside_route(routed, story.reports))
+    changing = [event for event in (*routed, *files, *told) if event.changes]
     details = _details(story, changing)
 
-    drivers = _Drivers(routed[-1].claimed_by if routed else ())
+    drivers = _Drivers(routed[-1].claimed_by if routed else (), details)
     in_service_from = min((event.revision for event in (*told[:1], *routed[:1])), default=None)
     for event in files:
         drivers.read_file(event, details.drivers_needed, in_service_from)
@@ -40,6 +41,16 @@ def fold(story: Story) -> Standing:
     drivers.conclude(details.drivers_needed, filed)
     if drivers.outcome is None and not drivers.claims and _ran_out(reports, details):
         drivers.outcome = "unclaimed"
+    # A skipped date is off. One that has only left the rule is off once nobody covers it.
+    if routed and routed[-1].outcome and not (routed[-1].outcome_implied and drivers.claims):
+        drivers.outcome, drivers.claims = "cancelled", {}
+    no_shows = tuple(
+        volunteer
+        for volunteer, at in drivers.left_at.items()
+        if volunteer in drivers.dropped
+        and at >= details.ends_at
+        and drivers.outcome in (None, "unclaimed")
+    )
 
     reach = reach_of(story.waves, files, reports, details.published_at)
     claims = tuple(Claim(*claim) for claim in drivers.claims.items())
@@ -63,14 +74,45 @@ def fold(story: Story) -> Standing:
         lapsed=_lapsed([*files, *reports], versions),
         collection=drivers.collection if drivers.claims or drivers.outcome == "claimed" else None,
         regulars=tuple(volunteer for volunteer in drivers.regulars if volunteer in drivers.claims),
-        no_shows=tuple(
-            v
-            for v, at in drivers.left_at.items()
-            if v in drivers.dropped
-            and at >= details.ends_at
-            and drivers.outcome in (None, "unclaimed")
-        ),
+        no_shows=no_shows,
+        regular_missed=any(volunteer in drivers.regulars for volunteer in no_shows),
     )
+
+
+def _beside_route(routed: Sequence[Event], events: Sequence[Event]) -> Sequence[Event]:
+    """Without what only repeats a route's details or regulars, so the route can change them."""
+    if not routed:
+        return events
+    said: list[tuple[str, object]] = [
+        (name, _compared(value))
+        for event in routed
+        for name, value in (event.changes or {}).items()
+    ]
+    unseated = {
+        volunteer: later.revision
+        for earlier, later in pairwise(routed)
+        for volunteer in earlier.claimed_by
+        if volunteer not in routed[-1].claimed_by
+    }
+
+    def own(event: Event) -> Event:
+        pairs = (event.changes or {}).items()
+        changes = {name: value for name, value in pairs if (name, _compared(value)) not in said}
+        event = replace(event, changes=cast(DetailChanges, changes) or None)
+        named = tuple(v for v in event.claimed_by if unseated.get(v, -1) < event.revision)
+        if named == event.claimed_by or event.is_collection:
+            return event
+        outcome = event.outcome if named else None
+        return replace(event, claimed_by=named, outcome=outcome, claimed_at=None)
+
+    return [own(event) for event in events]
+
+
+def _compared(detail: object) -> object:
+    """A place goes by its id, where it has one."""
+    if isinstance(detail, dict):
+        return detail.get("id") or (detail.get("lat"), detail.get("lon"))
+    return detail
 
 
 def _ran_out(reports: Sequence[Event], details: Details) -> bool:
@@ -184,6 +226,7 @@ class _Drivers:
     """Who holds the rescue, as the events go by."""
 
     regulars: tuple[int, ...]
+    details: Details
     outcome: Outcome | None = None
     claims: dict[int, datetime | None] = field(default_factory=dict)
     dropped: dict[int, None] = field(default_factory=dict)
@@ -196,6 +239,8 @@ class _Drivers:
     def read_file(self, event: Event, needed: int, in_service_from: int | None) -> None:
         """A row states the whole outcome, so it replaces that of an earlier row."""
         self.dropped |= dict.fromkeys(event.dropped_by)
+        if event.occurred_at:  # only a row that tells of a no-show has one
+            self.left_at |= dict.fromkeys(event.dropped_by, event.occurred_at)
         in_service = in_service_from is not None and in_service_from < event.revision
         blank = event.outcome_implied and event.outcome == "unclaimed"
         if blank and (in_service or self.outcome == "cancelled"):
@@ -216,6 +261,9 @@ class _Drivers:
         for volunteer in holders if event.outcome == "unclaimed" else event.dropped_by:
             if volunteer in holders:
                 self.left_at[volunteer] = event.occurred_at or event.received_at
+                if self.regulars and self.left_at[volunteer] >= self.details.ends_at:
+                    # It is too late for a reserve.
+                    self.regulars = tuple(v for v in self.regulars if v in holders)
         for volunteer in event.dropped_by:
             self.dropped[volunteer] = None
             if volunteer in holders or (self.covered and len(self.claims) < needed):

@@ -30,6 +30,7 @@ _UNSTATED: dict[str, Any] = {
     "minutes": None,
     "dispatch": False,
 }
+_ALL_DAY = 22 * 3600  # seconds
 _LONG_AGO = timedelta(days=60)  # no coming date was posted before this
 
 
@@ -58,40 +59,42 @@ def make(write: Write, route: Route) -> list[date]:
     is_open = all(place.active for found in known.values() for place in found.values())
     ruled, made = route.dates(today - timedelta(1), today + AHEAD), coming(connection, route)
     people = volunteers.by_number(connection, route.drivers)
+    stored = routes.find(connection, route.route_id)
     pairs: list[tuple[Folded | None, Folded]] = []
     number, gone, kept = write.next_number(rescues.c.number), [], []
     for day in sorted({*ruled, *made}):
         before, is_off = made.get(day), route.is_skipped(day) or not is_open
         wanted = _details(connection, route, day)
+        is_past = (wanted["pickup_end"] or wanted["pickup_start"] or now) <= now
+        is_held = before is not None and (bool(before.standing.chosen) or _has_begun(before))
+        event = Event("route", write.revision, now)
         if before is None:
-            if (
-                is_off
-                or (wanted["pickup_end"] or wanted["pickup_start"] or now) <= now
-                or _is_on_a_sheet(connection, wanted)
-            ):
+            if is_off or is_past or _is_on_a_sheet(connection, route, day, wanted):
                 continue
             story, number = Story(number, route.rescue_id(day)), number + 1
+            if stored and stored.made_on and day <= stored.made_on + AHEAD:
+                # It is put back, or added late. Seating its regulars apart makes it news to them.
+                story = appending.extended(story, replace(event, changes=wanted))
         elif _is_over(before):
             continue
-        elif is_off or (day not in ruled and not before.standing.chosen and not _has_begun(before)):
+        elif (is_off or day not in ruled) and not (is_held or before.story.reports):
             gone.append(before)
             continue
-        else:
+        else:  # one with answers is only cancelled, so that putting it back loses none
             story = before.story
+            if is_off or (day not in ruled and not _has_begun(before)):
+                event = replace(event, outcome="cancelled", outcome_implied=not is_off)
         news = _news(story, wanted)
-        if (
-            before
-            and before.standing.details.route
-            and (before.standing.chosen or _has_begun(before))
-        ):
-            kept += [day] * (day not in ruled or bool(news.keys() - {"published_at"}))
+        if before and before.standing.details.route and (is_held or is_past):
+            kept += [day] * (
+                not is_off and (day not in ruled or bool(news.keys() - {"published_at"}))
+            )
             news = {"dispatch": news["dispatch"]} if "dispatch" in news else {}
-        if after := _seated(
-            write,
-            story,
-            news,
-            [people[v] for v in route.drivers if day in ruled or (before and _has_begun(before))],
-        ):
+        seated = before.standing.regulars if before else ()
+        replaced = tuple(volunteer for volunteer in seated if volunteer not in route.drivers)
+        event = replace(event, changes=news or None, dropped_by=replaced)
+        regulars = [] if event.outcome_implied else [people[v] for v in route.drivers]
+        if after := _seated(story, event, regulars) or (not before and Folded.of(story)):
             pairs.append((before, after))
     appending.save(write, pairs)
     withdrawing.withdraw(write, ZoneInfo(route.zone), gone)
@@ -184,15 +187,14 @@ def _is_given(site: PlaceChange) -> bool:
     return site.get("lat") is not None and not site.get("looked_up")
 
 
-def _seated(
-    write: Write, story: Story, news: DetailChanges, regulars: Iterable[Volunteer]
-) -> Folded | None:
-    """With an event for the news, and for the regulars who are not away. None if nothing is new."""
-    event = Event("route", write.revision, clock.now(), changes=news or None)
+def _seated(story: Story, event: Event, regulars: Iterable[Volunteer]) -> Folded | None:
+    """With the event, naming the regulars who are not away. None if nothing is new."""
     details = Folded.of(appending.extended(story, event)).standing.details
     free = tuple(person.number for person in regulars if _is_free(person, details))
-    said = [earlier.claimed_by for earlier in story.events if earlier.source == "route"]
-    if not news and said[-1:] == [free]:
+    said = [
+        (e.claimed_by, e.outcome, e.outcome_implied) for e in story.events if e.source == "route"
+    ]
+    if not event.changes and said[-1:] == [(free, event.outcome, event.outcome_implied)]:
         return None
     return Folded.of(appending.extended(story, replace(event, claimed_by=free)))
 
@@ -206,7 +208,7 @@ def _is_free(person: Volunteer, details: Details) -> bool:
     return person.active and not is_away
 
 
-def _is_on_a_sheet(connection: Connection, wanted: DetailChanges) -> bool:
+def _is_on_a_sheet(connection: Connection, route: Route, day: date, wanted: DetailChanges) -> bool:
     """An imported sign-up sheet may already have this pickup, with its driver."""
     start, donor = wanted["pickup_start"] or clock.now(), wanted["donor"].get("id")
     end = wanted["pickup_end"] or start + timedelta(hours=1)
@@ -214,13 +216,20 @@ def _is_on_a_sheet(connection: Connection, wanted: DetailChanges) -> bool:
         rescues.c.published_at.between(clock.now() - _LONG_AGO, end)
     )
     others = others.where(rescues.c.donor_id == (donor or ""), rescues.c.route_id.is_(None))
+    untimed, recipient = 0, wanted["recipient"].get("id")
     for rescue in map(Folded.of, stories.by_number(connection, connection.scalars(others).all())):
         details = rescue.standing.details
         first, last = details.window or (details.published_at.timestamp(),) * 2
-        if (
-            rescue.story.events[0].source == "file"
-            and first < end.timestamp()
-            and last >= start.timestamp()
-        ):
-            return True
-    return False
+        is_elsewhere = recipient and details.recipient.id not in (None, recipient)
+        overlaps = first < end.timestamp() and max(last, first + 1) > start.timestamp()
+        if rescue.story.events[0].source == "file" and overlaps and not is_elsewhere:
+            if last - first < _ALL_DAY:
+                return True
+            untimed += 1
+    # Each row that has no hours stands for one of the donor's routes, the earliest first.
+    earlier = (
+        other
+        for other in (routes.at(connection, "donor", donor or "") if untimed else ())
+        if (other.starts, other.route_id) < (route.starts, route.route_id) and other.dates(day, day)
+    )
+    return untimed > sum(other.route_id != route.route_id for other in earlier)

@@ -139,6 +139,7 @@ class Standing:
     collection: Collection | None = None
     regulars: tuple[int, ...] = ()  # those of the claimers whose route it is
     no_shows: tuple[int, ...] = ()  # held it to its end, and then it was given back or lost
+    regular_missed: bool = False  # one of those was its regular
 
     @property
     def is_done(self) -> bool:
@@ -152,8 +153,9 @@ class Standing:
 
     @property
     def is_routine(self) -> bool:
-        """Its regulars have it, so no list was right or wrong about it."""
-        return self.outcome == "claimed" and bool(self.regulars) and not self.chosen
+        """Its regulars have it, or had it to its end, so no list was right or wrong about it."""
+        is_theirs = self.regular_missed or (self.outcome == "claimed" and bool(self.regulars))
+        return is_theirs and not self.chosen
 
     @property
     def waves_sent(self) -> int:

@@ -38,7 +38,7 @@ def withdraw(write: Write, zone: ZoneInfo, actor: str, rescue_id: str) -> None:
     """A route's date is skipped too, or the route would make it again."""
     rescue = Folded.of(stories.require(write.connection, rescue_id))
     route = routes.find(write.connection, rescue.standing.details.route or "")
-    if route and (day := route_dates.day_of(route, rescue_id)) and day >= route.today:
+    if route and (day := route_dates.day_of(route, rescue_id)) and (route.today - day).days <= 1:
         routes.keep(write, replace(route, skips=(*route.skips, Skip(day, day))))
     withdrawing.withdraw(write, zone, [rescue])
     audit.note(write, actor, "withdraw rescue", rescue=rescue_id)

@@ -72,7 +72,9 @@ def put(write: Write, actor: str, route: Route) -> list[str]:
     warnings = []
     if kept := route_dates.make(write, route):
         days = ", ".join(map(dated, kept))
-        warnings.append(f"Left as they were, since someone covers them or they have begun: {days}.")
+        warnings.append(
+            f"Left as they were, since they are covered, have begun or would be over: {days}."
+        )
     if len(route.drivers) > route.needs:
         warnings.append(
             f"It needs {route.needs}, so its later regulars drive only when the first are away."

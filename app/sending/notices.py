@@ -100,13 +100,26 @@ def _belief(case: Case, person: int) -> _Belief | None:
     as_of = max([last.revision, *far])
     then = replace(story, events=tuple(e for e in story.events if e.revision <= as_of))
     about = _YOURS + version(fold(then).details)
-    return _Belief(about, last.received_at, last.source != "feedback")
+    return _Belief(about, last.received_at, last.source != "feedback" and _knew(case, person, last))
+
+
+def _knew(case: Case, driver: int, naming: Event) -> bool:
+    """Not if a route gave them a near date after it was made, as a new regular or a reserve."""
+    if naming.source != "route":
+        return True
+    is_late = (
+        naming is not case.story.events[0] and naming.received_at >= case.details.ends_at - _NEAR
+    )
+    return not is_late and driver in naming.claimed_by[: case.details.drivers_needed]
 
 
 def _is_theirs(case: Case, regular: int) -> bool:
     """Or was, until it was cancelled or went to another. Not if they are away, or a reserve."""
-    listed = [event.claimed_by for event in case.story.events if event.source == "route"][-1]
-    return regular in case.standing.claimers or regular in listed[: case.details.drivers_needed]
+    routed = [event for event in case.story.events if event.source == "route"]
+    near = case.details.ends_at - _NEAR
+    was_replaced = any(regular in e.dropped_by and e.received_at >= near for e in routed)
+    listed = routed[-1].claimed_by[: case.details.drivers_needed]
+    return was_replaced or regular in (*case.standing.claimers, *listed)
 
 
 def _gave_back(event: Event, person: int) -> bool:

@@ -13,7 +13,8 @@ from ml.history import History
 from ml.records import UNCLAIMED, Outcome, Rescue
 from ml.roster import Roster
 
-_HEDGE, _YOUNG = 0.75, 200  # the share with no outcomes, and the outcomes at which it is gone
+_HEDGE, _YOUNG = 0.95, 200  # the largest share, and the outcomes at which it is gone
+_DOUBT = 4  # claims; fewer than this hardly show that the drivers keep changing
 _NEAR_KM = 0.5
 STRANGERS = 0.005  # starting weight of claimers who are not in the pool
 _Rate = TypeVar("_Rate", float, Floats)
@@ -95,10 +96,17 @@ class ClaimModel(Protocol):
 
 
 def hedged(weights: Floats, history: History, roster: Roster, rescue: Rescue) -> Floats:
-    """On a young log, a share of the weight goes by distance alone: a few claims say little."""
-    share = _HEDGE * (1 - len(history) / _YOUNG)
-    if share <= 0:
+    """On a young log, a share of the weight goes by distance alone: a few claims say little.
+
+    The share follows how many claims were the only one of that person from that donor. That is
+    Good and Turing's estimate of the chance that the next is new too.
+    """
+    past = history.before(rescue.at, _YOUNG)
+    if len(past["key"]) == _YOUNG:
         return weights
+    claims = np.stack([past["claimer_bin"], past["donor"]])[:, past["claimer_bin"] > 0]
+    lone = int((np.unique(claims, axis=1, return_counts=True)[1] == 1).sum())
+    share = _HEDGE * (1 - len(past["key"]) / _YOUNG) * lone / (claims.shape[1] + _DOUBT)
     near = (weights > 0) / (1 + roster.distances(rescue.donor.point) / _NEAR_KM) ** 2
     if not (is_placed := near > 0).any():
         return weights

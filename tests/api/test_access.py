@@ -20,7 +20,9 @@ OLD, NEW, OTHER = (
 OPEN = {"/healthz", "/readyz", "/dashboard/login", "/dashboard/enter"}
 DISPATCHERS = ("/volunteers", "/recommend", "/feedback", "/rescues", "/donors", "/recipients")
 DESK = ("/dashboard/rescues", "/dashboard/volunteers", "/dashboard/logout")
-DESK += ("/dashboard/places", "/dashboard/lookalikes")
+DISPATCHERS += ("/routes",)
+DESK += ("/dashboard/places", "/dashboard/lookalikes", "/dashboard/routes", "/dashboard/week")
+DESK += ("/dashboard/replies", "/dashboard/sending/resume")
 
 
 def new_key(api, role):

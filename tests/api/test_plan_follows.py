@@ -73,10 +73,10 @@ def test_a_no_is_to_one_time_only(api):
     api.edit(pickup_start=at(96), pickup_end=at(98))
     assert due(api) == START
     assert sorted(ids(api.recommend(wave=3, **few))) == few["candidates"]
-    assert "Said no:" not in api.get("/dashboard").text
+    assert "<strong>Said no" not in api.get("/dashboard").text
     api.feedback(declined=["v00"])
     assert ids(api.recommend(wave=4, **few)) == []
-    assert "Said no: v00" in api.get("/dashboard").text
+    assert "<strong>Said no" in api.get("/dashboard").text
 
 
 def test_a_later_wave_is_never_dated_before_an_earlier_one(api):

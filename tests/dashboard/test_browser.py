@@ -119,6 +119,7 @@ def test_a_name_stays_text_in_a_table_and_a_tooltip(page, site):
     )
     page.goto("/dashboard/rescues/view?id=r200")
     expect(page.get_by_role("rowheader").first).to_contain_text(NAME)
+    page.locator(".js-plotly-plot").scroll_into_view_if_needed()
     page.wait_for_selector(".scatterlayer .point")
     boxes = [point.bounding_box() for point in page.locator(".scatterlayer .point").all()]
     top = min(boxes, key=lambda box: box["y"])

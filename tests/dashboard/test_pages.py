@@ -115,6 +115,7 @@ def test_a_list_of_one_is_worded_as_one_person(api):
 
 def test_a_slip_in_the_claimers_name_changes_nothing(api):
     api.recommend()
+    api.get("/dashboard/rescues/view?id=r")  # showing its ready messages stores their links
     before, form = api.dump(), {"rescue_id": "r", "outcome": "claimed", "claimed_by": "v1"}
     assert api.post("/dashboard/rescues/outcome", data=form).status_code == 422
     assert api.dump() == before

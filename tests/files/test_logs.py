@@ -88,7 +88,7 @@ def test_contents_settle_rival_columns_and_the_choice_is_told(log):
     assert column(reading, "rescue_id") == ["1", "2", "3"]
     assert column(reading, "recipient_lat") == [40.1, 40.5, 40.1]
     assert "donor_lat" not in reading.headings
-    told = " ".join(reading.warnings)
+    told = " ".join([*reading.warnings, *map(str, reading.questions)])
     assert "'donation_id' was not" in told and "may matter: 'Driver confirmed time'" in told
 
 

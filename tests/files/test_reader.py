@@ -166,7 +166,7 @@ def test_the_likelier_column_is_taken_and_a_date_is_joined_to_its_time(read):
     reading = read("rescues", content)
     found = [reading.records[2][name] for name in ("donor_id", "claimed_by", "published_at")]
     assert found == ["d", "v", datetime(2025, 1, 1, 17, tzinfo=UTC)]
-    assert "'user_id' was not" in reading.warnings[0]
+    assert "'user_id' was not" in reading.questions[0].text
     assert "blank" in read("volunteers", "id,active\na,x\nb,\n").warnings[0]
 
 

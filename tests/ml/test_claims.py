@@ -278,9 +278,11 @@ def test_a_young_log_leans_on_distance_and_a_grown_one_does_not():
     for number, lat in enumerate((40.0, 40.1, None)):
         roster.put(number, lat, lat and -80.0, None, True)
     rescue, weights = Rescue(1e9, Place("d", 40, -80)), np.array([0.1, 0.6, 0.3])
-    young, grown = (
-        History([Outcome(n, Rescue(n, Place("d")), 1) for n in range(size)]) for size in (15, 200)
+    young, grown, steady = (
+        History([Outcome(n, Rescue(n, Place(f"d{n % donors}")), 1) for n in range(size)])
+        for size, donors in ((15, 15), (200, 200), (15, 3))
     )
+    assert (hedged(weights, steady, roster, rescue) == weights).all()
     leaning = hedged(weights, young, roster, rescue)
     assert leaning[0] > leaning[1] and leaning[2] == 0.3 and leaning.sum() == pytest.approx(1)
     assert (hedged(weights, grown, roster, rescue) == weights).all()

@@ -1,8 +1,10 @@
 """Who may be notified, with the daily counts and bookings that decide it."""
 
+from datetime import UTC, datetime
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
+from app.quiet_hours import Quiet
 from app.record.rescue import Call
 from app.rescues.eligible import eligibility
 from app.state.bookings import Bookings
@@ -41,6 +43,9 @@ def judge(directory, *parts, others=(), candidates=None, exclude=None):
         request=SimpleNamespace(candidates=candidates, exclude=exclude),
         rescue=SimpleNamespace(standing=standing(request(), *parts)),
         is_too_late=False,
+        quiet=Quiet(ZoneInfo("UTC")),
+        sent_at=datetime.fromtimestamp(NOON.at, UTC),
+        reachable=None,
     )
     return eligibility(state, question, NOON)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import combinations
 from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def rescue(day, picks, claimer, k=2, likeliest=(), nearest=(), within=None, told
 
 
 def state_of(*rescues, costs=COSTS, inactive=()):
-    summaries = Summaries()
+    summaries = Summaries(ZoneInfo("UTC"))
     for number, (day, told) in enumerate(rescues):
         summaries.put(
             replace(told, number=number), fold(told), Rescue(seconds(1440 * day), Place())

@@ -101,8 +101,8 @@ def test_rules_give_the_dates_that_a_calendar_does():
         ({"rrule": "FREQ=DAILY;BYHOUR=1,2"}, "one date a day"),
         ({"rrule": "FREQ=DAILY;INTERVAL=0"}, "from 1 to"),
         ({"rrule": "FREQ=WEEKLY;BYDAY=XX"}, "BYDAY takes"),
-        ({"rrule": "FREQ=MONTHLY;BYDAY=0TU"}, "BYDAY takes"),
-        ({"rrule": "FREQ=MONTHLY;BYDAY=9TU"}, "rrule"),
+        ({"rrule": "FREQ=MONTHLY;BYDAY=0TU"}, "from 1 to 5"),
+        ({"rrule": "FREQ=MONTHLY;BYDAY=1TU,8TU"}, "from 1 to 5"),
         ({"rrule": "FREQ=DAILY;BYMONTH=2;BYMONTHDAY=30"}, "makes no dates"),
         ({"rrule": "FREQ=WEEKLY;UNTIL=20300101"}, "makes no dates"),
         ({"first_day": "2031-03-05", "last_day": "2031-03-06"}, "makes no dates"),
@@ -184,13 +184,11 @@ def test_an_edit_changes_future_dates_and_keeps_those_that_are_covered(charity, 
     )
     charity.work()
     told = [text for text in sent_to(twilio, phone("v11")) if "Fri 7 Mar" not in text]
-    assert [re.search(r"(changed|cancelled).*?(\d+) Mar", text).groups() for text in told] == [
-        ("cancelled", "14"),
-        ("changed", "11"),
-    ]
+    news = (re.search(r"(changed|cancelled|driving).*?(\d+) Mar", text).groups() for text in told)
+    assert sorted(news) == [("cancelled", "14"), ("changed", "11"), ("driving", "6")]
     charity.api.feedback("bread/2031-03-07", dropped_by="v01")
     days_pass(charity, 1)
-    assert "03-07" not in dates(charity)
+    assert dates(charity, "outcome")["03-07"] == "cancelled"
 
 
 def test_deleting_a_route_tells_each_driver_once(charity, twilio):

@@ -84,7 +84,7 @@ def test_every_setting_route_and_folder_is_in_the_manual(make_api):
     def named(page, pattern):
         return set(re.findall(pattern, (DOCS / page).read_text()))
 
-    assert named("settings.md", r"\| `GLEANER_(\w+)`") == {
+    assert named("settings.md", r"[|,] `GLEANER_(\w+)`(?=, `GL| \|)") == {
         name.upper() for name in Settings.model_fields
     }
     routes = make_api().get("/openapi.json").json()["paths"]

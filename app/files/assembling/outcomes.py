@@ -29,6 +29,7 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
         listed = [*filter(None, [record.get("claimed_by")]), *(record.get("claimers") or ())]
         claimer = next((name for name in listed if not drivers.is_nobody(name)), None)
         if said == "no-show" or (said == "unclaimed" and claimer and not exact):
+            record["absent"] = said == "no-show" and bool(so_far(record, "unclaimed"))
             said = so_far(record, "unclaimed") or "open"
             if claimer:
                 record["dropped_by"] = [*(record.get("dropped_by") or ()), *dict.fromkeys(listed)]

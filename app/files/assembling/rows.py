@@ -11,7 +11,7 @@ from app.fields import printable
 from app.files.assembling import contacts, words
 from app.files.matching import headings
 from app.files.matching.choosing import EXTRAS, ColumnChoice
-from app.files.parsing import cells, clocks
+from app.files.parsing import cells, clocks, weights
 from app.files.questions import given, key
 from app.files.reading import Reading, Record
 from app.limits import MOST_VOLUNTEERS
@@ -42,6 +42,11 @@ class RowParser:
         elif parse in (clocks.when, clocks.when_or_hours, clocks.span):
             offsets = clocks.has_offsets(self._choice.sample.filled(place), self._reading.zone)
             parse = partial(cast(Callable[..., object], parse), offsets=offsets)
+        elif parse in (weights.kilograms, weights.pounds, weights.as_written):
+            column = self._choice.sample.filled(place)
+            commas = any(re.search(r"\d,\d\d?\b", cell) for cell in column)
+            commas |= "semicolons" in self._reading.format and "." not in "".join(column)
+            parse = partial(cast(Callable[..., object], parse), decimal_commas=commas)
         return lru_cache(2**14)(parse)  # most columns repeat their values
 
     def _word(self, cell: str) -> str | None:

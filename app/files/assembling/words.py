@@ -59,9 +59,9 @@ def _standard(meaning: str) -> str:
 
 
 def _asked(reading: Reading, question: Question) -> str | None:
-    found = reading.ask(question)
+    reading.ask(question)
     question.answer = question.answer and _standard(question.answer)
-    return found and _standard(found)
+    return question.proposed if question.answer is None else question.answer
 
 
 def _meanings(

@@ -151,7 +151,7 @@ class ColumnChoice:
         return self.sample.share(place, self.parsers[name]) >= (0.5 if name == "outcome" else 0.7)
 
     def _by_alias(self, name: str) -> None:
-        if name in self.mapped:
+        if name in self.mapped or (name == "weight_unit" and "weight" not in self.found):
             return
         free = range(len(self.header)) if name in ("name", "email", "phone") else self.free()
         if name in _ONLY_AS_EXPORTED.get(self.kind, ()):

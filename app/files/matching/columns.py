@@ -146,6 +146,7 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "weight_kg": (weights.kilograms, weights.names("kg kgs kilos kilograms")),
         "weight_lb": (weights.pounds, weights.names("lb lbs pounds")),
         "weight": (weights.as_written, "weight total_weight food_weight"),
+        "weight_unit": (weights.unit, "weight_unit weight_units unit units uom unit_of_measure"),
         "route": (cells.identifier, "route"),
         "regulars": (cells.identifiers, "regulars"),
         "row_ids": (cells.identifiers, "row_ids"),

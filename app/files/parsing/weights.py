@@ -27,18 +27,28 @@ def names(units: str) -> str:
     return " ".join(forms.replace("{}", unit) for unit in units.split())
 
 
-def _parse(unit: str | None, cell: str) -> Weight | None:
+def unit(cell: str) -> str | None:
+    """Of a column of units. Any other, such as boxes, is kept as it is written."""
+    if cells.is_blank(cell):
+        return None
+    found = _UNIT.fullmatch(words := cell[:100].strip().casefold())
+    return words if not found else "kg" if found[1] else "lb"
+
+
+def _parse(unit: str | None, cell: str, decimal_commas: bool = False) -> Weight | None:
     """Nothing weighs 0: that is a sheet's way of leaving it blank."""
     if cells.is_blank(cell):
         return None
     words = cell[:100].strip().casefold().lstrip("'")
     if found := _UNIT.search(words):
         words, unit = words[: found.start()], "kg" if found[1] else "lb"
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", words):
+    if decimal_commas and re.fullmatch(r"[1-9]\d{0,2}\.\d{3},\d+", words):
+        words = words.replace(".", "")
+    elif not decimal_commas and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", words):
         words = words.replace(",", "")
     if not 0 <= (weight := Weight(cells.decimal(words), unit)).kilograms("kg") <= MOST_KG:
         raise ValueError(f"give a weight from 0 to {MOST_KG:,} kg")
     return weight if weight.size else None
 
 
-kilograms, pounds, as_written = (partial(_parse, unit) for unit in ("kg", "lb", None))
+kilograms, pounds, as_written = (partial(_parse, each) for each in ("kg", "lb", None))

@@ -179,7 +179,9 @@ def _settled(
 
 def _turns(days: list[date | None]) -> list[list[int]]:
     """Ways to count each row's New Years since the earliest, the likeliest first."""
-    known: list[date | None] = list(accumulate(days, lambda before, day: day or before))
+    known = list(days)
+    for at in range(1, len(known)):
+        known[at] = known[at] or known[at - 1]
     steps = [(b - a).days if a and b else 0 for a, b in pairwise(known)]
     crossings = [(step < -_TURN) - (step > _TURN) for step in steps]
     counted = list(accumulate(crossings, initial=0))

@@ -88,20 +88,21 @@ class People:
         return listed
 
 
-def keep_phones(write: Write, records: list[Record]) -> None:
-    """For lone drivers who have none, if nobody has or had that number. It gives no consent."""
+def keep_phones(write: Write, records: list[Record]) -> int:
+    """For lone drivers who have none, if nobody has or had that number. Returns how many."""
     owners = {
         record["driver_phone"]: record["claimed_by"]
         for record in records
         if record.get("driver_phone") and record.get("claimed_by") and not record.get("claimers")
     }
     if not owners:
-        return
+        return 0
     holders = Resolver.of(write.connection).by_name(owners)
     phones = {name: phone for phone, name in owners.items() if holders[phone] is NEW}
     stored = volunteers.find(write.connection, phones).items()
     changed = {v.number: replace(v, phone=phones[name]) for name, v in stored if not v.phone}
     volunteers.update(write, *changed.values())
+    return len(changed)
 
 
 def calls_by_rescue(calls: list[Record]) -> list[Record]:
@@ -174,6 +175,7 @@ def _event(
         "file",
         write.revision,
         clock.now(),
+        occurred_at=clock.now() if record.get("absent") else None,
         changes=_changes(record, before, known)
         | _drivers_needed(record, len(set(claimers)), before),
         outcome=outcome,

@@ -51,7 +51,7 @@ def store(
     if kind == "weather":
         return _weather(write, records)
     people, stored = rescue_rows.People(write, records), Stored()
-    rescue_rows.keep_phones(write, records)
+    phones = rescue_rows.keep_phones(write, records)
     rows = records if kind == "rescues" else rescue_rows.calls_by_rescue(records)
     for batch in batches(rows):
         created, updated = rescue_rows.append(write, batch, people)
@@ -59,6 +59,8 @@ def store(
         stored.updated += updated
         stored.unchanged += len(batch) - created - updated
         advance(len(batch))
+    if phones and not stored.changed:
+        return Stored(0, phones, stored.unchanged - phones)
     return stored
 
 

@@ -42,7 +42,7 @@ PAGES = (
 
 def milliseconds(client: httpx.Client, page: str) -> float:
     # A write first, so that nothing could be answered from a cache.
-    event = {"rescue_id": "r7", "event_id": time.monotonic_ns(), "outcome": "unclaimed"}
+    event = {"rescue_id": "today-0", "event_id": time.monotonic_ns(), "outcome": "unclaimed"}
     client.post("/feedback", json=event).raise_for_status()
     started = time.perf_counter()
     client.get(f"/dashboard{page}").raise_for_status()

@@ -144,6 +144,25 @@ def test_a_file_is_previewed_and_then_imported(page, site):
     assert site[1].get("/volunteers/New Person").is_success
 
 
+def test_a_files_questions_are_answered_with_menus_on_a_phone(page, site):
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.goto("/dashboard/data")
+    content = b"Name,Status\nFir Brown,bereit\nOak Black,On ice\n"
+    page.get_by_label("What it holds").select_option("volunteers")
+    file = {"name": "people.csv", "mimeType": "text/csv", "buffer": content}
+    page.get_by_label("File", exact=True).set_input_files(file)
+    page.get_by_label("Meaning of bereit").select_option(label="May be asked")
+    expect(page.locator("#result")).to_contain_text("1 bad row")
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/questions.png", full_page=True)
+    page.get_by_label("Meaning of On ice").select_option(label="Not to be asked for now")
+    expect(page.locator("#result")).to_contain_text("2 rows can be imported")
+    page.get_by_role("button", name="Import").click()
+    expect(page.locator("#result")).to_contain_text("2 added")
+    people = (site[1].get(f"/volunteers/{name}").json() for name in ("Fir Brown", "Oak Black"))
+    assert [person["active"] for person in people] == [True, False]
+
+
 def test_one_messy_sheet_leads_to_a_backtest_and_a_live_answer(browser, tmp_path):
     lines = (Path(__file__).parents[2] / "docs/examples/sign-ups.csv").read_bytes().splitlines()
     file = {"name": "log.csv", "mimeType": "text/csv", "buffer": b"\n".join(lines[:84])}

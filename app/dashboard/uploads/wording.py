@@ -64,7 +64,9 @@ def title(question: Question) -> str:
     whole_file = {"year": "Year", "date-order": "Dates", "units": "Rain"}
     if question.option == "map":
         return label(question.subject)
-    return whole_file.get(question.option) or f"‘{question.subject[:60]}’"
+    if question.option == "same":
+        return f"Rows of {question.subject[:60]}"
+    return whole_file.get(question.option) or f"Meaning of {question.subject[:60]}"
 
 
 def for_the_page(message: str) -> str:

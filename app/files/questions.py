@@ -56,6 +56,7 @@ class Question:
         if others[2:] and placeholder:
             listed = ", ".join(f"'{printable(value, 40)}'" for value in others[:40] if value)
             how = f"{self.flag(placeholder)}, with one of: {listed}"
+            how += f"; or {self.flag('')} if {self.answers['']}" if "" in others else ""
         else:
             how = " or ".join(map(self.flag, others[:3]))
         if self.proposed is None:

@@ -96,7 +96,10 @@ def _columns(reading: Reading, layout: Layout, sheet: Sheet) -> tuple[ColumnChoi
     if reading.is_halted:
         raise Unanswered
     if dated := [places[name] for name in _timed(reading) if places[name] in yearless]:
-        years.supply(whole := list(rows), dated, reading)
+        whole = list(rows)
+        if "year" in choice.names:
+            years.from_column(whole, dated, choice.names.index("year"))
+        years.supply(whole, dated, reading)
         rows = iter(whole)
     return choice, weather.daily_rain(rows, places) if kind == "weather" else rows
 

@@ -129,7 +129,7 @@ def test_a_summary_sheet_is_counted_once_though_edited_but_two_stores_are_not(re
         reading = read("rescues", xlsx(header=header, All=summary, May=may, June=june))
         assert [r["donor_id"] for r in reading.records.values()] == ["Mill"] * 6
         assert "but for 'Donor'" in reading.warnings[0]
-    stores = {name: [[day, None, name, "a"] for day, *_ in may] for name in ("Mill", "Farm")}
+    stores = {name: [[day, "9:00", name, None] for day, *_ in may] for name in ("Mill", "Farm")}
     assert len(read("rescues", xlsx(header=header, **stores)).records) == 6
 
 
@@ -142,6 +142,9 @@ def test_a_summary_sheet_is_counted_once_though_edited_but_two_stores_are_not(re
         ("Friday through Sunday", ["Fri", "Sat", "Sun"]),
         ("mornings on weekends", ["Sat 08:00-12:00", "Sun 08:00-12:00"]),
         ("Wednesday AM and PM", ["Wed 08:00-12:00", "Wed 12:00-17:00"]),
+        ("Mornings Mon, afternoons Tue", ["Mon 08:00-12:00", "Tue 12:00-17:00"]),
+        ("M/W/F", ["Mon", "Wed", "Fri"]),
+        ("Saturday mornings (9-11am)", ["Sat 09:00-11:00"]),
         ("Flexible", []),
         ("not Tuesdays", None),
         ("every other Monday", None),
@@ -154,10 +157,61 @@ def test_availability_is_read_or_left_out_aloud(read, written, hours):
     assert bool(reading.warnings) == (hours is None)
 
 
+def test_availability_may_have_a_column_a_day_and_is_never_read_backwards(read):
+    def hours(header, cells):
+        return read("volunteers", f"id,{header}\na,{cells}").records[2].get("weekly_hours")
+
+    assert hours("Mon,Tue,Sat", "x,,yes") == ("Mon", "Sat")
+    assert hours("Availability [Monday],Availability [Friday]", "Morning,") == ("Mon 08:00-12:00",)
+    for heading in ("Days you aren't available", "Availability (days you can NOT do)"):
+        assert hours(heading, "Tuesdays") is None
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (
+            ["Route,5/19/25,,5/26/25,", ",Driver,Lbs,Driver,Lbs", "Deli,v1,40,same,9"],
+            "19 00:00, -, -",
+        ),
+        (
+            ["Route,5/19/25,,5/26/25,", ",AM,PM,AM,PM", "Deli,,v1,,v1"],
+            "19 12:00, 19 12:00, 19 17:00",
+        ),
+        (
+            ["Route,Day,Week of 5/19/25,5/26/25 (holiday),Time", "Deli,Wed,v1,v1,9am"],
+            "21 09:00, -, -",
+        ),
+        (
+            ["Period,5/1/25,5/31/25", "Date,Store,Driver", "5/19/25,Deli,v1", "5/26/25,Deli,v1"],
+            "19 00:00, -, -",
+        ),
+    ],
+)
+def test_what_stands_round_a_grids_dates_is_heeded(log, lines, expected):
+    reading = log(*lines)
+    assert column(reading, "claimed_by") == ["v1", "v1"] and times(reading) == expected
+
+
+def test_only_what_is_surely_no_part_of_a_name_is_cut_from_it(log):
+    cut = ["Ash Gray-412-555-0101", "Ash Gray/412–555–0101 x12", "Ash Gray 5550101 412.555.0102"]
+    kept = ["VOL-123-4567", "Driver 4125550101", "Open Door Church"]
+    reading = log("Date,Donor,Driver", *(f"2025-05-20,Deli,{cell}" for cell in cut + kept))
+    assert column(reading, "claimed_by") == ["v1"] * 3 + kept
+
+
+def test_one_of_two_drivers_may_be_the_no_show(log):
+    for lines in (["1,v1,N", "1,v2,Y"], ["1,v2,Y", "1,v1,N"]):
+        reading = log("Date,Donor,ID,Driver,Showed up?", *(f"2025-05-20,Deli,{x}" for x in lines))
+        assert (column(reading, "claimed_by"), column(reading, "dropped_by")) == (["v2"], [["v1"]])
+
+
 def test_a_blank_consent_is_a_refusal_only_beside_an_address(read):
     header = "id,Cell phone,Email,May we text you?,May we email you?\n"
     lines = "a,4125550101,,yes,\nb,4125550102,b@example.org,yes,\nc,,,,\nd,,d@example.org,,yes"
     assert reachable(read("volunteers", header + lines)) == ["a", "d"]
+    general = "id,Email,Email opt in,Phone,Consent to be contacted\na,a@example.org,yes,,"
+    assert reachable(read("volunteers", general)) == []
 
 
 def test_a_sheets_weights_keep_their_decimal_commas_and_units(read):

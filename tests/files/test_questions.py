@@ -109,6 +109,25 @@ def test_the_year_is_asked_for_and_the_order_of_rows_turns_it(
             read("rescues", content, year=2021)
 
 
+def test_a_log_sorted_by_store_stays_in_one_year_and_a_column_of_years_is_enough(read):
+    lines = (f"{month}/15,{store}" for store in "AB" for month in (1, 6, 11))
+    by_store = read("rescues", "\n".join(["Date,Donor", *lines]), year=2025)
+    assert {day[:4] for day in days(by_store)} == {"2025"}
+    with_years = read("rescues", "Year,Date,Donor\n2023,1/15,A\n2025,Jan 16,A")
+    assert days(with_years) == ["2023-01-15", "2025-01-16"]
+
+
+@sqlite_only
+def test_a_phone_says_which_of_two_namesakes_has_opted_out(api):
+    header, one = "Name,Cell,Status\n", "Ash Gray,412-555-0111,"
+    api.upload(
+        "volunteers", f"{header}{one}Active\nAsh Gray,412-555-0112,Active", same="Ash Gray=no"
+    )
+    api.upload("volunteers", f"{header}{one}Do not contact")
+    found = {v.phone: v.opted_out for v in api.dump()["volunteers"] if v.name == "Ash Gray"}
+    assert found == {"+14125550111": True, "+14125550112": False}
+
+
 def test_rows_of_one_name_are_one_person_or_two_as_the_user_says(read):
     reading = read("volunteers", TWINS)
     assert [fault.row for fault in reading.faults] == [4] and list(asked(reading)) == ["Ash Gray"]
@@ -119,6 +138,8 @@ def test_rows_of_one_name_are_one_person_or_two_as_the_user_says(read):
         for order in (rows, rows[::-1])
     )
     assert len(set(one)) == 3 and one == other[::-1]
+    filled_in = "Name,Phone\nAsh Gray,\nAsh Gray,412-555-0101\nAsh Gray,+1 412 555 0101"
+    assert [r["phone"] for r in read("volunteers", filled_in).records.values()] == ["+14125550101"]
     stopped = "Name,Email,Opted out\nAsh Gray,a@example.org,\nAsh Gray,b@example.org,yes\n"
     assert reachable(read("volunteers", stopped, same=["Ash Gray=yes"])) == []
 
@@ -173,7 +194,7 @@ def test_signs_of_a_misreading_are_told(read, kind, content, words):
 def test_a_sheet_of_inactive_people_stays_so_when_it_is_asked_for(read):
     book = xlsx(header=["Volunteer ID"], Team=[["a"]], Former=[["b"]])
     assert reachable(read("volunteers", book, sheet="Former")) == []
-    assert reachable(read("volunteers", book, sheet="Former", words=["Former=active"])) == ["b"]
+    assert reachable(read("volunteers", book, sheet="Former", words=["(sheet)=active"])) == ["b"]
 
 
 @sqlite_only

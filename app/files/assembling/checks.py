@@ -22,6 +22,8 @@ _KEYS: dict[Kind, tuple[str, ...]] = {
     "weather": ("date", "station"),
 }
 _NEEDED = ("id", "volunteer_id", "rescue_id", "published_at", "date")
+_OF_A_DRIVER = {"claimed_by", "claimed_at", "claimers", "dropped_by", "no_show", "absent"}
+_OF_A_DRIVER |= {"outcome", "outcome_implied"}
 _PREFIXES = ("", "donor_", "recipient_")
 
 
@@ -70,6 +72,17 @@ def _adds_a_driver(reading: Reading, earlier: Record, record: Record) -> bool:
     differing = {name for name in {*earlier, *record} if earlier.get(name) != record.get(name)}
     if reading.headings.get("claimed_by") == "claimed_by" or record.get("claimers"):
         return False
+    if (earlier.get("no_show") or record.get("no_show")) and differing <= _OF_A_DRIVER:
+        gone = [*(earlier.get("dropped_by") or ()), *(record.get("dropped_by") or ())]
+        if not earlier.get("claimed_by"):
+            earlier |= record
+        elif record.get("claimed_by"):
+            earlier["claimers"] = [
+                *(earlier.get("claimers") or [earlier["claimed_by"]]),
+                record["claimed_by"],
+            ]
+        earlier |= {"dropped_by": gone, "no_show": True}
+        return True
     if not (earlier.get("claimed_by") and record.get("claimed_by")):
         return False
     so_far = earlier.get("claimers") or [earlier["claimed_by"]]

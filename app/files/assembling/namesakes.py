@@ -21,7 +21,15 @@ def settle(reading: Reading) -> None:
     for row, record in reading.records.items():
         if (traits := record.pop("traits", None)) is not None and record.get("volunteer_id"):
             groups[record["volunteer_id"]][row] = traits
-    doubted = (pair for pair in groups.items() if len({*pair[1].values()}) > 1)
+    doubted = []
+    for name, rows in (pair for pair in groups.items() if len(pair[1]) > 1):
+        if any(len({*column} - {""}) > 1 for column in zip(*rows.values(), strict=True)):
+            doubted.append((name, rows))
+            continue
+        for field in ("email", "phone"):  # a blank is no difference
+            if known := next(filter(None, (reading.records[row].get(field) for row in rows)), None):
+                for row in rows:
+                    reading.records[row][field] = known
     for count, (name, rows) in enumerate(doubted):
         first, *others = rows
         text = (

@@ -19,7 +19,12 @@ def settle(reading: Reading, zone: ZoneInfo) -> None:
     today = clock.now().astimezone(zone).replace(hour=0, minute=0, second=0, microsecond=0)
     for row, record in list(reading.records.items()):
         said = "cancelled" if record.pop("cancelled", None) else record.get("outcome")
-        absences = [record.pop("absent", None), *record.pop("more absent", ())]
+        absences = [
+            record.pop("absent", None),
+            record.pop("attended", None),
+            *record.pop("more absent", ()),
+        ]
+        absences[1] = absences[1] and bool(so_far(record, "unclaimed"))  # nobody has come yet
         said = "no-show" if any(absences) and said != "cancelled" else said
         if said == "undecided":
             said = "open"

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import chain
 from typing import cast
 
 from app.errors import TooLarge
@@ -11,13 +12,19 @@ from app.fields import printable
 from app.files.assembling import contacts, words
 from app.files.matching import headings
 from app.files.matching.choosing import EXTRAS, ColumnChoice
-from app.files.parsing import cells, clocks, weights
+from app.files.parsing import availability, cells, clocks, weights
 from app.files.questions import given, key
 from app.files.reading import Reading, Record
 from app.limits import MOST_VOLUNTEERS
 
 UNNAMED_DONOR = "Unnamed donor"
 _NAMING = ("volunteer_id", "name", "first_name", "last_name")
+
+
+def _trait(cell: str) -> str:
+    """A phone goes by its last digits, which no country's code changes."""
+    plain = "" if cells.is_blank(cell) else re.sub(r"[^\w@]", "", key(cell).removesuffix(".0"))
+    return plain[-9:] if plain.isdecimal() else plain
 
 
 class RowParser:
@@ -36,12 +43,16 @@ class RowParser:
         self._addresses = {p: headings.address_beside(header, p, consents) for p in consents}
 
     def _parser(self, name: str, place: int) -> Callable[[str], object]:
-        parse = self._choice.parsers[name]
+        parse, heading = self._choice.parsers[name], self._choice.header[place]
         if name in words.FIELDS.get(self._choice.kind, ()):
             parse = self._word
         elif parse in (clocks.when, clocks.when_or_hours, clocks.span):
-            offsets = clocks.has_offsets(self._choice.sample.filled(place), self._reading.zone)
+            is_moment = headings.is_posting(heading)  # which has no end
+            column = self._choice.sample.filled(place)
+            offsets = clocks.has_offsets(column, self._reading.zone, is_moment)
             parse = partial(cast(Callable[..., object], parse), offsets=offsets)
+        elif name == "availability" and (part := headings.time_of_week(heading)):
+            parse = partial(availability.within, part)
         elif parse in (weights.kilograms, weights.pounds, weights.as_written):
             column = self._choice.sample.filled(place)
             commas = any(re.search(r"\d,\d\d?\b", cell) for cell in column)
@@ -74,17 +85,20 @@ class RowParser:
             try:
                 record.setdefault(f"more {name}", []).append(parse(row[place]))
             except ValueError as error:
-                reading.refuse(
-                    number, printable(choice.header[place].strip()), row[place], str(error)
-                )
+                if name in EXTRAS:
+                    self.unread[name].append((number, str(error)))
+                else:
+                    heading = printable(choice.header[place].strip())
+                    reading.refuse(number, heading, row[place], str(error))
         if choice.kind == "volunteers":
             self._person(record, row)
 
     def _person(self, record: Record, row: list[str]) -> None:
+        more = record.pop("more availability", ())
         if "availability" in record:
-            record["weekly_hours"] = record.pop("availability")
+            record["weekly_hours"] = tuple(chain(record.pop("availability"), *more))
         if "volunteer_id" not in record:
-            record["traits"] = tuple(re.sub(r"[^\w@]", "", key(row[p])) for p in self._traits)
+            record["traits"] = tuple(_trait(row[place]) for place in self._traits)
         if self._addresses:
             record["needless blanks"] = sum(
                 address is not None and cells.is_blank(row[address]) and cells.is_blank(row[place])

@@ -23,6 +23,9 @@ def settle(reading: Reading) -> None:
         rows = [row for row in reading.records.items() if "published_at hours" in row[1]]
     else:
         rows = list(reading.records.items())
+    for record in reading.records.values() if "day_of_the_week" in reading.headings else ():
+        if (weekday := record.pop("day_of_the_week")) is not None and record["published_at"]:
+            record["published_at"] += timedelta((weekday - record["published_at"].weekday()) % 7)
     for _, record in rows:
         for name, apart in _HOURS.items():
             if span := record.pop(apart, None):
@@ -87,7 +90,7 @@ def _join(record: Record, hours: dict[str, Span], posting: bool, timed_ends: boo
     own = next((hours[n] for n in ("pickup_start", "pickup_date") if hours[n] != _NO_HOURS), None)
     window = own or (first if first.end and not (start or pickup_day) else _NO_HOURS)
     start = _on(day, window.start) or start or pickup_day
-    closing = last.end or last.start or (None if end else window.end)
+    closing = last.end or last.start or (None if end and not _is_day(end) else window.end)
     if closing and day:
         dated, end = end, _on(end or day, closing)
         opening = start or _on(posted, first.start) or day
@@ -118,7 +121,7 @@ def _until_later(start: datetime, end: datetime, is_range: bool) -> timedelta:
 
     A range in one cell has had its halves of the day settled already.
     """
-    if start.hour >= (12 if is_range else 17) and end.hour <= 12:
+    if start.hour >= (12 if is_range else 14 if end.hour >= 7 else 17) and end.hour <= 12:
         return timedelta(days=1)
     return timedelta(hours=12 if start.hour <= 12 and end.hour <= 7 else 0)
 

@@ -30,9 +30,14 @@ MEANINGS: dict[Kind, dict[str, str]] = {
 }
 _MOST_ASKED = 30  # of the commonest words; more means a column of remarks
 _UNSAID = "say what this word means, as Gleaner asks"
-_NO_NAMES = {  # what a driver's cell is likely to mean if it has such a word, and no separator
-    "cancelled": re.compile(r"\b(closed|cancell?ed|no (pick ?up|food|run|route))\b", re.I),
-    "unclaimed": re.compile(r"\b(need(s|ed)?|wanted|open|vacant|unfilled|uncovered)\b", re.I),
+_DOUBTED = re.compile(r"\b(closed|cancell?ed|need(s|ed)?|wanted|open|vacant|unfilled|holiday)\b")
+_NO_NAMES = {  # what a driver's cell is likely to mean
+    "cancelled": re.compile(
+        r"((store|donor) )?(closed|cancell?ed|no (pick ?up|food|run|route))\b.*"
+    ),
+    "unclaimed": re.compile(
+        r"((still|an?|\d|sub|drivers?|volunteers?|help|spot|slot|need(s|ed)?|wanted|open)\W*){2,5}"
+    ),
 }
 _IN_A_DRIVERS_CELL = {"unclaimed": "unclaimed", "cancelled": "cancelled", "open": "TBD"}
 
@@ -123,14 +128,16 @@ def settle_statuses(kind: Kind, reading: Reading) -> None:
 
 
 def settle_sheet(reading: Reading, name: str) -> None:
-    """A sheet called Inactive says so of everyone on it who has no status of their own."""
+    """A sheet called Inactive says so of everyone on it. A vaguer name yields to a column."""
+    said = statuses.against(name)
+    if not said and reading.headings.keys() & FIELDS["volunteers"]:
+        return
     text = f"The sheet is called '{printable(name)}'. May the people on it be asked?"
-    meaning = _asked(reading, Question("word", name, text, MEANINGS["volunteers"], "inactive"))
+    answers, proposed = MEANINGS["volunteers"], said or "inactive"
+    meaning = _asked(reading, Question("word", "(sheet)", text, answers, proposed, occasion=name))
     for record in (reading.records | reading.spoilt).values():
-        if meaning == "opted out":
-            record["opted_out"] = True
-        elif meaning == "inactive" and not (record.get("status") or record.get("active")):
-            record["active"] = False
+        if meaning != "active":
+            record |= {"opted_out": True} if meaning == "opted out" else {"active": False}
 
 
 def settle_drivers(reading: Reading) -> None:
@@ -138,8 +145,9 @@ def settle_drivers(reading: Reading) -> None:
     counts = Counter(filter(None, (r.get("claimed_by") for r in reading.records.values())))
     said, meant = given(reading.options, "word"), dict[str | None, str]()
     for cell, rows in counts.most_common() if not reading.is_export else ():
-        likely = next((m for m, words in _NO_NAMES.items() if words.search(cell)), "")
-        is_doubted = likely and not drivers.is_nobody(cell) and not drivers.is_list(cell)
+        likely = next((m for m, words in _NO_NAMES.items() if words.fullmatch(key(cell))), "")
+        is_doubted = likely or (_DOUBTED.search(key(cell)) and not drivers.is_list(cell))
+        is_doubted = is_doubted and not drivers.is_nobody(cell)
         if cell == BLANK:
             text = f"What does an empty cell of the grid mean? There are {rows:,}."
             answers = {"": "there is no pickup"}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from app.errors import GleanerError
@@ -9,7 +10,7 @@ from app.fields import printable
 from app.files.matching import headings
 from app.files.matching.contents import Sample
 from app.files.options import Kind
-from app.files.parsing import clocks, statuses
+from app.files.parsing import clocks
 from app.files.questions import Question
 
 _NAMES = ("claimed_by", "donor_id", "recipient_id", "driver_first_name", "driver_last_name")
@@ -62,6 +63,8 @@ class ColumnChoice:
             self._by_alias(name)
         if self.kind == "rescues":
             self._twin()
+        elif self.kind == "volunteers":
+            self._parts_of_the_week()
         for name in headings.patterns_of(self.kind, False):
             self._by_words(name)
         if self.kind == "rescues":
@@ -83,7 +86,9 @@ class ColumnChoice:
         return [
             place
             for place in self.free()
-            if self.names[place] and sample.filled(place) and sample.holds_names(place)
+            if sample.filled(place)
+            and sample.holds_names(place)
+            and not re.search("^$|note|comment|remark", self.names[place])
         ]
 
     def columns_of_wishes(self) -> set[str]:
@@ -98,7 +103,7 @@ class ColumnChoice:
         answers = {self.header[p].strip(): self._shown(p) for p in [*now, *others]}
         answers.pop("", None)
         proposed = self.header[now[0]].strip() if now else ""
-        answers.setdefault(proposed, "no column")
+        answers.setdefault(proposed, "there is no such column")
         return Question("map", name, text, answers, proposed)
 
     @property
@@ -120,7 +125,7 @@ class ColumnChoice:
             if "claimed_by" in self.found and not self.unused_names():
                 question.proposed = ""
             else:
-                question.text = f"{text} For one unnamed donor, choose no column."
+                question.text = text
         self.questions.append(question)
 
     def _shown(self, place: int) -> str:
@@ -132,9 +137,15 @@ class ColumnChoice:
         if name in ("rescue_id", "volunteer_id"):
             return self.kind == "calls" or self.sample.uniqueness(place) >= 0.9
         if name == "availability":
-            return self.sample.share(place, self.parsers[name]) >= 0.3
-        if name == "absent":
-            return self.sample.share(place, statuses.marked) == 1
+            is_readable = self.sample.share(place, self.parsers[name]) >= 0.3
+            return is_readable and not headings.is_negative(self.header[place])
+        if name in ("absent", "attended"):
+            # Where most would be absent, it is a box that nobody ticks, or a running count.
+            readable = self.sample.share(place, self.parsers[name]) == 1
+            column = self.sample.column(place)[:200]
+            return readable and (
+                len(column) < 5 or sum(map(self._is_absent(name), column)) <= len(column) / 2
+            )
         is_status = name == "outcome" and re.search("status|result", self.names[place])
         if is_status and 0 < len(set(self.sample.filled(place))) <= 12:
             return True  # a charity's own words, perhaps
@@ -149,6 +160,22 @@ class ColumnChoice:
         if name == "pickup_end" and self.sample.share(place, float) == 1:  # an odometer, perhaps
             return self.sample.share(place, clocks.when) == 1 or "time" in self.names[place]
         return self.sample.share(place, self.parsers[name]) >= (0.5 if name == "outcome" else 0.7)
+
+    def _is_absent(self, name: str) -> Callable[[str], bool]:
+        def is_absent(cell: str) -> bool:
+            with suppress(ValueError):
+                return bool(self.parsers[name](cell))
+            return False
+
+        return is_absent
+
+    def _parts_of_the_week(self) -> None:
+        """A column for each day, or for each part of the day."""
+        if "availability" in self.mapped or "weekly_hours" in self.found:
+            return
+        places = [p for p in self.free() if headings.time_of_week(self.header[p])]
+        if places[1:] and not any(headings.is_negative(self.header[p]) for p in places):
+            self.found["availability"], *self.more["availability"] = places
 
     def _by_alias(self, name: str) -> None:
         if name in self.mapped or (name == "weight_unit" and "weight" not in self.found):
@@ -296,7 +323,7 @@ class ColumnChoice:
             self.found[name] = place
             text = f"{self._shown(place)} was read as {name}, as no heading says it more plainly."
             question = self.question(name, text, self.unused_names())
-            question.answers[""] = "no column"
+            question.answers[""] = "there is no such column"
             self.questions.append(question)
 
     def _days_beside_hours(self) -> None:
@@ -307,6 +334,10 @@ class ColumnChoice:
                 continue
             others = [p for p in self.free() if name in headings.ranks(self.kind, self.header[p])]
             hours = [p for p in others if sample.holds_hours(p)]
+            if name == "pickup_start" and not hours:  # under a bare heading, such as Hours
+                hours = [
+                    p for p in self.free() if "hours" in self.names[p] and sample.holds_hours(p)
+                ]
             days = [p for p in others if sample.holds_days(p)]
             if hours and sample.holds_days(found[name]):
                 found[f"{name}_time"] = hours[0]

@@ -11,7 +11,17 @@ from app.files.matching import headings
 from app.files.matching.choosing import EXTRAS, ColumnChoice
 from app.files.matching.contents import Sample
 from app.files.options import Kind
-from app.files.parsing import availability, cells, clocks, dates, phones, postal, statuses, weights
+from app.files.parsing import (
+    availability,
+    cells,
+    clocks,
+    dates,
+    phones,
+    postal,
+    statuses,
+    weights,
+    years,
+)
 
 _LAT, _LON = "lat latitude", "lon lng long longitude"
 _POSTCODE = "postcode postal_code zip zip_code zip_postal_code zip_5 zip_4"
@@ -122,7 +132,9 @@ COLUMNS: dict[Kind, dict[str, Column]] = {
         "claimed_at": (dates.parse, "claimed_at claimed_on claim_date date_claimed"),
         "outcome": (statuses.outcome, "outcome"),
         "cancelled": (statuses.marked, ""),
-        "absent": (statuses.marked, ""),
+        "absent": (statuses.absence, ""),
+        "attended": (statuses.attendance, ""),
+        "day_of_the_week": (years.weekday, "day_of_the_week_in_a_grid"),
         "driver_phone": (phones.first_in, ""),
         "driver_first_name": (cells.text, ""),
         "driver_last_name": (cells.text, ""),

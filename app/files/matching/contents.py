@@ -55,7 +55,11 @@ class Sample:
         return self.share(place, _only_a_day) >= 0.9
 
     def holds_hours(self, place: int) -> bool:
-        return self.share(place, clocks.span) >= 0.7 and not self.holds_days(place)
+        return (
+            self.share(place, float) < 1
+            and self.share(place, clocks.span) >= 0.7
+            and not self.holds_days(place)
+        )
 
     def is_later(self, place: int, other: int) -> bool:
         """Whether a tenth of the days in one column follow the other's, in either date order."""

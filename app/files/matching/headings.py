@@ -48,6 +48,10 @@ _ZIP = "(zip|zipcode|post ?code|postal)"
 _NOT_HOME = "work|business|office|company|employer|emergency|parent|guardian|school|e ?mail|ip|web"
 _WHOSE = f"(what is )?(({_WHO}|your|contact|member|personal|best|preferred|primary)( s)? )*"
 _ADDRESS = "e ?mail|phone|telephone|tel|cell|mobile|home|work|pager|fax"
+_WEEK_PART = (
+    r"((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(days?)?\.?|week(day|end)s?"
+    r"|(morning|afternoon|evening)s?|am|pm)"
+)
 _ID = "(id|uuid|guid|number|no|num|ref|reference|code|key)"
 
 
@@ -104,9 +108,10 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         "outcome": [f"(({_EVENT}|food rescue|delivery|final|current) )?(status|state|result)"],
         "cancelled": [f"(is |was (it |the )?)?({_EVENT} )?cancell?ed( at| on)?"],
         "absent": [
-            f"(is |was |{_WHO} )?(a )?(no ?shows?|absent|absence|did not show( up)?|dropped out"
-            "|called out|missed( shift)?)"
+            f"(is |was |{_WHO} )?(a )?((no call )?no ?shows?|absent|absences?"
+            "|did not show( up)?|dropped out|called out|missed( shift)?)"
         ],
+        "attended": [f"(did they |{_WHO} )?(attend(ed|ance)?|show(ed)?( up)?|checked in|present)"],
         "drivers_needed": [f"(number of )?{_WHO} (needed|required|wanted)"],
         "driver_first_name": [f"({_WHO} (s )?|your |user )?(first|given) name|{_WHO} first"],
         "driver_last_name": [
@@ -160,9 +165,10 @@ _PATTERNS: dict[Kind, dict[str, list[str]]] = {
         ],
         "availability": [
             _has(
-                "availability|available|(preferred|best) (days?|times?)",
-                but="not|un\\w+|date|start\\w*|from|until|car|vehicle|notes?|updated",
-            )
+                "availability|available|(preferred|best|which|what) (days?|times?)",
+                but="date|start\\w*|from|until|car|vehicle|notes?|updated",
+            ),
+            "days( of the week)?",
         ],
         "email": [f"{_WHOSE}e ?mail( address)?( 1)?"],
         "phone": [
@@ -194,7 +200,7 @@ _LAST_RESORTS: dict[Kind, dict[str, list[str]]] = {
 _MATTERS: dict[Kind, str] = {
     "rescues": _has(
         f"status|cancell?ed|completed|no show|outcome|time|date|window|{_WHO}|{_LAT}|claimed"
-        "|start|end",
+        "|start|end|absen\\w+|attend\\w*|show\\w*|checked in",
         but="phone|e ?mail|notes?|comments?|hours|updated|modified|zone",
     ),
     "volunteers": _has(
@@ -252,15 +258,39 @@ def is_personal(heading: str) -> bool:
 
 
 def address_beside(header: list[str], place: int, consents: list[int]) -> int | None:
-    """The phone or email that a column of consents is about: the one named, or the one before."""
+    """The phone or email that a column of consents is about, if it is about only one."""
+    if not (about := _sorts(header[place])) or not (
+        addresses := [
+            p for p, heading in enumerate(header) if p not in consents and _sorts(heading) & about
+        ]
+    ):
+        return None
+    named = [p for p in addresses if _sorts(header[p]) & about - {"phone"}]
+    only = named if len(named) == 1 else addresses
+    return only[0] if len(only) == 1 else place - 1 if place - 1 in addresses else None
 
-    def sorts(heading: str) -> set[str]:
-        words = re.sub("texts?|sms|mobile", "cell", words_of(heading).replace("e mail", "email"))
-        return set(re.findall(rf"\b({_ADDRESS})\b", words))
 
-    addresses = [p for p, heading in enumerate(header) if p not in consents and sorts(heading)]
-    named = [p for p in addresses if sorts(header[p]) & sorts(header[place]) - {"phone"}]
-    return named[0] if len(named) == 1 else place - 1 if place - 1 in addresses else None
+@lru_cache(2**12)
+def _sorts(heading: str) -> set[str]:
+    """Of address. Every sort but email is also a phone."""
+    words = re.sub(r"\b(texts?|sms|mobile)\b", "cell", words_of(heading).replace("e mail", "email"))
+    found = set(re.findall(rf"\b({_ADDRESS}|call)\b", words))
+    return {"email"} if "email" in found else found and found | {"phone"}
+
+
+def is_negative(heading: str) -> bool:
+    """Such as "Days you aren't available", whose cells mean the opposite."""
+    words = r"\b(not?|non|never|cannot|un\w+|except\w*|restrict\w*|conflicts?|avoid|off)\b|n['’]t"
+    return bool(re.search(words, heading[:400], re.IGNORECASE))
+
+
+def time_of_week(heading: str) -> str | None:
+    """The Monday of "Monday" or "Availability [Monday]": one column of a form's grid."""
+    found = re.fullmatch(
+        r"(?:.*availab.*[\[(:-] ?|available )?([a-z. ]+)[\])?]?", heading[:400].strip().casefold()
+    )
+    is_part = found and re.fullmatch(rf"({_WEEK_PART} ?){{1,2}}", found[1])
+    return found[1] if found and is_part else None
 
 
 def is_another_driver(heading: str) -> bool:

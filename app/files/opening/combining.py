@@ -117,7 +117,7 @@ def combined(
     warning = " ".join(warnings) or None
     sheet = Sheet(described, (lead.header[0], header), iter(rows), warning, visible, uncalculated)
     # A loose likeness counts only beside another sheet: a lone "Past and present" is a roster.
-    if lead in barred and (tables[1:] or statuses.is_against(lead.page.name)):
+    if lead in barred and (tables[1:] or statuses.against(lead.page.name)):
         sheet.caution = lead.page.name
     return sheet
 

@@ -41,7 +41,9 @@ def drop_repeats(
         is_summary = len(part.rows) <= 0.8 * len(whole)
         if fields and "rescue_id" not in fields and (is_summary or part is ordered[-1]):
             originals = _new(earlier, Counter(_key(row, columns) for row in whole), columns)
-            for loose, count in _drop_edited(part, originals, columns, fields, is_summary):
+            is_named = re.match(r"(?i)all\b|summary|master|combined", part.name)
+            longest = 0 if is_named else max(len(p.rows) for p in ordered if p is not part)
+            for loose, count in _drop_edited(part, originals, columns, fields, is_summary, longest):
                 named = " or ".join(f"'{printable(header[column])}'" for column in loose)
                 warnings.append(
                     f"{count:,} rows on '{printable(part.name)}' repeat another sheet's but for "
@@ -71,9 +73,18 @@ def _new(rows: list[Row], seen: Counter[_Key], columns: list[int]) -> list[Row]:
 
 
 def _drop_edited(
-    part: Part, originals: list[Row], columns: list[int], fields: dict[str, int], is_summary: bool
+    part: Part,
+    originals: list[Row],
+    columns: list[int],
+    fields: dict[str, int],
+    is_summary: bool,
+    longest: int,
 ) -> Iterator[tuple[list[int], int]]:
-    """The columns that differ, and in how many rows. A day is never taken to have been edited."""
+    """The columns that differ, and in how many rows. A day is never taken to have been edited.
+
+    Two stores' sheets may share days and drivers, but only a summary repeats more rows than the
+    `longest` other sheet has.
+    """
     places = [fields[name] for name in ("donor_id", "recipient_id") if name in fields]
     day = next((fields[name] for name in _DATED if name in fields), None)
     tried = [*([c] for c in columns if c != day and (is_summary or c in places)), places]
@@ -81,12 +92,7 @@ def _drop_edited(
         rest = [column for column in columns if column not in loose]
         kept = _new(part.rows, Counter(_key(row, rest) for row in originals), rest)
         count = len(part.rows) - len(kept)
-        # Two stores' sheets may share their days and drivers. One driver cannot share the hour.
-        is_timed = "claimed_by" in fields and any(
-            re.search(r"[1-9]\d?:\d\d|\d ?[ap]m", " ".join(_key(row, rest)), re.IGNORECASE)
-            for row in part.rows[:20]
-        )
-        if count and (is_summary or (is_timed and count >= 0.8 * len(originals))):
+        if count and (is_summary or count > max(0.8 * len(originals), longest)):
             originals = _new(originals, Counter(_key(row, rest) for row in part.rows), rest)
             part.rows = kept
             yield loose, count

@@ -1,8 +1,9 @@
 """A grid, with routes down and dates across, as a log with a row for each of its cells."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain, count, islice
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, islice, pairwise
 
 from app.errors import GleanerError, TooLarge
 from app.files.opening.tables import ABOVE_HEADER, Labelled, Rate, Row
@@ -11,7 +12,14 @@ from app.limits import MOST_COLUMNS, MOST_ROWS
 
 BLANK = "(blank)"  # stands for an empty cell, whose meaning the user is asked
 _CAPTION = re.compile(r"(drivers?|volunteers?|names?) ?#?\d?", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub-?)?totals?\b|notes?:?$", re.IGNORECASE)
+_HOURS = re.compile(r"[ap]\.?m\.?|morning|afternoon|evening|\d\d?(:\d\d)? ?[ap]m|\d\d?:\d\d", re.I)
+_ASIDE = re.compile(
+    r"(grand |sub-?)?totals?\b|(notes?|lbs?|kg|pounds|weight|back-?ups?|coordinator|on call):?$",
+    re.I,
+)
+_DITTO = re.compile(r"same|ditto|[\"”〃]|''", re.IGNORECASE)
+_FIGURE = re.compile(r"[\d., ]+(lbs?|kg)?")
+_Days = dict[int, str]  # by column
 
 
 def unfolded(rows: Iterator[Row], rate: Rate) -> Iterator[Row]:
@@ -23,26 +31,35 @@ def unfolded(rows: Iterator[Row], rate: Rate) -> Iterator[Row]:
     return _as_log(top, at, rows)
 
 
-def _dates(row: list[str]) -> dict[int, str]:
-    """By column. A date also covers the empty cells between it and the next, as if merged."""
-    found = {
-        place: cell.strip()
-        for place, cell in enumerate(row[:MOST_COLUMNS])
-        if re.search(r"\d", cell) and (years.parse(cell) or years.is_dated(cell))
-    }
-    for place in range(min(found, default=0) + 1, max(found, default=0)):
-        if place - 1 in found and not row[place].strip():
+def _is_day(cell: str) -> bool:
+    return bool(re.search(r"\d", cell) and (years.parse(cell) or years.is_dated(cell)))
+
+
+def _dates(row: list[str]) -> _Days:
+    """A date also covers the empty cells after it, as if merged. A mistyped one makes bad rows."""
+    bare = [
+        re.sub(r"(?i)^\s*(week|wk)\.? (of|beginning)|\(.*\)", "", c[:80]).strip()
+        for c in row[:MOST_COLUMNS]
+    ]
+    if not (days := [place for place, cell in enumerate(bare) if _is_day(cell)]):
+        return {}
+    span = min((later - earlier for earlier, later in pairwise(days)), default=1)
+    found: _Days = {}
+    for place, cell in enumerate((bare + [""] * (span - 1))[days[0] :], days[0]):
+        if place in days or re.search(r"\d/\d", cell):
+            found[place] = cell
+        elif not cell and place - 1 in found and place < days[-1] + span:
             found[place] = found[place - 1]
     return found
 
 
-def _under(row: list[str], places: dict[int, str]) -> list[str]:
+def _under(row: list[str], places: Iterable[int]) -> list[str]:
     return [cell for place in places if (cell := "".join(row[place : place + 1]).strip())]
 
 
-def _is_caption(row: list[str], places: dict[int, str]) -> bool:
-    found = _under(row, places)
-    return bool(found) and all(years.WEEKDAY.fullmatch(c) or _CAPTION.fullmatch(c) for c in found)
+def _is_caption(row: list[str], places: _Days) -> bool:
+    found, forms = _under(row, places), (years.WEEKDAY, _CAPTION, _HOURS, _ASIDE)
+    return bool(found) and all(any(form.fullmatch(cell) for form in forms) for cell in found)
 
 
 def _heads_a_grid(top: list[Row], at: int, rate: Rate) -> bool:
@@ -50,31 +67,52 @@ def _heads_a_grid(top: list[Row], at: int, rate: Rate) -> bool:
     places = _dates(top[at][1])
     if not min(places) or any(rate(_under(row, places)) > 0.4 for _, row in top[:at]):
         return False
-    below = (_under(row, places) for _, row in top[at + 1 :] if not _is_caption(row, places))
-    first = next(filter(None, below), None)
-    return bool(first) and not any(years.parse(c) or years.is_dated(c) for c in first or ())
+    below = [
+        row for _, row in top[at + 1 :] if _under(row, places) and not _is_caption(row, places)
+    ]
+    labels = (cell for row in below[:3] for cell in row[: min(places)])
+    return (
+        bool(below)
+        and not any(map(_is_day, [*_under(below[0], places), *labels]))
+        and (rate(_under(below[0], places)) < 1)
+    )
 
 
 def _as_log(top: list[Row], at: int, rest: Iterator[Row]) -> Iterator[Row]:
-    places = _dates(top[at][1])
+    first, places = top[at][1], _dates(top[at][1])
     near = [row for _, row in top[max(at - 1, 0) : at + 2] if _is_caption(row, places)]
-    captions = [top[at][1], *near]
+    after = [
+        place for place in range(max(places) + 1, len(first)) if not _ASIDE.match(first[place])
+    ]
     headings = {
-        place: next(filter(None, (_under(row, {place: ""}) for row in captions)), [""])[0]
-        for place in range(min(places))
+        place: "".join(
+            _under(first, [place]) or [c for row in near for c in _under(row, [place])][:1]
+        )
+        for place in (*range(min(places)), *after)
     }
     headings[0] = headings[0] or "Route"
-    _require_names([c for _, row in top[at + 1 :] for c in _under(row, places)])
+    for place in headings:  # where each date stands for a week, the row says which day of it
+        own = [cell for _, row in top[at + 1 :] for cell in _under(row, [place])]
+        if own and all(years.WEEKDAY.fullmatch(cell) for cell in own):
+            headings[place] = "Day of the week, in a grid"
+    blocks = _blocks(chain(top[at:], rest), list(headings))
     yield 0, [*headings.values(), "Date", "Claimed by"]
     numbers = count(1)
-    for days, block in _blocks(chain(top[at:], rest), len(headings)):
-        for day in dict.fromkeys(days.values()):  # in order of time, which shows a new year
-            shared = {place: day for place, own in days.items() if own == day}
-            for row, labels, names in block:
+    for days, block in blocks:
+        _require_names([cell for _, _, row in block[:ABOVE_HEADER] for cell in _under(row, days)])
+        columns = defaultdict(list)
+        for place, day in days.items():
+            columns[day].append(place)
+        latest: dict[int, str] = {}
+        for day, shared in columns.items():  # in order of time, which shows a new year
+            for row, labels, written in block:
                 if (number := next(numbers)) > MOST_ROWS:
                     raise TooLarge(f"The grid has over {MOST_ROWS:,} cells. Split it.")
-                where = Labelled.of(number, f"{row}, column {min(shared) + 1}")
-                yield where, [*labels, day, "; ".join(_under(names, shared)) or BLANK]
+                lines = (line for cell in _under(written, shared) for line in cell.splitlines())
+                names = "; ".join(line for line in lines if line.strip("xX×- "))
+                latest[row] = names = latest.get(row, "") if _DITTO.fullmatch(names) else names
+                where = Labelled.of(number, f"{row}, column {shared[0] + 1}")
+                yield where, [*labels, day, names or BLANK]
 
 
 def _require_names(filled: list[str]) -> None:
@@ -82,9 +120,9 @@ def _require_names(filled: list[str]) -> None:
         try:
             return cells.flag(cell) is not None
         except ValueError:
-            return bool(re.fullmatch(r"[\d., ]+(lbs?|kg)?", cell))
+            return bool(_FIGURE.fullmatch(cell))
 
-    if sum(map(is_mark, filled)) > len(filled) / 2:
+    if sum(map(is_mark, filled)) > 0.7 * len(filled):
         raise GleanerError(
             "This is a grid with dates across, but its cells hold ticks or figures. Gleaner needs "
             "the driver's name in each cell, or a row for each rescue."
@@ -92,22 +130,30 @@ def _require_names(filled: list[str]) -> None:
 
 
 def _blocks(
-    rows: Iterator[Row], width: int
-) -> Iterator[tuple[dict[int, str], list[tuple[int, list[str], list[str]]]]]:
-    """Each row of dates, and the rows below it with their first `width` cells, the labels."""
-    days: dict[int, str] = {}
+    rows: Iterator[Row], labelled: list[int]
+) -> Iterator[tuple[_Days, list[tuple[int, list[str], list[str]]]]]:
+    """Each row of dates, and the rows below it: their numbers, their labels and all their cells."""
+    days: _Days = {}
     block: list[tuple[int, list[str], list[str]]] = []
-    labels = [""] * width
+    labels = [""] * len(labelled)
     for number, row in rows:
-        found = _under(row, days)
-        if (new := _dates(row)) and max(new) >= width and len(new) > len(found) / 2:
+        found, new = _under(row, days), _dates(row)
+        if (new := {p: day for p, day in new.items() if p not in labelled}) and len(new) > len(
+            found
+        ) / 2:
             yield days, block
-            days, block = {place: day for place, day in new.items() if place >= width}, []
-            continue
-        own = [cell.strip() for cell in (row + [""] * width)[:width]]
-        if _is_caption(row, days) or _TOTAL.match(own[0]) or not (found or own[0]):
-            continue
-        # A route that goes on over several rows is named only in the first.
-        labels = own if own[0] else [cell or above for cell, above in zip(own, labels, strict=True)]
-        block.append((number, labels, row))
+            days, block = new, []
+        elif _is_caption(row, days):
+            captions = {place: "".join(_under(row, [place])) for place in days}
+            days = {
+                place: f"{days[place]} {words}" if _HOURS.fullmatch(words) else days[place]
+                for place, words in captions.items()
+                if not _ASIDE.match(words)
+            }
+        else:
+            own = ["".join(_under(row, [place])) for place in labelled]
+            if (found or own[0]) and not _ASIDE.match(own[0]):
+                # A route that goes on over several rows is named only in the first.
+                labels = own if own[0] else [a or b for a, b in zip(own, labels, strict=True)]
+                block.append((number, labels, row))
     yield days, block

@@ -116,7 +116,7 @@ def _length(start: time, end: time) -> timedelta:
     return between % timedelta(days=1)
 
 
-def has_offsets(column: Iterable[str], zone: ZoneInfo) -> bool:
+def has_offsets(column: Iterable[str], zone: ZoneInfo, is_moment: bool = False) -> bool:
     """Whether a column's "14:30-05:00" ends in an offset, and is no range.
 
     Ranges run forwards, or through a night. `zone` is the one that the file is thought to be in.
@@ -132,7 +132,7 @@ def has_offsets(column: Iterable[str], zone: ZoneInfo) -> bool:
     is_american = hours <= own or max(hours) <= "08"
     if not any(f.start() for f in found):  # hours alone, where 09:00-05:00 is nine to five
         return is_american and any("13" <= start < "16" for start in backwards)
-    if is_night and not any(f[2] for f in found):
+    if is_night and not is_moment and not any(f[2] for f in found):
         return hours <= own or (is_american and zone.key == "UTC")
     return bool(backwards) or all(f[3] <= "08:00" or f[2] for f in found if f[3] < "24")
 

@@ -2,27 +2,30 @@
 
 import re
 
-_NUMBER = re.compile(r"(?<![\w@/.-])\+?\(?\d[\d(). -]{5,18}\d(?![\w@/])")
+_NUMBER = re.compile(
+    r"(?<![\d@.])(?:\+\d[\d(). -]{8,16}\d|(?:1[-. ]?)?\(?\d{3}\)?[-–./ ]*\d{3}[-–. ]*\d{4}"
+    r"|\(?0\d{2,4}\)?[ -]?\d{3,4}[ -]?\d{3,4}|\d{3}[-–. ]?\d{4})(?![\w@]|-\w)"
+)
 _EMAIL = re.compile(r"(?<![^\s<(,;])[^\s<>(),;@]+@[^\s<>(),;]+")
 _LABEL = r"(?:\b(?:cell|mobile|phone|ph|tel|home|text|call|e-?mail)\b[.:]? ?|\b[chmp]: ?|#)?"
-_GAP = re.compile(rf"[-–,:/ ]*[(<\[]?{_LABEL}\0[)>\]]?", re.IGNORECASE)
+_GAP = re.compile(rf"[-–,:/ ]*[(<\[]?{_LABEL}\0( ?(x|ext\.?) ?\d+)?[)>\]]?", re.IGNORECASE)
 
 
 def _is_phone(found: re.Match[str]) -> bool:
-    """Not a date, a range of hours, or a short code."""
-    text, digits = found[0], sum(map(str.isdecimal, found[0]))
-    if re.match(r"\d{4}-\d\d-\d\d\b|\d\d?[.-]\d\d?[.-]\d\d", text) and digits != 10:
-        return False
-    return 10 <= digits <= 15 or bool(re.fullmatch(r"\d{3}[-. ]\d{4}", text))
+    """VOL-123-4567 and Driver 1234567 are ids. After a whole name, either is a phone."""
+    before = found.string[: found.start()]
+    is_apart = before[-1:] in " (:<[/" and not found[0].isdecimal()
+    return is_apart or bool(re.search(r"[^\W\d]\.? +\(?[^\W\d]", before))
 
 
 def first_in(cell: str) -> str | None:
-    return next((found[0] for found in _NUMBER.finditer(cell[:200]) if _is_phone(found)), None)
+    """A column of phones may hold bare digits."""
+    numbers = _NUMBER.finditer(cell[:200])
+    return next((f[0] for f in numbers if _is_phone(f) or f[0] == cell.strip()), None)
 
 
 def is_in(name: str) -> bool:
-    """A long number that stands alone, with no punctuation, is as likely to be an id."""
-    return not name.isdecimal() and first_in(name) is not None
+    return any(map(_is_phone, _NUMBER.finditer(name[:200])))
 
 
 def without(name: str) -> str:

@@ -44,6 +44,9 @@ _STANDINGS = _table(
 )
 
 
+_ABSENCES = ("noshow", "absent", "sick", "ill", "excused", "unexcused", "calledout", "ncns")
+
+
 def _letters(cell: str) -> str:
     return re.sub(r"[\W\d_]", "", unicodedata.normalize("NFKC", cell[:200]).casefold())
 
@@ -78,19 +81,32 @@ def standing(cell: str) -> str | None:
     return "active" if cells.flag(cell) else "inactive"
 
 
-def is_against(words: str) -> bool:
-    """Whether they begin with a standing such as Inactive or Do not contact."""
-    word = _letters(words)
-    rest = "(volunteers?|drivers?|members?|list|s)?"
-    return any(m != "active" and re.fullmatch(w + rest, word) for w, m in _STANDINGS.items())
+def against(name: str) -> str | None:
+    """The standing that a name such as "Inactive volunteers" gives, unless that is active."""
+    word = _letters(name)
+    bare = re.sub("(volunteer|driver|member|list)s?$", "", word)
+    found = _STANDINGS.get(word) or _STANDINGS.get(bare) or _STANDINGS.get(word.removesuffix("s"))
+    return None if found == "active" else found
+
+
+def absence(cell: str) -> bool | None:
+    """A tick, a count, or a usual reason."""
+    if cell.strip().isdecimal():
+        return int(cell[:9]) > 0
+    return _letters(cell) in _ABSENCES or marked(cell)
+
+
+def attendance(cell: str) -> bool | None:
+    """Whether they were absent, from a column that asks whether they came."""
+    if (word := _letters(cell)) in (*_ABSENCES, "present", "attended", "late"):
+        return word in _ABSENCES
+    return cells.flag(cell) is False
 
 
 def marked(cell: str) -> bool | None:
     """A tick, the day on which it was ticked, or the heading's own word: Archived, Opted out."""
     word = _letters(cell)
     if _STANDINGS.get(word) in ("inactive", "opted out") or word in ("cancelled", "canceled"):
-        return True
-    if word in ("noshow", "absent"):
         return True
     return word not in ("active", "subscribed", "optedin") and _tick_or_day(cell)
 

@@ -19,7 +19,7 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 WEEKDAY = re.compile(rf"\b({'|'.join(_DAYS)})(?:day|s|sday|nesday|rs?|rsday|urday)?\b\.?", re.I)
 _MONTH, _DAY = rf"({'|'.join(_MONTHS)})[a-z]*\.?", r"(\d\d?)(?:st|nd|rd|th)?"
 _FORM = re.compile(
-    rf"(?:(\d\d?)/(\d\d?)|(\d\d?)\.(\d\d?)\.|{_DAY}[ -](?:of )?{_MONTH}|{_MONTH} {_DAY})"
+    rf"(?:(\d\d?)/(\d\d?)|(\d\d?)\.(\d\d?)\.|{_DAY}[ -](?:of )?{_MONTH}|{_MONTH}[ -]{_DAY})"
     r"(?:[ ,]+(?:at |[-@] ?)?(.*))?"
 )
 _LEAP = 2000  # a year that has every day
@@ -38,6 +38,7 @@ class Yearless:
 @lru_cache(2**12)
 def parse(cell: str) -> Yearless | None:
     words = " ".join(WEEKDAY.sub("", cell[:80]).replace("()", "").casefold().split()).strip(" ,-")
+    words = re.sub(r"^(m|tu?|w|th|f|sa|su)\.? ", "", words)
     if not (found := _FORM.fullmatch(words)) or is_dated(cell):
         return None
     try:
@@ -74,7 +75,7 @@ def columns(rows: Sequence[list[str]], has_year: bool) -> list[int]:
         filled = [row[place] for row in rows if row[place:] and not cells.is_blank(row[place])]
         if filled and not has_year and sum(map(is_dated, filled)) >= 0.7 * len(filled):
             return []
-        if any(map(parse, filled)):
+        if sum(map(bool, map(parse, filled))) > sum(map(is_dated, filled)) * 4:
             found.append(place)
     return found
 
@@ -113,6 +114,20 @@ def supply(rows: list[_Row], places: list[int], reading: Reading) -> None:
     )
 
 
+def weekday(cell: str) -> int | None:
+    """Monday is 0."""
+    return _DAYS.index(found[1].casefold()) if (found := WEEKDAY.fullmatch(cell.strip())) else None
+
+
+def from_column(rows: list[_Row], places: list[int], year: int) -> None:
+    """`year` is the place of a column that gives it."""
+    for row in (row for _, row in rows if row[year:] and row[year].strip().isdecimal()):
+        for place in (place for place in places if row[place:] and parse(row[place])):
+            cell, own = row[place].strip(), row[year].strip()
+            dated, count = re.subn(r"\b\d\d?/\d\d?\b", rf"\g<0>/{own}", cell, count=1)
+            row[place] = dated if count else f"{cell} {own}"
+
+
 def _weekday(row: list[str], place: int) -> int | None:
     """In the date's cell, or alone in another."""
     others = (WEEKDAY.fullmatch(cell.strip()) for cell in row)
@@ -135,7 +150,7 @@ def _settled(
         orders = [options.date_order or "mdy"]
     named = [(at, weekday) for at, weekday in enumerate(weekdays) if weekday is not None]
     named = named[:: len(named) // 200 + 1]
-    turns = {order: _turns(by_order[order]) for order in orders}
+    turns = {order: _turns(by_order[order], [row for _, row, _ in dated]) for order in orders}
 
     def day_of(order: str, turn: list[int], year: int, at: int) -> date | None:
         day = by_order[order][at]
@@ -177,7 +192,7 @@ def _settled(
     return order, year, [day_of(order, turn, year, at) for at in range(len(dated))]
 
 
-def _turns(days: list[date | None]) -> list[list[int]]:
+def _turns(days: list[date | None], rows: list[list[str]]) -> list[list[int]]:
     """Ways to count each row's New Years since the earliest, the likeliest first."""
     known = list(days)
     for at in range(1, len(known)):
@@ -188,4 +203,8 @@ def _turns(days: list[date | None]) -> list[list[int]]:
     least, real = min(counted), [s + 366 * c for s, c in zip(steps, crossings, strict=True)]
     rolled, flat = [count - least for count in counted], [0] * len(days)
     is_sorted = min(real, default=0) > -_STRAY or max(real, default=0) < _STRAY
+    if is_sorted and abs(sum(real)) > 370:  # or it is sorted by a column such as the store first
+        turn = next(at for at, crossing in enumerate(crossings, 1) if crossing)
+        sides = ((column[:turn], column[turn:]) for column in zip(*rows, strict=False))
+        is_sorted = not any(len({*a}) < len(a) / 2 and {*a}.isdisjoint(b) for a, b in sides)
     return [rolled, flat] if is_sorted else [flat, rolled]

@@ -39,11 +39,14 @@ def relate(reading: Reading, connection: Connection | None) -> None:
     if connection is None:
         return
     _keep_known_names(reading, Resolver.of(connection))
+    _tell_namesakes_apart(reading, Resolver.of(connection))
     _add_stops(reading, Resolver.of(connection))
     rows = sort(connection, reading.records)
     for row in rows.ambiguous:
-        name = reading.records[row]["volunteer_id"]
-        reading.refuse(row, "volunteer_id", name, "several volunteers have this name; give the id")
+        record, problem = reading.records[row], "several volunteers have this name; give the id"
+        if record.get("opted_out") or record.get("active") is False:
+            problem += ". Do not skip it: it says that one of them is not to be notified"
+        reading.refuse(row, "volunteer_id", record["volunteer_id"], problem)
     reading.warn(rows.erased, NOT_BROUGHT_BACK)
     reading.warn(
         [row for row, e in rows.entries.items() if e["only_adds"] and row not in reading.spoilt],
@@ -66,6 +69,21 @@ def _keep_known_names(reading: Reading, resolver: Resolver) -> None:
     for (row, name), typed in reading.respelt.items():
         if row in records and known[typed] is not NEW:
             records[row][name] = records[row]["name"] = typed
+
+
+def _tell_namesakes_apart(reading: Reading, resolver: Resolver) -> None:
+    """Where several volunteers have a row's name, its email or its phone may say which."""
+    rows = {row: r for row, r in reading.records.items() if r.get("email") or r.get("phone")}
+    for row, match in _whose(resolver, rows).items():
+        if isinstance(match, Ambiguous):
+            record = rows[row]
+            holders = resolver.by_name(filter(None, map(record.get, ("email", "phone")))).values()
+            ids = {
+                m.id
+                for m in holders
+                if isinstance(m, Known) and _alike(m.name or "", _name(record) or "")
+            }
+            record |= {"volunteer_id": ids.pop(), "id_is_name": False} if len(ids) == 1 else {}
 
 
 def _add_stops(reading: Reading, resolver: Resolver) -> None:

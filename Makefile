@@ -7,7 +7,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL = $(or $(PYTHON),$(error Found no python3. Install Python 3.11 to 3.14, and run this again)) -m bootstrap $(SEARCH) -- --editable
 
-.PHONY: install demo test lint secrets mutants no-python
+.PHONY: install demo test long-tests lint secrets mutants no-python
 
 install: .venv/.installed
 
@@ -30,6 +30,9 @@ demo: install
 
 test: .venv/.test-tools
 	$(BIN)/pytest --numprocesses 2
+
+long-tests: .venv/.test-tools
+	$(BIN)/pytest --numprocesses 2 --only-long
 
 lint: .venv/.lint-tools
 	$(BIN)/ruff check .

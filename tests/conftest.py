@@ -16,8 +16,9 @@ from benchmarks.logs import write_log
 from ml.worlds.city import Shape
 from tests.support import ADMIN_KEY, Api, needs
 
-# These run only with --thorough, to keep CI under 15 minutes.
+# These are left out of `make test`, to keep it quick. `make long-tests` runs them alone.
 THOROUGH = (
+    "test_a_first_start_waits_for_a_long_read",
     "test_the_check_in_log_replays_over_http",
     "test_the_loop_runs_outside_the_checkout[git]",
     "test_schemathesis_finds_no_5xx_and_no_undocumented_answer[postgresql",
@@ -32,11 +33,13 @@ THOROUGH = (
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="add the longest tests")
+    parser.addoption("--only-long", action="store_true", help="run the longest tests alone")
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--thorough"):
-        left_out = [item for item in items if item.name.startswith(THOROUGH)]
+        is_long = config.getoption("--only-long")
+        left_out = [item for item in items if item.name.startswith(THOROUGH) != is_long]
         config.hook.pytest_deselected(items=left_out)
         items[:] = [item for item in items if item not in left_out]
 

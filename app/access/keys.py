@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import secrets
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
@@ -16,10 +16,12 @@ from app.storage import audit
 from app.storage.database import Database, Write
 from app.storage.tables import api_keys
 
-Role = Literal["admin", "dispatcher"]
+Role = Literal["admin", "dispatcher", "viewer"]
+MOST_DAYS = 3_650
 _FROM_SETTINGS = "settings"
 _IN_FORCE = select(api_keys.c.id, api_keys.c.name, api_keys.c.role, api_keys.c.digest).where(
-    api_keys.c.revoked_at.is_(None)
+    api_keys.c.revoked_at.is_(None),
+    api_keys.c.expires_at.is_(None) | (api_keys.c.expires_at > bindparam("now")),
 )
 _BY_DIGEST = _IN_FORCE.where(api_keys.c.digest == bindparam("wanted"))
 
@@ -35,17 +37,27 @@ class Caller:
     def label(self) -> str:
         return f"{self.name} ({self.id})"
 
+    def may_act_as(self, *roles: Role) -> bool:
+        return self.role in ("admin", *roles)
+
 
 def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def create(write: Write, actor: str, name: str, role: Role) -> tuple[str, str]:
+def create(
+    write: Write, actor: str, name: str, role: Role, days: int | None = None
+) -> tuple[str, str]:
     """The new key's id, and the key, which cannot be shown again."""
     key_id, key = secrets.token_hex(4), "glk_" + secrets.token_urlsafe(32)
     write.connection.execute(
         api_keys.insert().values(
-            id=key_id, name=name, role=role, digest=digest(key), created_at=clock.now()
+            id=key_id,
+            name=name,
+            role=role,
+            digest=digest(key),
+            created_at=clock.now(),
+            expires_at=clock.now() + timedelta(days) if days else None,
         )
     )
     audit.note(write, actor, "create key", key=key_id, role=role)
@@ -76,6 +88,12 @@ class Key(NamedTuple):
     role: Role
     created_at: datetime
     revoked_at: datetime | None
+    expires_at: datetime | None
+
+    @property
+    def status(self) -> str:
+        has_expired = self.expires_at is not None and self.expires_at <= clock.now()
+        return "revoked" if self.revoked_at else "expired" if has_expired else "in force"
 
 
 def listed(connection: Connection) -> list[Key]:
@@ -107,12 +125,12 @@ def identify(settings: Settings, database: Database, key: str) -> Caller | None:
         return caller
     # Looked up every time, so that a revocation holds at once on every replica.
     with database.engine.connect() as connection:
-        row = connection.execute(_BY_DIGEST, {"wanted": digest(key)}).first()
+        row = connection.execute(_BY_DIGEST, {"wanted": digest(key), "now": clock.now()}).first()
     return Caller(*row) if row else None
 
 
 def by_id(settings: Settings, connection: Connection, key_id: str) -> Caller | None:
     if key_id == _FROM_SETTINGS:
         return from_settings(settings)
-    row = connection.execute(_IN_FORCE.where(api_keys.c.id == key_id)).first()
+    row = connection.execute(_IN_FORCE.where(api_keys.c.id == key_id), {"now": clock.now()}).first()
     return Caller(*row) if row else None

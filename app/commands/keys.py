@@ -1,7 +1,7 @@
 """`gleaner keys`"""
 
 import sys
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -15,12 +15,15 @@ cli = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
 
 @cli.command()
 def create(
-    role: Annotated[Literal["dispatcher", "admin"], typer.Option()] = "dispatcher",
+    role: Annotated[keys.Role, typer.Option()] = "dispatcher",
     name: Annotated[str, typer.Option(help="Who or what will hold the key.")] = "",
+    days: Annotated[
+        int | None, typer.Option(min=1, max=keys.MOST_DAYS, help="After which it expires.")
+    ] = None,
 ) -> None:
     """Print a new key, alone on standard output. It cannot be shown again."""
     with opened()[1].write() as write:
-        key_id, key = keys.create(write, COMMAND_LINE, printable(name) or role, role)
+        key_id, key = keys.create(write, COMMAND_LINE, printable(name) or role, role, days)
     print(f"New {role} key, with id {key_id}. Only its hash is stored:", file=sys.stderr)
     print(key)
 
@@ -31,8 +34,7 @@ def list_keys() -> None:
     with opened(create=False)[1].read() as connection:
         print(f"{'id':10}{'role':12}{'created':12}{'status':10}name")
         for row in keys.listed(connection):
-            status = "revoked" if row.revoked_at else "in force"
-            print(f"{row.id:10}{row.role:12}{row.created_at:%Y-%m-%d}  {status:10}{row.name}")
+            print(f"{row.id:10}{row.role:12}{row.created_at:%Y-%m-%d}  {row.status:10}{row.name}")
 
 
 @cli.command()

@@ -8,29 +8,33 @@ from fastapi.routing import APIRoute
 
 from app.access import sessions
 from app.access.keys import Role
-from app.dashboard.render import COOKIE, page, redirect
+from app.dashboard.render import COOKIE, REPORTS, page, redirect
 from app.errors import Forbidden
 from app.http.body import limited
-from app.http.guard import Handler, admit, key_holder
+from app.http.guard import Handler, admit, key_holder, needs
 from app.http.problems import EXPECTED, describe
 
 _LARGEST_FORM = 2**16
+_FOR_VIEWERS = {f"/dashboard{path}" for path in ("", "/logout", *REPORTS)}
 
 
 def pages(login: bool = True, largest: int = _LARGEST_FORM, role: Role = "admin") -> APIRouter:
-    """An admin may open every page; `role="dispatcher"` lets dispatchers in too."""
+    """An admin may open every page. `role` lets in another sort of key too."""
 
     class Route(APIRoute):
         def get_route_handler(self) -> Handler:
             handle = super().get_route_handler()
+            roles: tuple[Role, ...] = (role, "viewer") if self.path in _FOR_VIEWERS else (role,)
 
             async def guard(request: Request) -> Response:
                 try:
                     request = limited(request, largest)
                     if request.method == "POST":
                         _refuse_other_sites(request)
-                    if login and not await _let_in(request, role):
+                    if login and not await _let_in(request, *roles):
                         return redirect("/login")
+                    if self.path == "/dashboard" and request.state.caller.role == "viewer":
+                        return redirect("/results")
                     return await handle(request)
                 except EXPECTED as error:
                     status, detail, _, headers = describe(error)
@@ -49,9 +53,9 @@ def _refuse_other_sites(request: Request) -> None:
         raise Forbidden("That form came from another site. Open the dashboard, and try there.")
 
 
-async def _let_in(request: Request, role: Role) -> bool:
+async def _let_in(request: Request, *roles: Role) -> bool:
     if request.headers.get("authorization", "").lower().startswith("bearer"):
-        admit(request, await key_holder(request, role))
+        admit(request, await key_holder(request, *roles))
         return True
     service, token = request.app.state.service, request.cookies.get(COOKIE)
     if not token:
@@ -60,8 +64,8 @@ async def _let_in(request: Request, role: Role) -> bool:
     if caller is None:
         return False
     admit(request, caller)
-    if role == "admin" and caller.role != "admin":
-        raise Forbidden("This needs an admin key, and you logged in with a dispatcher's.")
+    if not caller.may_act_as(*roles):
+        raise Forbidden(f"{needs(roles[0])}, and you logged in with a {caller.role}'s.")
     if request.method == "POST":
         given = str((await request.form()).get("csrf", "")).encode(errors="replace")
         if not hmac.compare_digest(given, sessions.csrf_token(token).encode()):

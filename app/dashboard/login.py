@@ -37,7 +37,9 @@ def log_in(request: Request, service: Serving, key: Annotated[str, Form()] = "")
     request.app.state.logins.spend(address(request))
     caller = keys.identify(service.settings, service.database, key)
     if caller is None:
-        return page(request, "login.html", 401, refusal="That key is unknown or revoked.")
+        return page(
+            request, "login.html", 401, refusal="That key is unknown or revoked, or has expired."
+        )
     request.app.state.logins.refund(address(request))
     with service.database.write() as write:
         audit.note(write, caller.label, "log in")

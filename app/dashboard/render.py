@@ -1,6 +1,7 @@
 """Templates, and the plain formats that pages use."""
 
 import operator
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -26,11 +27,20 @@ _DAILY = [
     ("Volunteers", [("/volunteers", "Volunteers")]),
     ("Places", [("/places", "Places")]),
 ]
-_REPORTS = ("Results", "Regret", "Trial", "Fairness", "Models")
-_FOR_ADMINS = [
-    ("Reports", [(f"/{label.lower()}", label) for label in _REPORTS]),
-    ("Set-up", [("/data", "Files"), ("/sending", "Sending"), ("/try", "Try it")]),
+REPORTS = {
+    f"/{name.lower()}": name for name in ("Results", "Regret", "Trial", "Fairness", "Models")
+}
+_SET_UP = [
+    ("/data", "Files"),
+    ("/sending", "Sending"),
+    ("/try", "Try it"),
+    ("/admin", "Keys and settings"),
 ]
+_TABS = {
+    "dispatcher": _DAILY,
+    "viewer": [("Reports", [*REPORTS.items()])],
+    "admin": [*_DAILY, ("Reports", [*REPORTS.items()]), ("Set-up", _SET_UP)],
+}
 
 
 def local_time(moment: datetime, zone: ZoneInfo) -> str:
@@ -78,11 +88,12 @@ def link(path: str, **query: Any) -> str:
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
     token = request.cookies.get(COOKIE)
+    role = request.state.caller.role if hasattr(request.state, "caller") else None
     shared = {
         "settings": request.app.state.service.settings,
         "demo": request.app.state.true_costs is not None,
-        "signed_in": hasattr(request.state, "caller"),
-        "admin": hasattr(request.state, "caller") and request.state.caller.role == "admin",
+        "signed_in": role is not None,
+        "admin": role == "admin",
         "csrf": sessions.csrf_token(token) if token else "",
         "path": request.url.path,
         "done": request.query_params.get("done"),
@@ -91,12 +102,20 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
         "link": link,
     }
     shown = shared | context
-    shown |= _tabs(shown["path"], shown["admin"])
-    return HTMLResponse(_TEMPLATES.get_template(template).render(shown), status)
+    shown |= _tabs(shown["path"], role)
+    text = _TEMPLATES.get_template(template).render(shown)
+    return HTMLResponse(_without_closed_links(text) if role == "viewer" else text, status)
 
 
-def _tabs(path: str, is_admin: bool) -> dict[str, Any]:
-    groups = _DAILY + _FOR_ADMINS * is_admin
+def _without_closed_links(text: str) -> str:
+    """A viewer gets the words of a link to a page that they may not open, and no link."""
+    reports = "|".join(REPORTS)
+    closed = rf'<a href="{re.escape(link(""))}(?!(?:{reports})["?#])/[^>]*>(.*?)</a>'
+    return re.sub(closed, r"\1", text, flags=re.DOTALL)
+
+
+def _tabs(path: str, role: str | None) -> dict[str, Any]:
+    groups = _TABS.get(role or "", [])
     for _, pages in groups:
         for place, _ in pages:
             if path == link(place) or (place and path.startswith(link(place))):

@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 
-from app.dashboard import login, sending
+from app.dashboard import admin, login, sending
 from app.dashboard.desk import actions, posting, preview, rescue, rescue_list, today
 from app.dashboard.people import lookalikes, roster, volunteer, volunteer_list, wishes
 from app.dashboard.places import place, place_list
@@ -44,6 +44,7 @@ _PAGES = (
     suggested,
     week,
     food,
+    admin,
 )
 
 

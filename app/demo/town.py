@@ -10,12 +10,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app import clock
-from app.demo import phones
+from app.demo import names, phones
 from app.demo.desk import AppDesk, Body, details, iso, rescue_id, volunteer_id
 from app.errors import GleanerError
 from app.files.storing.rescue_rows import place_columns
 from app.files.storing.store import store
 from app.learning.retrain import retrain
+from app.record.places import ROLES, PlaceRole
 from app.rescues import feedback
 from app.rescues.recommend import recommend
 from app.rescues.requests import Feedback, RescueRequest
@@ -107,6 +108,8 @@ class Town:
         with service.database.write() as write:
             store(write, "volunteers", self._roster())
             store(write, "rescues", [_logged(posting) for posting in log])
+            for role in ROLES:
+                store(write, f"{role}s", _places(log, role))
         for day in range(self._days + 1):
             service.settings.mode = "trial" if day < self._trial_days else "live"
             if day in _RETRAINED_ON:
@@ -154,7 +157,7 @@ class Town:
         return [
             {
                 "volunteer_id": volunteer_id(number),
-                "name": f"Volunteer {number + 1}",
+                "name": names.person(number),
                 "phone": phones.number(number),
                 "contact_by": "sms",
                 "lat": home.lat,
@@ -167,6 +170,16 @@ class Town:
     def _posting(self, at: float, ends_at: float) -> worlds.Posting:
         pickup = self.city.rescue(ends_at - worlds.WINDOW, 0.0, self._rng)
         return self._world.posting(pickup, at)
+
+
+def _places(log: list[worlds.Posting], role: PlaceRole) -> list[dict[str, Any]]:
+    """Each is known by an id such as donor-7."""
+    sites = {site.id or "": site for site in (getattr(each.rescue, role) for each in log)}
+    return [
+        {"id": name, "name": names.place(role, int(name.rpartition("-")[2]))}
+        | {"lat": site.lat, "lon": site.lon}
+        for name, site in sites.items()
+    ]
 
 
 def _logged(posting: worlds.Posting) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def address(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
-async def key_holder(request: Request, role: Role) -> Caller:
+async def key_holder(request: Request, *roles: Role) -> Caller:
     service: Service = request.app.state.service
     scheme, _, key = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not key:
@@ -47,11 +47,16 @@ async def key_holder(request: Request, role: Role) -> Caller:
     if caller is None:
         request.app.state.bad_keys.spend(address(request))
         raise Unauthorized(
-            "That key is unknown or revoked. `gleaner keys create` makes one.", "authorization"
+            "That key is unknown or revoked, or has expired. `gleaner keys create` makes one.",
+            "authorization",
         )
-    if role == "admin" and caller.role != "admin":
-        raise Forbidden("This needs an admin key, and that is a dispatcher's.", "authorization")
+    if not caller.may_act_as(*roles):
+        raise Forbidden(f"{needs(roles[0])}, and that is a {caller.role}'s.", "authorization")
     return caller
+
+
+def needs(role: Role) -> str:
+    return "This needs a dispatcher's key" if role == "dispatcher" else "This needs an admin key"
 
 
 def admit(request: Request, caller: Caller) -> None:

@@ -24,7 +24,8 @@ class QueueFault(GleanerError):
 
 def open_store(database: Database) -> Engine:
     if not database.file:
-        return postgresql_engine(database.url, autocommit=False)
+        # DBOS builds its indexes concurrently, which waits for any long read, such as a backup.
+        return postgresql_engine(database.url, autocommit=False, lock_seconds=0)
     # SQLite has one writer at a time, so DBOS's polling gets a file of its own.
     file = Path(f"{database.file}.jobs")
     if _is_damaged(file):

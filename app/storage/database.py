@@ -163,12 +163,14 @@ def _sqlite(url: URL) -> Engine:
     return engine
 
 
-def postgresql_engine(url: URL, autocommit: bool = True) -> Engine:
+def postgresql_engine(
+    url: URL, autocommit: bool = True, lock_seconds: int = LOCK_SECONDS
+) -> Engine:
     """With autocommit the driver sends no BEGIN of its own, and still commits an explicit one."""
     from app.storage.postgresql import Server  # SQLite's users need not wait for psycopg to load
 
     engine = _engine(url, connect_args={"autocommit": autocommit}, pool_pre_ping=True)
-    server = Server(LOCK_SECONDS)
+    server = Server(lock_seconds)
 
     @event.listens_for(engine, "do_connect")
     def _connect(_dialect: object, _record: object, _args: object, given: dict[str, Any]) -> object:

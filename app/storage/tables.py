@@ -522,6 +522,7 @@ api_keys = Table(
     _required("digest", Text, unique=True),
     _required("created_at", UtcTime),
     Column("revoked_at", UtcTime),
+    Column("expires_at", UtcTime),
 )
 
 sessions = Table(

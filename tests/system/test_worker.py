@@ -1,5 +1,6 @@
 """A worker that cannot run says so, and the schedule is kept."""
 
+import time
 from datetime import UTC, datetime, timedelta
 
 import psycopg
@@ -9,6 +10,7 @@ from app import clock
 from app.errors import GleanerError
 from app.jobs import schedule
 from app.settings import load_settings
+from app.storage.database import LOCK_SECONDS
 from benchmarks.harness import Installation, finished, until
 from tests.support import ok, sqlite_only
 
@@ -29,6 +31,20 @@ def test_a_role_that_may_not_create_a_schema(api, url, tmp_path):
         assert "GRANT CREATE" in gleaner.log.read_text().splitlines()[-1]
         assert "Traceback" not in gleaner.log.read_text()
     assert_fault_is_shown(api, "GRANT CREATE")
+
+
+@pytest.mark.parametrize("url", ["postgresql"], indirect=True)
+def test_a_first_start_waits_for_a_long_read(api, url, tmp_path):
+    waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'virtualxid'"
+    waiting += " AND datname = current_database()"
+    with Installation(tmp_path, url) as gleaner, psycopg.connect(url, autocommit=True) as watcher:
+        with api.service.database.read() as connection:
+            connection.exec_driver_sql("SELECT * FROM ledger").all()
+            worker = gleaner.start("worker")
+            until(lambda: watcher.execute(waiting).fetchone())
+            time.sleep(LOCK_SECONDS + 2)
+        until(lambda: "worker started" in gleaner.log.read_text() or worker.poll())
+        assert worker.poll() is None
 
 
 @sqlite_only

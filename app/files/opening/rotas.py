@@ -65,7 +65,8 @@ def _is_caption(row: list[str], places: _Days) -> bool:
 def _heads_a_grid(top: list[Row], at: int, rate: Rate) -> bool:
     """In a log, a row with several dates has headings above them, or more dates below."""
     places = _dates(top[at][1])
-    if not min(places) or any(rate(_under(row, places)) > 0.4 for _, row in top[:at]):
+    has_labels = min(places) or any(map(str.strip, top[at][1][max(places) + 1 :]))
+    if not has_labels or any(rate(_under(row, places)) > 0.4 for _, row in top[:at]):
         return False
     below = [
         row for _, row in top[at + 1 :] if _under(row, places) and not _is_caption(row, places)
@@ -90,7 +91,9 @@ def _as_log(top: list[Row], at: int, rest: Iterator[Row]) -> Iterator[Row]:
         )
         for place in (*range(min(places)), *after)
     }
-    headings[0] = headings[0] or "Route"
+    if not headings:
+        raise GleanerError("This grid has no column of routes. Add one, to the left of the dates.")
+    headings[min(headings)] = headings[min(headings)] or "Route"
     for place in headings:  # where each date stands for a week, the row says which day of it
         own = [cell for _, row in top[at + 1 :] for cell in _under(row, [place])]
         if own and all(years.WEEKDAY.fullmatch(cell) for cell in own):

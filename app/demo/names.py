@@ -22,7 +22,10 @@ _PLACES = {
         "Park Cafe",
         "Row Dairy",
     ),
-    "recipient": ("Street Pantry", "House Shelter", "Community Kitchen"),
+    "recipient": (
+        *("Street Pantry", "House Shelter", "Community Kitchen", "Food Bank", "Senior Center"),
+        *("Youth Club", "Family Hub"),
+    ),
 }
 
 

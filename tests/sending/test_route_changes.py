@@ -120,3 +120,18 @@ def test_a_night_that_is_withdrawn_after_midnight_stays_so(charity):
     ok(charity.api.client.delete("/rescues/bread/2031-03-04"), 204)
     put(charity, notes="Back door")
     assert "03-04" not in dates(charity)
+
+
+def test_a_busy_week_lists_only_what_needs_a_driver_until_asked(charity, monkeypatch):
+    monkeypatch.setattr("app.dashboard.routes.week._BUSY", 1)
+    put(charity, **ROUTE, drivers=["v11"])
+    charity.change("v11", absences=AWAY)
+    for query, listed in (("", 1), ("?whole=true", 2)):
+        page = charity.api.get(f"/dashboard/week{query}").text
+        assert "1 of 2 pickups covered" in page and page.count("/rescues/view") == listed
+
+
+def test_a_pickup_with_only_a_deadline_is_on_that_day_of_the_week(charity):
+    charity.api.edit("r", donor=DONOR, pickup_end="2031-03-08T17:00:00Z")
+    saturday = charity.api.get("/dashboard/week").text.partition("Saturday 8")[2]
+    assert "17:00" in saturday.partition("Sunday")[0]

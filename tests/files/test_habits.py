@@ -59,6 +59,18 @@ def test_a_grid_has_a_rescue_for_each_filled_cell(log, lines):
     assert pickups(log(*lines, year=2025, mapping=mapping)) == ROTA
 
 
+def test_dates_may_run_down_the_side_but_a_log_of_places_is_no_grid(log):
+    lines = ["2025-05-13,v1,v2", "2025-05-20,v2,v1", "2025-05-27,,OPEN"]
+    assert pickups(log("Date,Corner Deli,Hill Market", *lines)) == [
+        ("05-13", "Corner Deli", "v1"),
+        ("05-13", "Hill Market", "v2"),
+        ("05-20", "Corner Deli", "v2"),
+        ("05-20", "Hill Market", "v1"),
+        ("05-27", "Hill Market", "unclaimed"),
+    ]
+    assert column(log("Date,Store,Taken to", *lines[:2]), "donor_id") == ["v1", "v2"]
+
+
 def test_a_grid_may_have_a_sheet_a_month_and_its_blanks_may_be_lost_food(read):
     book = xlsx(
         header=None,

@@ -1,7 +1,7 @@
-"""A grid, with routes down and dates across, as a log with a row for each of its cells."""
+"""A grid, with routes one way and dates the other, as a log with a row for each of its cells."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain, count, islice, pairwise
 
@@ -17,6 +17,11 @@ _ASIDE = re.compile(
     r"(grand |sub-?)?totals?\b|(notes?|lbs?|kg|pounds|weight|back-?ups?|coordinator|on call):?$",
     re.I,
 )
+_FIELD = re.compile(
+    r"driver|volunteer|name|donor|recipient|pick|drop|deliver|source|origin|dest|start|time|note"
+    r"|\b(from|to|by|id|end|who|where)\b|^\W*(store|shop|site|location|pantry|agency)\W*$",
+    re.IGNORECASE,
+)
 _DITTO = re.compile(r"same|ditto|[\"”〃]|''", re.IGNORECASE)
 _FIGURE = re.compile(r"[\d., ]+(lbs?|kg)?")
 _Days = dict[int, str]  # by column
@@ -27,8 +32,41 @@ def unfolded(rows: Iterator[Row], rate: Rate) -> Iterator[Row]:
     top = list(islice((row for row in rows if any(map(str.strip, row[1]))), ABOVE_HEADER))
     at = next((at for at, (_, row) in enumerate(top) if len({*_dates(row).values()}) > 1), None)
     if at is None or not _heads_a_grid(top, at, rate):
+        at = next((at for at, (_, row) in enumerate(top) if _is_day(row[0])), 0)
+        if at and _heads_routes(top[at - 1][1], [row for _, row in top[at:]], rate):
+            return _turned_as_log(top[at - 1][1], chain(top[at:], rows))
         return chain(top, rows)
     return _as_log(top, at, rows)
+
+
+def _heads_routes(header: list[str], below: list[list[str]], rate: Rate) -> bool:
+    """With dates down the side, no heading names a field, and the columns share their names."""
+    places = [place for place, cell in enumerate(header) if place and cell.strip()]
+    if any(rate([header[p]]) >= 1 or _FIELD.search(header[p]) for p in places):
+        return False
+    columns = ({cell for row in below for cell in _under(row, [place])} for place in places)
+    counts = Counter(cell for column in columns for cell in column if not _is_mark(cell))
+    return sum(count > 1 for count in counts.values()) > 0.4 * len(counts)
+
+
+def _turned_as_log(header: list[str], rows: Iterator[Row]) -> Iterator[Row]:
+    yield 0, ["Donor", "Date", "Claimed by"]
+    numbers = count(1)
+    for number, row in (pair for pair in rows if pair[1] and re.search(r"\d", pair[1][0])):
+        for place in (place for place, cell in enumerate(header) if place and cell.strip()):
+            names = _names(_under(row, [place])) or BLANK
+            yield _cell(next(numbers), number, place), [header[place], row[0], names]
+
+
+def _cell(number: int, row: int, place: int) -> Labelled:
+    if number > MOST_ROWS:
+        raise TooLarge(f"The grid has over {MOST_ROWS:,} cells. Split it.")
+    return Labelled.of(number, f"{row}, column {place + 1}")
+
+
+def _names(written: list[str]) -> str:
+    lines = (line for cell in written for line in cell.splitlines())
+    return "; ".join(line for line in lines if line.strip("xX×- "))
 
 
 def _is_day(cell: str) -> bool:
@@ -109,23 +147,20 @@ def _as_log(top: list[Row], at: int, rest: Iterator[Row]) -> Iterator[Row]:
         latest: dict[int, str] = {}
         for day, shared in columns.items():  # in order of time, which shows a new year
             for row, labels, written in block:
-                if (number := next(numbers)) > MOST_ROWS:
-                    raise TooLarge(f"The grid has over {MOST_ROWS:,} cells. Split it.")
-                lines = (line for cell in _under(written, shared) for line in cell.splitlines())
-                names = "; ".join(line for line in lines if line.strip("xX×- "))
+                names = _names(_under(written, shared))
                 latest[row] = names = latest.get(row, "") if _DITTO.fullmatch(names) else names
-                where = Labelled.of(number, f"{row}, column {shared[0] + 1}")
-                yield where, [*labels, day, names or BLANK]
+                yield _cell(next(numbers), row, shared[0]), [*labels, day, names or BLANK]
+
+
+def _is_mark(cell: str) -> bool:
+    try:
+        return cells.flag(cell) is not None
+    except ValueError:
+        return bool(_FIGURE.fullmatch(cell))
 
 
 def _require_names(filled: list[str]) -> None:
-    def is_mark(cell: str) -> bool:
-        try:
-            return cells.flag(cell) is not None
-        except ValueError:
-            return bool(_FIGURE.fullmatch(cell))
-
-    if sum(map(is_mark, filled)) > 0.7 * len(filled):
+    if sum(map(_is_mark, filled)) > 0.7 * len(filled):
         raise GleanerError(
             "This is a grid with dates across, but its cells hold ticks or figures. Gleaner needs "
             "the driver's name in each cell, or a row for each rescue."

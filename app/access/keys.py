@@ -88,7 +88,7 @@ class Key(NamedTuple):
     role: Role
     created_at: datetime
     revoked_at: datetime | None
-    expires_at: datetime | None
+    expires_at: datetime | None = None
 
     @property
     def status(self) -> str:

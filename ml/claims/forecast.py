@@ -14,7 +14,7 @@ from ml.records import UNCLAIMED, Outcome, Rescue
 from ml.roster import Roster
 
 _HEDGE, _YOUNG = 0.95, 200  # the largest share, and the outcomes at which it is gone
-_DOUBT = 4  # claims; fewer than this hardly show that the drivers keep changing
+_DOUBT = 3  # claims; so few do not show that the drivers keep changing
 _NEAR_KM = 0.5
 STRANGERS = 0.005  # starting weight of claimers who are not in the pool
 _Rate = TypeVar("_Rate", float, Floats)
@@ -106,7 +106,7 @@ def hedged(weights: Floats, history: History, roster: Roster, rescue: Rescue) ->
         return weights
     claims = np.stack([past["claimer_bin"], past["donor"]])[:, past["claimer_bin"] > 0]
     lone = int((np.unique(claims, axis=1, return_counts=True)[1] == 1).sum())
-    share = _HEDGE * (1 - len(past["key"]) / _YOUNG) * lone / (claims.shape[1] + _DOUBT)
+    share = _HEDGE * (1 - len(past["key"]) / _YOUNG) * max(lone - _DOUBT, 0) / (claims.shape[1] + 1)
     near = (weights > 0) / (1 + roster.distances(rescue.donor.point) / _NEAR_KM) ** 2
     if not (is_placed := near > 0).any():
         return weights

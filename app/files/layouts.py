@@ -15,7 +15,7 @@ from sqlalchemy import Connection, select
 from app.files.matching.columns import Layout, folded
 from app.files.opening.sheets import open_sheet
 from app.files.options import Kind, Options, zone_named
-from app.files.questions import Option, Question, given, key
+from app.files.questions import Option, Question, flag, given, key
 from app.files.reading import Reading
 from app.storage.database import Database
 from app.storage.tables import layouts, ledger
@@ -68,14 +68,12 @@ class Memory:
         mapped = Layout(self._kind, options.mapping).mapped
         taken = set(map(folded, mapped.values()))
         pairs = [
-            Question("map", field, "", {column: ""})
+            f"{field}={column}"
             for field, column in self._columns().items()
             if column and field not in mapped and folded(column) not in taken
         ]
-        self.used += [pair.flag(*pair.answers) for pair in pairs]
-        return replace(
-            options, mapping=[*(p.argument(*p.answers) for p in pairs), *options.mapping]
-        )
+        self.used += [flag("map", pair) for pair in pairs]
+        return replace(options, mapping=[*pairs, *options.mapping])
 
     def answer(self, reading: Reading, question: Question) -> str | None:
         if key(question.subject) in given(reading.options, question.option):

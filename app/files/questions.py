@@ -44,11 +44,7 @@ class Question:
         return f"{self.subject}={value}" if self.subject else value
 
     def flag(self, value: str) -> str:
-        argument = printable(self.argument(value), 400)
-        quoted = shlex.quote(argument)
-        if self.subject and quoted == argument:
-            quoted = f"'{argument}'"
-        return f"--{self.option} {quoted}"
+        return flag(self.option, self.argument(value))
 
     def __str__(self) -> str:
         others = [value for value in self.answers if value != self.proposed]
@@ -70,6 +66,17 @@ class Unanswered(Exception):
 
     def __init__(self, *questions: Question) -> None:
         self.questions = questions
+
+
+def flag(option: Option, argument: str) -> str:
+    """As it would be typed. A SUBJECT=VALUE is always in quotes."""
+    argument = printable(argument, 400)
+    quoted = shlex.quote(argument)
+    return (
+        f"--{option} '{argument}'"
+        if "=" in argument and quoted == argument
+        else f"--{option} {quoted}"
+    )
 
 
 def key(subject: str) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from app.errors import GleanerError
@@ -120,12 +119,10 @@ class ColumnChoice:
         del question.answers[""]
         question.proposed = None
         if is_donor:
-            question.text = "No column says who the donor is. Is it all one donor?"
             question.answers[""] = "all the rescues are from one unnamed donor"
             if "claimed_by" in self.found and not self.unused_names():
+                question.text = "No column says who the donor is. Is it all one donor?"
                 question.proposed = ""
-            else:
-                question.text = text
         self.questions.append(question)
 
     def _shown(self, place: int) -> str:
@@ -141,11 +138,8 @@ class ColumnChoice:
             return is_readable and not headings.is_negative(self.header[place])
         if name in ("absent", "attended"):
             # Where most would be absent, it is a box that nobody ticks, or a running count.
-            readable = self.sample.share(place, self.parsers[name]) == 1
-            column = self.sample.column(place)[:200]
-            return readable and (
-                len(column) < 5 or sum(map(self._is_absent(name), column)) <= len(column) / 2
-            )
+            parse = self.parsers[name]
+            return self.sample.share(place, parse) == 1 and not self.sample.is_mostly(place, parse)
         is_status = name == "outcome" and re.search("status|result", self.names[place])
         if is_status and 0 < len(set(self.sample.filled(place))) <= 12:
             return True  # a charity's own words, perhaps
@@ -160,14 +154,6 @@ class ColumnChoice:
         if name == "pickup_end" and self.sample.share(place, float) == 1:  # an odometer, perhaps
             return self.sample.share(place, clocks.when) == 1 or "time" in self.names[place]
         return self.sample.share(place, self.parsers[name]) >= (0.5 if name == "outcome" else 0.7)
-
-    def _is_absent(self, name: str) -> Callable[[str], bool]:
-        def is_absent(cell: str) -> bool:
-            with suppress(ValueError):
-                return bool(self.parsers[name](cell))
-            return False
-
-        return is_absent
 
     def _parts_of_the_week(self) -> None:
         """A column for each day, or for each part of the day."""

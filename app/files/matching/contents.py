@@ -45,6 +45,12 @@ class Sample:
         """Not dates, times or ticks."""
         return self.share(place, _no_name) <= 0.5
 
+    def is_mostly(self, place: int, parse: Callable[[str], object]) -> bool:
+        """Whether over half of the first rows read as true. Fewer than five show nothing."""
+        column = self.column(place)[:200]
+        count = sum(_reads(parse, cell) and bool(parse(cell)) for cell in column)
+        return len(column) >= 5 and count > len(column) / 2
+
     def holds_ticks(self, place: int) -> bool:
         """A lone 1 could be someone's id."""
         filled = self.filled(place)

@@ -33,29 +33,30 @@ def unfolded(rows: Iterator[Row], rate: Rate) -> Iterator[Row]:
     at = next((at for at, (_, row) in enumerate(top) if len({*_dates(row).values()}) > 1), None)
     if at is None or not _heads_a_grid(top, at, rate):
         at = next((at for at, (_, row) in enumerate(top) if _is_day(row[0])), 0)
-        if at and _heads_routes(top[at - 1][1], [row for _, row in top[at:]], rate):
-            return _turned_as_log(top[at - 1][1], chain(top[at:], rows))
+        header = top[at - 1][1] if at else []
+        routes = {place: cell for place, cell in enumerate(header) if place and cell.strip()}
+        if _are_routes(routes, [row for _, row in top[at:]], rate):
+            return _turned_as_log(routes, chain(top[at:], rows))
         return chain(top, rows)
     return _as_log(top, at, rows)
 
 
-def _heads_routes(header: list[str], below: list[list[str]], rate: Rate) -> bool:
+def _are_routes(headings: dict[int, str], below: list[list[str]], rate: Rate) -> bool:
     """With dates down the side, no heading names a field, and the columns share their names."""
-    places = [place for place, cell in enumerate(header) if place and cell.strip()]
-    if any(rate([header[p]]) >= 1 or _FIELD.search(header[p]) for p in places):
+    if any(rate([heading]) >= 1 or _FIELD.search(heading) for heading in headings.values()):
         return False
-    columns = ({cell for row in below for cell in _under(row, [place])} for place in places)
+    columns = ({cell for row in below for cell in _under(row, [place])} for place in headings)
     counts = Counter(cell for column in columns for cell in column if not _is_mark(cell))
     return sum(count > 1 for count in counts.values()) > 0.4 * len(counts)
 
 
-def _turned_as_log(header: list[str], rows: Iterator[Row]) -> Iterator[Row]:
+def _turned_as_log(routes: dict[int, str], rows: Iterator[Row]) -> Iterator[Row]:
     yield 0, ["Donor", "Date", "Claimed by"]
     numbers = count(1)
     for number, row in (pair for pair in rows if pair[1] and re.search(r"\d", pair[1][0])):
-        for place in (place for place, cell in enumerate(header) if place and cell.strip()):
+        for place, route in routes.items():
             names = _names(_under(row, [place])) or BLANK
-            yield _cell(next(numbers), number, place), [header[place], row[0], names]
+            yield _cell(next(numbers), number, place), [route, row[0], names]
 
 
 def _cell(number: int, row: int, place: int) -> Labelled:

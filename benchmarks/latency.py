@@ -5,10 +5,12 @@ followed by feedback with a cost.
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -25,25 +27,36 @@ from ml.worlds.city import Shape
 from ml.worlds.costs import CostWorld
 
 _WARM_UP, _TURN = 100, 25
+_TO_THE_END = timedelta(hours=3)  # of a planned pickup
+
+
+def prepare(folder: Path, volunteers: int, past: int) -> None:
+    write_log(folder, Shape(volunteers, rescues_a_day=75, inequality=1.5), past, 20_000)
+    with Installation(folder, "") as gleaner:
+        load(gleaner, folder)
 
 
 class Site:
-    """A served city, and its stream of rescues."""
+    """A served copy of a prepared city, and its stream of rescues."""
 
-    def __init__(self, stack: ExitStack, folder: Path, volunteers: int, past: int) -> None:
-        write_log(folder, Shape(volunteers, rescues_a_day=75, inequality=1.5), past, 20_000)
+    def __init__(self, stack: ExitStack, prepared: Path, planned: bool) -> None:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        shutil.copytree(prepared, folder, dirs_exist_ok=True)
         self.gleaner = stack.enter_context(Installation(folder, "", retrain_after=0))
-        load(self.gleaner, folder)
         self.client, self._stream = self.gleaner.serve(), iter(rows(folder / "stream.csv"))
+        self._planned, volunteers = planned, len(rows(folder / "volunteers.csv"))
         # Each cost is on the scale of the paper's world, whatever the size of the pool.
         world = CostWorld.drawn("totals", volunteers, 0)
         self._world = CostWorld("totals", world.costs * (volunteers / 100) ** 0.5, world.rng)
         self.solved: Counter[str] = Counter()
 
     def step(self, notified: list[int] | None = None) -> float:
-        row = next(self._stream)
+        request = request_for(row := next(self._stream))
+        if self._planned:
+            end = datetime.fromisoformat(row["published_at"]) + _TO_THE_END
+            request["pickup_end"] = end.isoformat()
         started = time.perf_counter()
-        response = self.client.post("/recommend", json=request_for(row))
+        response = self.client.post("/recommend", json=request)
         seconds, answer = time.perf_counter() - started, response.raise_for_status().json()
         solver = answer["solver"]
         self.solved.update(
@@ -99,10 +112,15 @@ def main() -> None:
     turns = parser.parse_args().requests // _TURN
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         sizes = {"base": (100, 5_000), "wide": (15_000, 5_000), "long": (100, 100_000)}
-        sites = {key: Site(stack, Path(name, key), *size) for key, size in sizes.items()}
+        for key, size in sizes.items():
+            prepare(Path(name, key), *size)
+        sites = {key: Site(stack, Path(name, key), planned=False) for key in sizes}
+        for key in ("base", "wide"):
+            sites[f"{key} planned"] = Site(stack, Path(name, key), planned=True)
         yardstick = _bare_route(stack, Path(name))
         for start in range(0, 5_000, 10):
-            sites["wide"].step(list(range(start, start + 10)))
+            for key in ("wide", "wide planned"):
+                sites[key].step(list(range(start, start + 10)))
         for site in sites.values():
             for _ in range(_WARM_UP):
                 site.step()
@@ -114,11 +132,13 @@ def main() -> None:
         median = {key: float(np.median(times)) for key, times in timings.items()}
         pairs = {
             "Median over the bare route's (ms)": (median["base"], median["bare"]),
+            "The same, with a planned wave (ms)": (median["base planned"], median["bare"]),
             "99th percentile over the median (ms)": (
                 np.percentile(timings["base"], 99),
                 median["base"],
             ),
             "15,000 volunteers over 100 (ms)": (median["wide"], median["base"]),
+            "The same, both planned (ms)": (median["wide planned"], median["base planned"]),
             "The same, 99th percentile (ms)": (np.percentile(timings["wide"], 99), median["base"]),
             "100,000 past rescues over 5,000 (ms)": (median["long"], median["base"]),
             "Memory, 15,000 volunteers over 100 (MB)": (
@@ -139,7 +159,7 @@ def main() -> None:
             ((key, f"{a:.2f}", f"{b:.2f}", f"{a / b:.2f}") for key, (a, b) in pairs.items()),
         )
         for key, site in sites.items():
-            print(sizes[key], dict(site.solved))
+            print(key, dict(site.solved))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,11 @@ def grown(array: NDArray[_Scalar], size: int, fill: Any = 0) -> NDArray[_Scalar]
     return larger
 
 
+def is_among(values: Ints, few: Ints) -> Bools:
+    """As np.isin, which takes ten times as long to set up."""
+    return (values == few[:, None]).any(0)
+
+
 def largest(values: Floats, count: int) -> Ints:
     """Positions of the `count` largest values, best first; ties go to the earlier position."""
     if count <= 0:

@@ -54,8 +54,8 @@ def leaving(others: Ints, eligible: Ints, terms_for: Callable[[Ints], Terms]) ->
 
     One of them is asked twice only to fill the list, or if it is the last and would be lost.
     """
-    terms, is_theirs = terms_for(eligible), np.isin(eligible, others)
-    if not is_theirs.any():
+    terms = terms_for(eligible)
+    if not len(others) or not (is_theirs := np.isin(eligible, others)).any():
         return terms, eligible
     own, theirs, gains = eligible[~is_theirs], eligible[is_theirs], _gains(terms)
     lent = max(terms.size - len(own), 0)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ml import waves
-from ml.arrays import Floats, Ints, largest
+from ml.arrays import Floats, Ints, is_among, largest
 from ml.claims.forecast import Forecast, no_offer
 from ml.waves import Timing
 
@@ -96,7 +96,7 @@ def planned(
     strangers = forecast.strangers + float(theirs @ (1 - delay.answered(-sent))) * forecast.nobody
     silenced = replace(forecast, nobody=forecast.nobody * silence_factor, strangers=strangers)
     silenced = silenced.without(timing.asked)
-    leading = waiting[~np.isin(waiting, queue[:1])][:_LEADING]
+    leading = waiting[~is_among(waiting, queue[:1])][:_LEADING]
     if not len(queue):  # a wave that lists nobody is not counted
         timing = replace(timing, most_waves=timing.most_waves + 1)
     times = waves.later_times(timing, delay, leading, rates[leading])
@@ -108,7 +108,7 @@ def planned(
         lasting = lasting - (1 - _ONLY_WAVE) * _BOTHER
     sizes = min(k, len(queue)), k
     if len(times):  # later waves can also take those who cannot be asked now
-        queue = np.append(queue[:k], waiting[~np.isin(waiting, queue[:k])])
+        queue = np.append(queue[:k], waiting[~is_among(waiting, queue[:k])])
     plan = waves.schedule(rates[queue], lasting[queue], background, times, timing, forecast, sizes)
     chosen, last = queue[: plan.size], queue[plan.size - 1]
     cut_off = _MARGIN * rates[last] / burdens[last]  # in rate for cost

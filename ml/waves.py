@@ -7,6 +7,7 @@ is likely to send, and of the wait. Only the first is acted on: the next request
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,8 +41,8 @@ class Timing:
 
     def waking(self, delay: Delay, times: Floats | float) -> Floats:
         """Seconds from now, on the clock that answers keep."""
-        offset = np.array(self.utc_offset)
-        return delay.waking(times + offset) - delay.waking(self.now + offset)
+        clock = delay.waking(np.append(times, self.now) + self.utc_offset)
+        return (clock[:-1] - clock[-1]).reshape(np.shape(times))
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def schedule(
     """
     delay = forecast.delay
     clock = np.append(0, timing.waking(delay, times))
-    asked = _plans(len(rates), len(clock), most, timing.drivers)  # (plans, waves + 1), cumulative
+    asked = np.minimum(_plans(len(clock), most, timing.drivers), len(rates))
     added, paid = (np.diff(np.append(0, np.cumsum(each))[asked]) for each in (rates, costs))
     checks = np.append(clock, max(float(timing.waking(delay, timing.end)), delay.median))
     heard = delay.answered(checks - clock[:, None])  # (waves, checks)
@@ -120,7 +121,9 @@ def schedule(
     return Schedule(int(sizes[0]), next_at, float(unclaimed[best]), max(float(worth), 1e-9))
 
 
-def _plans(people: int, waves: int, most: tuple[int, int], drivers: int) -> Ints:
+@lru_cache(maxsize=256)
+def _plans(waves: int, most: tuple[int, int], drivers: int) -> Ints:
+    """(plans, waves + 1): how many have been asked before each wave, and in all."""
     progress = np.linspace(0, 1, waves) ** _STEEPNESS[:, None]
     firsts = np.unique(_FIRSTS.clip(drivers, max(most[0], drivers)))[:, None, None, None]
     wanted = np.ceil(firsts + _MORE[:, None, None] * progress - 1e-9).reshape(-1, waves).astype(int)
@@ -129,7 +132,7 @@ def _plans(people: int, waves: int, most: tuple[int, int], drivers: int) -> Ints
         asked[:, wave + 1] = np.minimum(
             np.maximum(wanted[:, wave], drivers), asked[:, wave] + most[wave > 0]
         )
-    return np.minimum(asked, people)
+    return asked
 
 
 def _too_few(rate: Floats, drivers: int, sharpness: float) -> Floats:

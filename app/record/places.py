@@ -1,17 +1,19 @@
 """Stored donors and recipients."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Executable, bindparam, func, select
+from sqlalchemy import Connection, Executable, Text, bindparam, cast, func, select
 
 from app import clock, names
 from app.errors import NotFound
 from app.fields import printable
 from app.record.identity import index
 from app.storage.database import Write, batches
+from app.storage.prepared import Prepared
 from app.storage.tables import known_as, places, rescues
 
 PlaceRole = Literal["donor", "recipient"]
@@ -52,6 +54,12 @@ _BY_KEY = (
     .where(known_as.c.kind == bindparam("role"))
     .where(known_as.c.key.in_(bindparam("keys", expanding=True)))
 )
+# Every request looks up a place or two, and it takes five times as long through a list of ids.
+_BY_ONE_KEY = Prepared(
+    select(*places.c[_FIELDS[:-2]], *(cast(places.c[name], Text) for name in _FIELDS[-2:]))
+    .join_from(known_as, places, places.c.number == known_as.c.number)
+    .where(known_as.c.kind == bindparam("role"), known_as.c.key == bindparam("key"))
+)
 _NEWEST = {
     role: select(*rescues.c[f"{role}_lat", f"{role}_lon"])
     .where(rescues.c[f"{role}_id"] == bindparam("wanted"), rescues.c[f"{role}_lat"].is_not(None))
@@ -64,9 +72,16 @@ _NEWEST = {
 
 def find(connection: Connection, role: PlaceRole, ids: Iterable[str]) -> dict[str, StoredPlace]:
     """By the id that was asked for, which may be an alias."""
+    wanted = list(set(ids))
+    if len(wanted) == 1:
+        if (one := _BY_ONE_KEY.first(connection, role=role, key=names.ID + wanted[0])) is None:
+            return {}
+        *plain, active, aliases, other_names = one
+        lists = (json.loads(text or "[]") for text in (aliases, other_names))
+        return {wanted[0]: _place(*plain, bool(active), *lists)}
     return {
         key.removeprefix(names.ID): _place(*row)
-        for batch in batches({names.ID + place_id for place_id in ids})
+        for batch in batches(names.ID + place_id for place_id in wanted)
         for *row, key in connection.execute(_BY_KEY, {"role": role, "keys": batch})
     }
 

@@ -76,8 +76,8 @@ class _Foreseen(NamedTuple):
         return self.rescue.pickup_day, self.arm.mode
 
     def rng(self) -> np.random.Generator:
-        request = self.question.request
-        return np.random.default_rng([*request.rescue_id.encode(), self.question.wave])
+        seed = [*self.question.request.rescue_id.encode(), self.question.wave]
+        return np.random.default_rng(np.array(seed, np.uint32))  # a list is read far more slowly
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.record.answers import Pick
 from app.record.standing import union
-from ml.arrays import NO_ONE, Floats, Ints, largest
+from ml.arrays import NO_ONE, Floats, Ints, is_among, largest
 from ml.costs.ball import Belief
 from ml.policy import Decision
 from ml.terms import Terms
@@ -55,10 +55,10 @@ def _resting(terms: Terms, eligible: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     if terms.gains is None or forecast.tiring is None or forecast.piling is None:
         return NO_ONE, NO_ONE
     best = eligible[largest(terms.gains[eligible], terms.size)]
-    passed = best[~np.isin(best, chosen) & (forecast.piling[best] == 0)]
+    passed = best[~is_among(best, chosen) & (forecast.piling[best] == 0)]
     passed = passed[forecast.tiring[passed] > 1e-3]
-    rested = passed[np.isin(passed, forecast.described[forecast.facts["asked"] >= _OFTEN])]
-    return rested, chosen[~np.isin(chosen, best)][: len(rested)]
+    rested = passed[is_among(passed, forecast.described[forecast.facts["asked"] >= _OFTEN])]
+    return rested, chosen[~is_among(chosen, best)][: len(rested)]
 
 
 def _picks(

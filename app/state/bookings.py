@@ -37,6 +37,10 @@ class Bookings:
 
     def busy(self, trip: Trip) -> list[int]:
         """Who could not fit this in. A deadline alone leaves its driver free to be asked."""
+        starts, ends, _ = self._trips.T
+        overlapping = np.flatnonzero((starts < trip.end) & (ends > trip.start)).tolist()
+        if self._loose.issuperset(overlapping):
+            return []
         return [
             driver
             for driver, theirs in self._held(trip.start, trip.end).items()

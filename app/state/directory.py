@@ -147,6 +147,8 @@ class Directory:
 
     def quiet(self, local_times: Floats, who: Ints | slice) -> Bools:
         """(times, who). The times are Unix seconds with the zone's offset added."""
+        if "quiet_for" not in self._in_use:
+            return np.zeros((len(local_times), len(self._column("quiet_for")[who])), bool)
         since = (local_times[:, None] // 60 - self._column("quiet_from")[who]) % 1440
         return since < self._column("quiet_for")[who]
 

@@ -78,12 +78,13 @@ class LiveState:
         self._own.append((revision, rescues))
 
     def prepare(self) -> None:
-        """Catches up and solves the ball now, so that the next rescue need not wait for it."""
+        """Catches up, solves the ball and sorts the asks now, so that no rescue waits for that."""
         if self.lock.acquire(blocking=False):  # this only saves time, so it does not wait its turn
             try:
                 with suppress(*OUTAGES, Unavailable), self.for_deciding() as (state, _):
                     state.ball.belief(len(state.directory))
                     state.history.notices.prepare()
+                    state.answers.prepare(state.directory.roster)
             finally:
                 self.lock.release()
 

@@ -24,6 +24,7 @@ from sqlalchemy import (
     exc,
     func,
     select,
+    text,
 )
 
 from app.errors import Unavailable
@@ -44,6 +45,16 @@ _Item = TypeVar("_Item")
 @cache
 def _highest(column: Column[int]) -> Prepared:
     return Prepared(select(func.max(column)))
+
+
+@cache
+def _opening(kind: str) -> Prepared:
+    return Prepared(text(f"BEGIN {kind}"))
+
+
+def _begin(connection: Connection, kind: str) -> None:
+    connection.begin()  # this sends nothing, but makes SQLAlchemy end the transaction
+    _opening(kind).first(connection)
 
 
 @dataclass(frozen=True)
@@ -85,9 +96,7 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """One consistent snapshot."""
         with self.engine.connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN" if self.file else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            )
+            _begin(connection, "" if self.file else "ISOLATION LEVEL REPEATABLE READ READ ONLY")
             yield connection
 
     @contextmanager
@@ -99,7 +108,7 @@ class Database:
             with self.engine.connect() as connection:
                 # Without IMMEDIATE, a write after a read would fail despite the busy timeout.
                 with waiting.announced(self.file):
-                    connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "BEGIN")
+                    _begin(connection, "IMMEDIATE" if self.file else "")
                 yield connection
                 connection.commit()
             self._write_failed = False

@@ -31,7 +31,9 @@ class Delay:
 
     def waking(self, local: Floats) -> Floats:
         days, rest = np.divmod(local - _MORNING, DAY)
-        return self.night * local + (1 - self.night) * (days * _DAYTIME + rest.clip(max=_DAYTIME))
+        return self.night * local + (1 - self.night) * (
+            days * _DAYTIME + np.minimum(rest, _DAYTIME)
+        )
 
     def answered(self, seconds: Floats) -> Floats:
         """The share of those who will answer who have done so after these waking seconds."""

@@ -9,8 +9,8 @@ from ml.answers import habits
 from ml.answers.asks import PARTS, Asks
 from ml.answers.delay import Delay, fit_delay
 from ml.answers.habits import PRIORS, Sums
-from ml.answers.situations import SITUATIONS, situations
-from ml.arrays import Floats, Ints
+from ml.answers.situations import SITUATIONS, Timeline
+from ml.arrays import Bools, Floats, Ints
 from ml.records import DAY
 from ml.roster import Roster
 
@@ -32,22 +32,45 @@ class Fit:
     delay: Delay
     noes: float  # the share of the unwilling who say so
 
+    def of_asks(self, asks: Asks, roster: Roster) -> tuple[Floats, Floats]:
+        """Each ask's factors (4, n), and its rate by habit alone."""
+        cells = habits.cells(asks.who, asks.weekday, asks.part, asks.donor)
+        each = habits.factors(self.sums.at(cells))
+        return each, each.prod(0) * self.by_place(roster.apart(asks.who, asks.x, asks.y, asks.z))
+
     def by_place(self, km: Floats) -> Floats:
         return self.base * np.exp(self.distance * farness(km))
 
 
 def farness(km: Floats) -> Floats:
-    return np.nan_to_num(np.log((1 + km.clip(max=100)) / (1 + _USUAL_KM)))
+    return np.where(np.isnan(km), 0, np.log((1 + np.minimum(km, 100)) / (1 + _USUAL_KM)))
 
 
-def exposures(asks: Asks, now: float, delay: Delay, noes: float) -> Floats:
+class Exposures:
     """How much of its chance of a yes each ask has had.
 
     A no has had all of it. The silent are then likelier to be slow, so they have had less.
     """
-    heard = delay.heard(asks.sent + asks.offset, asks.until.clip(max=now) + asks.offset)
-    silent = (1 - noes) * heard / (1 - noes * heard)
-    return np.select([~asks.asked, asks.no, asks.yes], [0.0, 1.0, heard], silent)
+
+    def __init__(self, asks: Asks, delay: Delay, noes: float, earliest: float) -> None:
+        """`earliest` is the least time that `at` will be given."""
+        self._delay, self._noes = delay, noes
+        waiting = asks.asked & ~asks.no
+        self._open = np.flatnonzero(waiting & (asks.until > earliest))
+        self._asks, over = asks[self._open], np.flatnonzero(waiting & (asks.until <= earliest))
+        self._started = delay.waking(self._asks.sent + self._asks.offset)
+        self._final = (asks.asked & asks.no).astype(float)
+        sent, until = (times[over] + asks.offset[over] for times in (asks.sent, asks.until))
+        self._final[over] = self._share(delay.heard(sent, until), asks.yes[over])
+
+    def at(self, now: float) -> Floats:
+        asks, found = self._asks, self._final.copy()
+        waited = self._delay.waking(np.minimum(asks.until, now) + asks.offset) - self._started
+        found[self._open] = self._share(self._delay.answered(waited), asks.yes)
+        return found
+
+    def _share(self, heard: Floats, yes: Bools) -> Floats:
+        return np.where(yes, heard, (1 - self._noes) * heard / (1 - self._noes * heard))
 
 
 def fit(everyone: Asks, roster: Roster, now: float) -> Fit:
@@ -61,23 +84,24 @@ def fit(everyone: Asks, roster: Roster, now: float) -> Fit:
     own, theirs = places[: own.size].reshape(own.shape), places[own.size : -1]
     yeses = np.bincount(own.ravel(), np.tile(fade * asks.yes, 4), len(cells))
     yeses = yeses + np.bincount(theirs, log.yeses, len(cells))
-    kinds, person = cells % 4, np.zeros(len(cells), int)
-    person[theirs] = cells.searchsorted(log.who * 4)
+    kinds, person = habits.kinds(cells), np.zeros(len(cells), int)
+    person[theirs] = cells.searchsorted(log.who)  # a person's own cell is their number
     unasked = np.bincount(theirs, log.expected, len(cells))
 
     weights, factors, expected = _PRIOR.copy(), np.ones(len(cells)), np.zeros(len(cells))
     delay, noes = Delay(), 0.0
     design = np.column_stack([np.zeros((len(asks), len(SITUATIONS))), far, np.ones(len(asks))])
+    seen = Timeline(everyone).situations(asks.who, asks.sent, asks.day)
     for turn in range(_ROUNDS):
         if turn % 3 == 0:
             habit = factors[own].prod(0) * np.exp(design[:, -2:] @ weights[-2:])
             if turn:
                 rates = factors[own].prod(0) * np.exp(design @ weights)
                 delay, noes = _timing(asks, rates, now)
-            exposed = exposures(asks, now, delay, noes)
+            exposed = Exposures(asks, delay, noes, now).at(now)
             hopes = np.zeros(len(everyone))
             hopes[asked] = habit * exposed
-            design[:, :-2] = situations(everyone, hopes, asks.who, asks.sent, asks.day)
+            design[:, :-2] = seen.given(hopes)
         weights = _newton(weights, design, fade * exposed * factors[own].prod(0), fade * asks.yes)
         rest = fade * exposed * np.exp(design @ weights)
         for kind in range(len(PRIORS)):
@@ -141,7 +165,7 @@ class _Sheet:
         # Each part: people, cells, yeses and yeses expected.
         parts: list[tuple[Ints, Ints, Floats | float, Floats | float]] = [
             *((claims.who, row, weights, 0.0) for row in taken),
-            (people, people * 4, 0.0, usual),
+            (people, people, 0.0, usual),
         ]
         who, usual, chances = people[drivers], usual[drivers], chances[:, drivers]
         for kind, values, count in ((1, claims.weekday, 7), (2, claims.part, PARTS)):

@@ -9,17 +9,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ml.answers.asks import PARTS
 from ml.arrays import Floats, Ints
 
 PRIORS = np.array([[1.0], [1.5], [1.5], [2.0]])  # in yeses
 _KINDS = np.arange(len(PRIORS))[:, None]
+_PERSON_BITS = 20
 
 
 def cells(who: Ints, weekday: Ints | int, part: Ints | int, donor: Ints | int) -> Ints:
-    """(4, n): a number for each factor that bears on each of these asks."""
-    own = who.astype(np.int64)
-    return np.stack([own, own * 7 + weekday, own * PARTS + part, own << 24 | donor]) * 4 + _KINDS
+    """(4, n): a number for each factor that bears on each of these asks.
+
+    The lowest bits are the person's, so that one weekday's or one donor's cells lie together.
+    """
+    values = np.array(np.broadcast_arrays(0 * who, weekday, part, donor), np.int64)
+    return (_KINDS << 24 | values) << _PERSON_BITS | who
+
+
+def kinds(cells: Ints) -> Ints:
+    return cells >> 24 + _PERSON_BITS
 
 
 @dataclass(frozen=True)
@@ -27,16 +34,18 @@ class Sums:
     cells: Ints  # ascending, and ending with one that no ask has
     values: Floats  # (2, cells): yeses, and yeses expected
 
-    @classmethod
-    def of(cls, cells: Ints, yeses: Floats, expected: Floats) -> "Sums":
-        """`cells` and `expected` are (4, n)."""
-        distinct, places = np.unique(np.append(cells, 2**62), return_inverse=True)
-        terms = (np.broadcast_to(each, cells.shape).ravel() for each in (yeses, expected))
-        return cls(distinct, np.stack([np.bincount(places[:-1], t, len(distinct)) for t in terms]))
-
     def at(self, cells: Ints) -> Floats:
         places = self.cells.searchsorted(cells)
-        return self.values[:, places] * (self.cells[places] == cells)
+        return self.values.take(places, axis=1) * (self.cells[places] == cells)
+
+    def for_everyone(self, size: int, weekday: int, part: int, donor: int) -> Floats:
+        """(2, 4, size): as `at`, for people 0 to `size` and one pickup."""
+        found = np.zeros((2, len(PRIORS), size))
+        for kind, value in enumerate((0, weekday, part, donor)):
+            start = (kind << 24 | value) << _PERSON_BITS
+            these = slice(*self.cells.searchsorted([start, start + size]))
+            found[:, kind, self.cells[these] - start] = self.values[:, these]
+        return found
 
 
 def factors(sums: Floats) -> Floats:

@@ -9,19 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ml.answers import habits
 from ml.answers.asks import NO_ROWS, Asks, block, habits_of
 from ml.answers.delay import Delay
-from ml.answers.fitting import Fit, exposures, fit
-from ml.answers.habits import Sums
-from ml.answers.situations import MEMORY, TIRING, UNANSWERED, loads, situations
+from ml.answers.fitting import Fit, fit
+from ml.answers.lately import Lately
+from ml.answers.situations import MEMORY, TIRING, UNANSWERED, loads
 from ml.arrays import Bools, Floats, Ints
 from ml.records import DAY, HOUR, Asking, Rescue
 from ml.roster import Roster
 
 _MOST_RESCUES, _MOST_ASKS = 3_000, 40_000  # the newest, which are fitted
 _LOST_AMONG = 200  # the newest rescues
-_BASE_PRIOR = 3.0  # in yeses
 _JUST_ASKED = 600.0  # seconds
 _GONE_SILENT = 4.0  # yeses that their habits led one to expect, with no answer at all
 
@@ -43,7 +41,8 @@ class Outlook:
 class _Settled:
     basis: tuple[float, int]  # the time before which it holds everything, and the roster's version
     fit: Fit
-    lately: Floats  # the rows that still bear on situations
+    rows: Floats  # those that still bear on situations
+    rates: Floats  # theirs, by habit alone
     browsing: float
     lost: float
 
@@ -54,10 +53,12 @@ class AnswerModel:
         self._blocks: dict[int, Floats] = {}  # made when first needed
         self._fresh: set[int] = set()  # the keys that `_settled` does not hold
         self._settled: _Settled | None = None
+        self._lately: Lately | None = None  # of `_settled` and `_fresh`
         self._signs = np.zeros(2, int)  # rescues that say that asking matters, and that it does not
 
     def put(self, key: int, asking: Asking | None) -> None:
         """Replaces what was known of this rescue."""
+        self._lately = None
         for sign, each in ((-1, self._askings.pop(key, None)), (1, asking)):
             if each is not None:
                 self._signs += sign * _signs(each)
@@ -75,29 +76,29 @@ class AnswerModel:
         matters, does_not = self._signs.tolist()
         return matters**2 / (matters**2 + (3 * does_not + 5) ** 2)
 
+    def prepare(self, roster: Roster) -> None:
+        """Does now the work that the next outlook of the same day would begin with."""
+        if self._settled and self._settled.basis[1] == roster.version:
+            self._as_of(roster, self._settled.basis[0] + DAY)
+
     def outlook(self, roster: Roster, rescue: Rescue) -> Outlook:
         size, now = len(roster), rescue.at
-        settled, past, hopes, fresh, base = self._as_of(roster, now)
-        found, everyone = settled.fit, np.arange(size)
-        cells = habits.cells(everyone, *habits_of(rescue), rescue.donor.code)
-        habit = habits.factors(found.sums.at(cells) + fresh.at(cells)).prod(0)
-        habit *= base * found.by_place(roster.distances(rescue.donor.point))
+        settled, lately = self._as_of(roster, now)
+        found, past, known, hopes = settled.fit, lately.asks, lately.people, lately.hopes(now)
+        habit = lately.habits(hopes, now, (*habits_of(rescue), rescue.donor.code), size)
+        habit *= found.by_place(roster.distances(rescue.donor.point))
 
-        known, situation, tiring = np.unique(past.who), np.ones(size), np.zeros(size)
-        each = np.ones(len(known), int)
-        seen = situations(past, hopes, known, each * (now + 1e-3), each * rescue.pickup_day)
+        situation, tiring, just_asked = np.ones(size), np.zeros(size), np.zeros(size, bool)
+        seen = lately.timeline.situations(known, now + 1e-3, rescue.pickup_day).given(hopes)
         situation[known] = np.exp(seen @ found.slopes)
         # One more ask raises the day's count for a day, and the week's for a week.
         recent = past.asked & (past.sent > now - 7 * DAY) & (past.sent <= now)
-        week, yeses = (np.bincount(past.who[recent], w, size)[known] for w in (None, hopes[recent]))
-        usual = loads(week / 7, week)
-        harm = (usual - loads(week / 7 + 1 / 7, week + 1)) @ found.slopes[TIRING]
-        tiring[known] = (
-            harm
-            * yeses
-            * np.exp(usual @ found.slopes[TIRING] + seen[:, UNANSWERED] * found.slopes[UNANSWERED])
-        )
-        just_asked = np.isin(everyone, past.who[recent & (past.sent > now - _JUST_ASKED)])
+        who = past.who[recent]
+        week, yeses = (np.bincount(who, w, size)[known] for w in (None, hopes[recent]))
+        usual, more = (loads(asks / 7, asks) @ found.slopes[TIRING] for asks in (week, week + 1))
+        unanswered = seen[:, UNANSWERED] * found.slopes[UNANSWERED]
+        tiring[known] = (usual - more) * yeses * np.exp(usual + unanswered)
+        just_asked[past.who[recent & (past.sent > now - _JUST_ASKED)]] = True
         return Outlook(
             habit, situation, tiring, just_asked, settled.browsing, settled.lost, found.delay
         )
@@ -108,34 +109,25 @@ class AnswerModel:
         It is as of the latest rescue, if there has been none since.
         """
         now = min(now, max((a.last_at for a in self._askings.values()), default=now) + HOUR)
-        settled, past, hopes, _, _ = self._as_of(roster, now)
-        everyone = np.arange(len(roster))
-        seen = situations(past, hopes, everyone, np.full(len(roster), now), 0 * everyone)
+        settled, lately = self._as_of(roster, now)
+        seen = lately.timeline.situations(np.arange(len(roster)), now, 0).given(lately.hopes(now))
         tired = np.exp(self.sway * seen[:, TIRING] @ settled.fit.slopes[TIRING]) < 0.5
-        has_driven = settled.fit.sums.at(habits.cells(everyone, 0, 0, 0))[0, 0] > 0
-        has_driven[past.who[past.yes]] = True
+        has_driven = settled.fit.sums.for_everyone(len(roster), 0, 0, 0)[0, 0] > 0
+        has_driven[lately.asks.who[lately.asks.yes]] = True
         return has_driven & (np.expm1(seen[:, UNANSWERED]) > _GONE_SILENT), tired
 
-    def _as_of(self, roster: Roster, now: float) -> tuple[_Settled, Asks, Floats, Sums, float]:
-        """The fit; recent asks, with their hopes; and the new ones' sums, and shift of the base."""
-        basis = (now // DAY - 1) * DAY, roster.version
-        if self._settled is None or self._settled.basis != basis:
-            self._settled = self._settle(roster, basis)
-        settled, found = self._settled, self._settled.fit
-        keys = sorted(key for key in self._fresh if self._askings[key].first_at <= now + DAY)
-        past = Asks.of([settled.lately, *map(self._block, keys[-_MOST_RESCUES:])])
-        cells = habits.cells(past.who, past.weekday, past.part, past.donor)
-        each = habits.factors(found.sums.at(cells))
-        hopes = each.prod(0) * found.by_place(roster.apart(past.who, past.x, past.y, past.z))
-        hopes *= exposures(past, now, found.delay, found.noes)
-        new = np.flatnonzero(past.asked & (past.sent <= now))
-        new = new[new >= len(settled.lately)]
-        seen = situations(past, hopes, past.who[new], past.sent[new], past.day[new])
-        expected, yeses = hopes[new] * np.exp(seen @ found.slopes), past.yes[new].astype(float)
-        weight = _BASE_PRIOR + found.yeses
-        base = (weight + yeses.sum()) / (weight + expected.sum())
-        fresh = Sums.of(cells[:, new], yeses, base * expected / each[:, new])
-        return settled, past, hopes, fresh, float(base)
+    def _as_of(self, roster: Roster, now: float) -> tuple[_Settled, Lately]:
+        today = now // DAY * DAY
+        if self._settled is None or self._settled.basis != (today - DAY, roster.version):
+            self._settled, self._lately = self._settle(roster, (today - DAY, roster.version)), None
+        settled = self._settled
+        if self._lately is None:
+            keys = sorted(
+                key for key in self._fresh if self._askings[key].first_at < today + 2 * DAY
+            )
+            asks = Asks.of([settled.rows, *map(self._block, keys[-_MOST_RESCUES:])])
+            self._lately = Lately(settled.fit, asks, settled.rates, roster, today)
+        return settled, self._lately
 
     def _settle(self, roster: Roster, basis: tuple[float, int]) -> _Settled:
         cut = basis[0]
@@ -150,8 +142,9 @@ class AnswerModel:
         browsing = (browsed + 1) / (len(told) + 10)
         newest = [asking.lost for asking in told[-_LOST_AMONG:]]
         lost = (sum(newest) + 4) / (len(newest) + 20)  # a fifth, until more is known
-        lately = rows[asks.sent > cut - MEMORY]
-        return _Settled(basis, fit(asks, roster, cut + DAY), lately, float(browsing), lost)
+        found, kept = fit(asks, roster, cut + DAY), asks.sent > cut - MEMORY
+        _, rates = found.of_asks(asks[kept], roster)
+        return _Settled(basis, found, rows[kept], rates, float(browsing), lost)
 
     def _block(self, key: int) -> Floats:
         if key not in self._blocks:

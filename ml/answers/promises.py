@@ -45,5 +45,8 @@ class Promises:
         for _ in range(8):  # Newton's method, in short steps
             expected = expit(odds + shift)
             slope = losses - expected.sum() - shift / _PRIOR_SD**2
-            shift += min(max(slope / (expected @ (1 - expected) + _PRIOR_SD**-2), -1), 1)
+            step = slope / (expected @ (1 - expected) + _PRIOR_SD**-2)
+            shift += min(max(step, -1), 1)
+            if abs(step) < 1e-5:  # the next would be about its square
+                break
         return float(expit(logit(unclaimed) + shift))

@@ -1,4 +1,6 @@
-"""What a person's last weeks say of their next answer. One function serves fits and requests."""
+"""What a person's last weeks say of their next answer. One class serves fits and requests."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,47 +22,64 @@ SITUATIONS = {
 TIRING, UNANSWERED = slice(3, 6), 6
 _VERY_OFTEN = 20.0  # asks a week
 _HEARD = 3 * HOUR  # after this long, a silence says something
+_AGO = np.array([[0], [DAY], [7 * DAY], [_HEARD]])
 _SPAN = 2.0**33  # seconds that are over any time, so that person and time make one sorted key
 
 
 def loads(day: Floats | Ints, week: Floats | Ints) -> Floats:
     """The columns TIRING, for these counts of asks."""
-    return np.log1p(np.stack([day, week, (week / _VERY_OFTEN) ** 2], -1))
+    return np.log1p([day, week, (week / _VERY_OFTEN) ** 2]).T
 
 
-def situations(past: Asks, hopes: Floats, who: Ints, at: Floats, day: Ints) -> Floats:
-    """(len(who), SITUATIONS), from what was known strictly before each `at`.
+class Situations(NamedTuple):
+    """Of some people, each at a time. Only the last column depends on the hopes."""
 
-    `hopes` is how likely each of `past` was to get a yes, by habit alone.
-    """
-    asked = past.asked
-    order = np.argsort(keys := past.who[asked] * _SPAN + past.sent[asked], kind="stable")
-    keys, hoped = keys[order], np.append(0, hopes[asked][order].cumsum())
-    own = who * _SPAN
-    now, a_day_ago, a_week_ago = keys.searchsorted(own + at - np.array([[0], [DAY], [7 * DAY]]))
+    counted: Floats  # (n, SITUATIONS - 1)
+    silences: Ints  # (2, n): each one's run of unanswered asks, as places in `order`
+    order: Ints
 
-    answering = past.yes | past.no
-    answers = np.append(-np.inf, np.sort(past.who[answering] * _SPAN + past.answered_at[answering]))
-    since = np.maximum(answers[answers.searchsorted(own + at) - 1], own + at - MEMORY)
-    missed = hoped[keys.searchsorted(own + at - _HEARD)] - hoped[keys.searchsorted(since)]
+    def given(self, hopes: Floats) -> Floats:
+        """(n, SITUATIONS). `hopes` is how likely each past ask was to get a yes, by habit alone."""
+        hoped = np.zeros(len(self.order) + 1)
+        hopes[self.order].cumsum(out=hoped[1:])
+        first, last = hoped[self.silences]
+        missed = np.log1p(np.maximum(last - first, 0))
+        return np.concatenate([self.counted, missed[:, None]], axis=1)
 
-    pairs, wanted = np.unique(past.who << 20 | past.day, return_inverse=True), who << 20 | day
-    found = pairs[0].searchsorted(wanted)
-    known, starts = np.append(pairs[0], -1)[found] == wanted, found * _SPAN
 
-    def that_day(rows: Ints, times: Floats) -> Ints:
-        events = np.sort(pairs[1][rows] * _SPAN + times[rows])
-        return known * (events.searchsorted(starts + at) - events.searchsorted(starts))
+class Timeline:
+    """Past asks, sorted by person and time, so that every count is a search."""
 
-    drives, noes, offers, replies = (
-        that_day(np.flatnonzero(rows), times)
-        for rows, times in (
-            (past.yes, past.answered_at),
-            (past.no, past.answered_at),
-            (asked, past.sent),
-            (asked & answering, past.answered_at),
-        )
-    )
-    today = np.stack([drives > 0, noes > 0, np.log1p(np.maximum(offers - replies, 0))], 1)
-    tiring = loads(now - a_day_ago, now - a_week_ago)
-    return np.column_stack([today, tiring, np.log1p(np.maximum(missed, 0))])
+    def __init__(self, past: Asks) -> None:
+        asked, answered = np.flatnonzero(past.asked), np.flatnonzero(past.yes | past.no)
+        own = past.who * _SPAN
+        self._order = asked[np.argsort((own + past.sent)[asked], kind="stable")]
+        self._asks = (own + past.sent)[self._order]
+        self._answers = np.append(-np.inf, np.sort((own + past.answered_at)[answered]))
+
+        # Asks and answers by person and day of the pickup, with running counts of the yeses, the
+        # noes and the asks that await an answer.
+        days, day = np.unique(past.who << 20 | past.day, return_inverse=True)
+        times = np.append(past.sent[asked], past.answered_at[answered])
+        order = np.argsort(keys := day[np.append(asked, answered)] * _SPAN + times)
+        steps = np.zeros((3, len(keys)), np.int32)
+        steps[2, : len(asked)] = 1
+        steps[:, len(asked) :] = past.yes[answered], past.no[answered], -1 * past.asked[answered]
+        self._days, self._events = np.append(days, 2**62), keys[order]
+        self._so_far = np.zeros((3, len(keys) + 1), np.int32)
+        steps.take(order, axis=1).cumsum(1, out=self._so_far[:, 1:])
+
+    def situations(self, who: Ints, at: Floats | float, day: Ints | int) -> Situations:
+        """From what was known strictly before each `at`, about a pickup on each `day`."""
+        now = who * _SPAN + at
+        total, a_day_ago, a_week_ago, heard = self._asks.searchsorted(now - _AGO)
+        since = np.maximum(self._answers[self._answers.searchsorted(now) - 1], now - MEMORY)
+        found = self._days.searchsorted(wanted := who << 20 | day)
+        first, last = (self._events.searchsorted(found * _SPAN + time) for time in (0, at))
+        counts = self._so_far.take(last, axis=1) - self._so_far.take(first, axis=1)
+        drives, noes, waiting = counts * (self._days[found] == wanted)
+        counted = np.empty((len(who), UNANSWERED))
+        counted[:, 0], counted[:, 1] = drives > 0, noes > 0
+        counted[:, 2] = np.log1p(np.maximum(waiting, 0))
+        counted[:, TIRING] = loads(total - a_day_ago, total - a_week_ago)
+        return Situations(counted, np.array([self._asks.searchsorted(since), heard]), self._order)

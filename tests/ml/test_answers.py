@@ -12,7 +12,7 @@ from ml.answers.asks import Asks, block
 from ml.answers.delay import fit_delay
 from ml.answers.model import AnswerModel
 from ml.answers.promises import Promise, Promises
-from ml.answers.situations import situations
+from ml.answers.situations import Timeline
 from ml.records import DAY, HOUR, Asking, Place, Rescue, Sending
 from ml.replay import towns
 from ml.step.assignment import assign
@@ -46,7 +46,7 @@ def test_situations_equal_plain_counts():
             block(Asking(Rescue(at, Place("d")), (Sending(at, who),), yeses, noes, at + 1e4))
         )
     past, hopes = Asks.of(rows), rng.random(240)
-    found = situations(past, hopes, past.who, past.sent, past.day)
+    found = Timeline(past).situations(past.who, past.sent, past.day).given(hopes)
     for row, (who, at, day) in enumerate(zip(past.who, past.sent, past.day, strict=True)):
         own, heard = (past.who == who) & (past.sent < at), past.answered_at < at
         today, week = own & (past.day == day), (own & (past.sent >= at - 7 * DAY)).sum()

@@ -4,7 +4,7 @@ import io
 import shutil
 import sys
 import tempfile
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated
@@ -13,15 +13,16 @@ import typer
 
 from app.commands.opening import opened, opened_whole
 from app.commands.terminal import print_table, progress
-from app.errors import GleanerError, Unavailable
+from app.errors import GleanerError
 from app.files.asking import Answerer, read_asking
 from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
 from app.files.questions import Question
 from app.files.reading import Reading
 from app.limits import FIRST_YEAR, LARGEST_FILE, LAST_YEAR
+from app.processes import no_garbage_collection
 from app.settings import load_settings
 from app.storage.audit import COMMAND_LINE
-from app.storage.database import OUTAGES, Database
+from app.storage.database import Database
 from app.storage.migrate import is_set_up
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ def accept(path: Path, reading: Reading) -> None:
         )
 
 
+@no_garbage_collection()  # it would pass over every row again and again
 def import_file(
     kind: Kind,
     file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, xls or ods.")],
@@ -174,11 +176,6 @@ def import_file(
     print(f"{count}: {stored}.{skipped}")
     if memory:
         memory.keep(database, reading)
-    if importing.is_large(kind, reading):
-        from app.state import archive
-
-        with suppress(Unavailable, *OUTAGES):  # it is a cache, and the file is stored
-            archive.refresh(settings, database)
     lately = f"Drivers from the log's last {recent_drivers.RECENT_DAYS} days"
     if activate_recent:
         print(

@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import chain, islice
 from typing import IO
 
+from app import clock
 from app.fields import not_years_ahead, plausible_time, printable
 from app.files.assembling import (
     addresses,
@@ -173,14 +174,13 @@ def _order_named(headings: list[str]) -> DateOrder | None:
 
 def _localise(reading: Reading, names: list[str], options: Options) -> None:
     zoneless = unclear = 0
+    this_year = clock.now().year
     for name in names:
         timed = []
-        for row, record in list(reading.records.items()):
-            if (moment := record.get(name)) is None:
-                continue
+        for row, record in [each for each in reading.records.items() if each[1].get(name)]:
+            moment = record[name]
             try:
-                record[name] = plausible_time(moment)
-                if name in _NOT_YEARS_AHEAD:
+                if plausible_time(moment).year > this_year and name in _NOT_YEARS_AHEAD:
                     not_years_ahead(moment.replace(tzinfo=moment.tzinfo or options.zone))
                 timed.append(record)
             except ValueError as error:

@@ -33,7 +33,8 @@ class Folded:
 
 
 def extended(story: Story, *events: Event) -> Story:
-    return replace(story, events=(*story.events, *events))
+    told = (*story.events, *events)
+    return Story(story.number, story.rescue_id, story.waves, told, story.rule_hit)
 
 
 def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Folded]:
@@ -135,7 +136,8 @@ def _with_rule_hits(write: Write, pairs: Sequence[tuple[Folded | None, Folded]])
             donor = after.standing.details.donor.point
             away = (math.dist(homes[v], donor) for v in after.standing.chosen if v in homes)
             hit = any(km <= FIVE_MILES_KM for km in away)
-            after = Folded(replace(after.story, rule_hit=hit), after.standing)
+            if hit != after.story.rule_hit:
+                after = Folded(replace(after.story, rule_hit=hit), after.standing)
         saved.append(after)
     return saved
 

@@ -149,7 +149,7 @@ class Standing:
     @property
     def chosen(self) -> tuple[int, ...]:
         """The claimers who chose it. A regular's date was never a choice."""
-        return tuple(volunteer for volunteer in self.claimers if volunteer not in self.regulars)
+        return tuple(volunteer for volunteer, _ in self.claims if volunteer not in self.regulars)
 
     @property
     def is_routine(self) -> bool:

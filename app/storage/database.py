@@ -153,6 +153,7 @@ def _engine(url: URL, **options: Any) -> Engine:
         json_serializer=lambda value: pydantic_core.to_json(value).decode(),
         json_deserializer=pydantic_core.from_json,
         hide_parameters=True,  # keeps people's details out of logged errors
+        pool_use_lifo=True,  # the connection that wrote last still has its pages cached
         pool_size=5,
         max_overflow=15,
         pool_timeout=LOCK_SECONDS,

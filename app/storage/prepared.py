@@ -24,9 +24,10 @@ class _Compiled:
 
     def parameters(self, given: Values) -> Sequence[object] | Values:
         given = {**self.constants, **given} if self.constants else given
-        values = [given[name] for name in self.names]
+        values = list(map(given.__getitem__, self.names))
         for position, convert in self.converters:
-            values[position] = convert(values[position])
+            if (value := values[position]) is not None:
+                values[position] = convert(value)
         return values if self.positional else dict(zip(self.names, values, strict=True))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
@@ -13,6 +14,7 @@ from app.files.options import DateOrder
 from app.files.parsing.cells import is_blank
 from app.files.questions import Question, Unanswered
 
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.+Z-]+", re.ASCII)
 _NUMERIC = re.compile(
     r"(\d{1,4})([/.-]) ?(\d\d?)\2 ?(\d{1,4})(?![\d:])\.?,? *(?:at |T)?(.*)", re.ASCII
 )
@@ -49,6 +51,9 @@ class Unordered:
 
 def parse(cell: str) -> datetime | Unordered | None:
     """A time with no offset stays naive."""
+    if _ISO.fullmatch(cell):  # the usual case, which needs none of the tidying below
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell)
     if is_blank(cell) or (cell := " ".join(cell.split()).lstrip("'")).startswith("0000-00-00"):
         return None
     cell = re.sub(r"^(\d{8})\.0+$", r"\1", cell)  # YYYYMMDD that was stored as a number
@@ -196,7 +201,8 @@ def localise(moments: list[datetime], zone: ZoneInfo, in_order: bool) -> tuple[l
     A repeated hour is taken as its first pass, until a file that is in time order steps back in it.
     """
     local = [moment if moment.tzinfo else moment.replace(tzinfo=zone) for moment in moments]
-    unclear = [i for i, m in enumerate(local) if m.utcoffset() != m.replace(fold=1).utcoffset()]
+    zoned = ((i, m) for i, m in enumerate(local) if m.tzinfo is zone)
+    unclear = [i for i, m in zoned if m.utcoffset() != m.replace(fold=1).utcoffset()]
     if in_order and unclear:
         clear = [m.timestamp() for m in local if m.utcoffset() == m.replace(fold=1).utcoffset()]
         rising, falling = clear == sorted(clear), clear == sorted(clear, reverse=True)

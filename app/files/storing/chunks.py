@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 from app.files.reading import Record
 from app.files.storing.rescue_rows import LISTS_OF_PEOPLE
 
-ROWS = 100  # in a chunk
+ROWS = 250  # in a chunk
 _NAMES_A_ROW = 8  # this many listed people take as long to store as a row does
 
 

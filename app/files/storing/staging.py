@@ -4,7 +4,6 @@ One transaction accepts the file, as chunks. From then on it counts as imported:
 store the oldest chunk, and deletes it in the same transaction, so that each is stored once.
 """
 
-import gc
 import logging
 import threading
 import time
@@ -21,6 +20,7 @@ from app.errors import GleanerError, Unavailable
 from app.files.reading import Record
 from app.files.storing import chunks, rescue_rows
 from app.files.storing.store import Stored, store
+from app.processes import no_garbage_collection
 from app.record import volunteers
 from app.storage import audit, waiting
 from app.storage.database import OUTAGES, Database, Write
@@ -173,14 +173,8 @@ def _give_up(database: Database, import_id: str) -> None:
 @contextmanager
 def _turn(database: Database) -> Iterator[Write]:
     """A write with no garbage collection inside: one pass over a file's records outlasts a turn."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        with database.write() as write:
-            yield write
-    finally:
-        if collecting:
-            gc.enable()
+    with no_garbage_collection(), database.write() as write:
+        yield write
 
 
 def _keep_revision(write: Write) -> None:

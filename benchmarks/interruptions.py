@@ -1,10 +1,11 @@
-"""The slowest /recommend during an import, over the usual 99th percentile. The city is simulated.
+"""The slowest /recommend during a large change, over the usual 99th percentile. All is simulated.
 
-One client asks and gives feedback without a pause. Each spell lasts from the start of the import
+One client asks and gives feedback without a pause. Each spell lasts from the start of the change
 until the server has caught up with it.
 """
 
 import argparse
+import json
 import signal
 import tempfile
 import time
@@ -21,11 +22,13 @@ import numpy as np
 
 from app.commands.terminal import print_table
 from benchmarks.harness import Installation, scratch_database
-from benchmarks.logs import write_log, write_rescues
+from benchmarks.logs import START, write_log, write_rescues
+from benchmarks.records import fill
 from benchmarks.replay import load, request_for, rows
-from ml.worlds.city import Shape
+from ml.worlds.city import City, Shape
 
-_PAST, _STREAM, _WARM_UP = 5_000, 40_000, 100
+Spells = dict[str, Callable[[], object]]
+_PAST, _STREAM, _WARM_UP, _ROSTER = 5_000, 40_000, 100, 15_000
 _AFTERWARDS = 2  # seconds more in each spell, for whatever the import left to be done later
 
 
@@ -85,10 +88,71 @@ def _until_caught_up(client: httpx.Client, work: Callable[[], object]) -> None:
     time.sleep(_AFTERWARDS)
 
 
+def _files(gleaner: Installation, url: str, rescues: int) -> Callable[[httpx.Client], Spells]:
+    folder, command = gleaner.folder, partial(gleaner.run, "import")
+    _write_files(folder, rescues)
+    load(gleaner, folder)
+    return lambda admin: {
+        f"Import of {rescues:,} rescues": partial(command, "rescues", "command.csv"),
+        "Upload of as many": partial(_upload, admin, "rescues", folder / "upload.csv"),
+        "One new weather row": partial(command, "weather", "day.csv"),
+        "Ten years of weather": partial(command, "weather", "decade.csv"),
+    }
+
+
+def _people(gleaner: Installation, url: str, rescues: int) -> Callable[[httpx.Client], Spells]:
+    """Each of the 100 volunteers is in every rescue's rankings, and was picked for a tenth."""
+    folder = gleaner.folder
+    fill(url, rescues)
+    log = City(Shape(rescues_a_day=75), 0, START).log(rescues + _STREAM)
+    write_rescues(folder / "stream.csv", log[rescues:])
+    gleaner.run("train")
+    lines = (f"f{n},File Person{n},f{n}@example.org,40.4{n},-80.0{n}\n" for n in range(_ROSTER))
+    (folder / "roster.csv").write_text("volunteer_id,name,email,lat,lon\n" + "".join(lines))
+    roster = [
+        {"volunteer_id": f"a{n}", "name": f"App Person{n}", "email": f"a{n}@example.org"}
+        | {"lat": float(f"40.4{n}"), "lon": -float(f"80.0{n}")}
+        for n in range(_ROSTER)
+    ]
+    (folder / "roster.json").write_text(json.dumps(roster))
+
+    def call(admin: httpx.Client, method: str, path: str, body: bytes = b"") -> None:
+        admin.request(method, path, content=body).raise_for_status()
+
+    return lambda admin: {
+        "A merge": partial(call, admin, "POST", "/volunteers/v1/merge", b'{"into": "v2"}'),
+        "An erasure": partial(call, admin, "DELETE", "/volunteers/v3"),
+        f"A roster of {_ROSTER:,}, as a file": partial(
+            gleaner.run, "import", "volunteers", "roster.csv"
+        ),
+        "As many more, by POST /volunteers": partial(
+            call, admin, "POST", "/volunteers", (folder / "roster.json").read_bytes()
+        ),
+    }
+
+
+def measure(gleaner: Installation, spells: Callable[[httpx.Client], Spells], requests: int) -> None:
+    client = gleaner.serve()
+    caller = Caller(client, rows(gleaner.folder / "stream.csv"))
+    admin = gleaner.client(client.base_url.port or 0)
+    admin.timeout = httpx.Timeout(900)
+    usual = np.percentile([caller.step() for _ in range(_WARM_UP + requests)][_WARM_UP:], 99)
+    print(f"Usual 99th percentile: {usual:.1f} ms, with {caller.failures} not 200", flush=True)
+    table = []
+    for label, work in spells(admin).items():
+        caller.failures, started = 0, time.perf_counter()
+        timings = caller.during(partial(_until_caught_up, admin, work))
+        seconds, slowest = time.perf_counter() - started, max(timings)
+        figures = (f"{seconds:.0f}", len(timings), f"{slowest:.0f}", f"{slowest / usual:.1f}")
+        table.append((label, *map(str, figures), str(caller.failures)))
+    print_table(("During", "Seconds", "Requests", "Slowest (ms)", "Ratio", "Not 200"), table)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("changes", choices=["files", "people"])
     parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
-    parser.add_argument("--rows", type=int, default=100_000, help="in each file of rescues")
+    parser.add_argument("--rows", type=int, default=100_000, help="of rescues")
     parser.add_argument("--requests", type=int, default=1000, help="for the usual percentile")
     given = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is ended too
@@ -97,31 +161,8 @@ def main() -> None:
         scratch_database(given.database, folder := Path(name)) as url,
         Installation(folder, url, retrain_after=0) as gleaner,
     ):
-        _write_files(folder, given.rows)
-        load(gleaner, folder)
-        client = gleaner.serve()
-        caller = Caller(client, rows(folder / "stream.csv"))
-        admin = gleaner.client(client.base_url.port or 0)
-        admin.timeout = httpx.Timeout(900)
-        usual = np.percentile(
-            [caller.step() for _ in range(_WARM_UP + given.requests)][_WARM_UP:], 99
-        )
-        print(f"Usual 99th percentile: {usual:.1f} ms, with {caller.failures} not 200", flush=True)
-        command = partial(gleaner.run, "import")
-        spells: dict[str, Callable[[], object]] = {
-            f"Import of {given.rows:,} rescues": partial(command, "rescues", "command.csv"),
-            "Upload of as many": partial(_upload, admin, "rescues", folder / "upload.csv"),
-            "One new weather row": partial(command, "weather", "day.csv"),
-            "Ten years of weather": partial(command, "weather", "decade.csv"),
-        }
-        table = []
-        for label, work in spells.items():
-            caller.failures, started = 0, time.perf_counter()
-            timings = caller.during(partial(_until_caught_up, admin, work))
-            seconds, slowest = time.perf_counter() - started, max(timings)
-            figures = (f"{seconds:.0f}", len(timings), f"{slowest:.0f}", f"{slowest / usual:.1f}")
-            table.append((label, *map(str, figures), str(caller.failures)))
-        print_table(("During", "Seconds", "Requests", "Slowest (ms)", "Ratio", "Not 200"), table)
+        prepare = _files if given.changes == "files" else _people
+        measure(gleaner, prepare(gleaner, url, given.rows), given.requests)
 
 
 if __name__ == "__main__":

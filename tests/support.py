@@ -1,11 +1,18 @@
+import io
 import os
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 from sqlalchemy import select
 
+from app.bulk.files import commit
+from app.files import reader
+from app.files.options import Options
+from app.files.storing import relating
 from app.jobs.run import run
 from app.storage.tables import metadata
+from ml.progress import unwatched
 
 ADMIN_KEY = "an-admin-key-for-the-tests"
 DONOR = {"id": "bakery", "lat": 40.44, "lon": -80.0}
@@ -44,6 +51,14 @@ def dump(database):
             name: connection.execute(select(table).order_by(*table.primary_key)).all()
             for name, table in metadata.tables.items()
         }
+
+
+def imported(database, kind, content, advance=unwatched):
+    reading = reader.read(kind, io.BytesIO(content.encode()), Options(ZoneInfo("UTC")))
+    with database.read() as connection:
+        relating.relate(kind, reading, connection)
+    assert not reading.faults
+    return commit(database, "someone", kind, reading, advance)
 
 
 class Api:

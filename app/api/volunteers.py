@@ -7,6 +7,7 @@ from typing import Annotated
 from fastapi import Body, Path, Query
 from pydantic import AfterValidator, Field
 
+from app.bulk import people
 from app.errors import GleanerError
 from app.fields import Merge, identifier, printable
 from app.http.guard import Calling, Serving, guarded
@@ -15,9 +16,7 @@ from app.record import volunteers
 from app.rescues import cover
 from app.service import Service
 from app.state import coordinates
-from app.volunteers.erase import erase
 from app.volunteers.homes import located, unplaced
-from app.volunteers.merge import merge
 from app.volunteers.schemas import (
     EXAMPLE,
     Author,
@@ -80,8 +79,12 @@ def upsert_volunteers(
             )
     settings = service.settings
     changes = [located(entry.changes(settings), settings.country) for entry in entries]
-    with service.database.write() as write:
-        counts = upsert(write, changes, Author("api", caller.label))
+    author, counts = Author("api", caller.label), None
+    if len(changes) > people.AT_ONCE:
+        counts = people.put_roster(service.database, author, lambda _: changes)
+    if counts is None:
+        with service.database.write() as write:
+            counts = upsert(write, changes, author)
     return counts.model_copy(update={"warnings": counts.warnings + _warnings(service, changes)})
 
 
@@ -112,7 +115,7 @@ def get_volunteer(service: Serving, volunteer_id: VolunteerId) -> VolunteerRecor
 @router.delete("/{volunteer_id:path}", status_code=204)
 def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId) -> None:
     """Erases them for good. Their past claims count under no name; pickups to come are reopened."""
-    erase(service.database, caller.label, volunteer_id)
+    people.erase(service.database, caller.label, volunteer_id)
 
 
 @router.post("/{volunteer_id:path}/opt-in")
@@ -129,6 +132,5 @@ def merge_volunteer(
     service: Serving, caller: Calling, volunteer_id: VolunteerId, body: Merge
 ) -> VolunteerRecord:
     """One person, with both histories and the stricter wishes. The old id stays as an alias."""
-    with service.database.write() as write:
-        merged = _shown(merge(write, caller.label, volunteer_id, body.into))
+    merged = _shown(people.merge(service.database, caller.label, volunteer_id, body.into))
     return merged.model_copy(update={"warnings": _warnings(service, [{"volunteer_id": body.into}])})

@@ -143,7 +143,8 @@ def import_file(
     same: Same = None,
 ) -> None:
     """Import a file: all of it or nothing. The same file twice changes nothing."""
-    from app.files.storing import importing, recent_drivers
+    from app.bulk.files import commit
+    from app.files.storing import recent_drivers, relating
 
     if activate_recent and kind != "rescues":
         raise GleanerError("--activate-recent goes with a file of rescues. Leave it out.")
@@ -154,12 +155,12 @@ def import_file(
     file.stat()  # a missing file sets up no database
     if dry_run and not is_set_up(database := Database(settings.database_url)):
         reading, memory = read_path(kind, file, options, ask=False)
-        importing.relate(kind, reading, None)
+        relating.relate(kind, reading, None)
     else:
         database = (opened() if dry_run else opened_whole())[1]
         reading, memory = read_path(kind, file, options, database, ask=not dry_run)
         with database.read() as connection:
-            importing.relate(kind, reading, connection)
+            relating.relate(kind, reading, connection)
     print(f"{file.name}: {reading.format}.")
     if memory and memory.used:
         print(f"As for the last file with these headings: {' '.join(dict.fromkeys(memory.used))}")
@@ -172,7 +173,7 @@ def import_file(
         print(f"{count} can be imported.{skipped} This was a dry run: nothing was stored.")
         return
     with progress("Storing", len(reading.records)) as advance:
-        stored = importing.commit(database, COMMAND_LINE, kind, reading, advance)
+        stored = commit(database, COMMAND_LINE, kind, reading, advance)
     print(f"{count}: {stored}.{skipped}")
     if memory:
         memory.keep(database, reading)

@@ -21,7 +21,7 @@ def opened(create: bool = True) -> tuple[Settings, Database]:
 
 def opened_whole(create: bool = True) -> tuple[Settings, Database]:
     """For a command that reads the record: it first finishes any import that is part-way."""
-    from app.files.storing import staging
+    from app.bulk import staging
 
     settings, database = opened(create)
     with database.read() as connection:

@@ -37,7 +37,7 @@ def serve(
         print(f"Your admin key, shown this once: {key}", flush=True)
     if settings.admin_key and len(settings.admin_key) < 20:
         logging.getLogger("gleaner").warning("GLEANER_ADMIN_KEY is short enough to be guessed")
-    archive.refresh(settings, database)
+    archive.refresh(settings, database, if_missing=True)  # the rest can wait for a job
     _plan_caps(settings, database)
     database.close()
     if sys.stdout.isatty():

@@ -1,5 +1,6 @@
 """Routers whose routes check the caller, the rate and the body's size before anything is parsed."""
 
+import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
 
@@ -17,6 +18,7 @@ from app.limits import LARGEST_BODY
 from app.service import Service
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+_LARGE_BODY = 2**16  # bytes
 _BEARER = HTTPBearer(auto_error=False, description="A dispatcher or admin key")
 
 
@@ -71,6 +73,10 @@ def guarded(role: Role, signed: bool = False, **options: Any) -> APIRouter:
         def get_route_handler(self) -> Handler:
             handle = super().get_route_handler()
 
+            async def answer(request: Request, body: bytes) -> Response:
+                check_shape(body)
+                return await handle(request)
+
             async def guard(request: Request) -> Response:
                 headers, caller = request.headers, webhooks.WEBHOOK
                 secrets = request.app.state.service.settings.webhook_secrets if signed else []
@@ -86,8 +92,9 @@ def guarded(role: Role, signed: bool = False, **options: Any) -> APIRouter:
                 if by_signature:
                     request.state.event_id = webhooks.verify(secrets, body, headers)
                 admit(request, caller)
-                check_shape(body)
-                return await handle(request)
+                if len(body) > _LARGE_BODY:  # parsing it here would hold up every other request
+                    return await run_in_threadpool(asyncio.run, answer(request, body))
+                return await answer(request, body)
 
             return guard
 

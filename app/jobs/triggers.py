@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.files.storing import staging
+from app.bulk import staging
 from app.record import jobs, plans
 from app.settings import Settings
 from app.storage.database import Database

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from sqlalchemy import select
 
-from app.files.storing import staging
+from app.bulk import staging
 from app.jobs import schedule
 from app.jobs.dispatching import Dispatching
 from app.jobs.peers import Peers

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
-from sqlalchemy import Column, Connection, bindparam, select, update
+from sqlalchemy import Connection, bindparam, select
 
-from app.storage.database import Write, batches
+from app.storage.database import Write, within
 from app.storage.tables import mentions, rankings, rescues
 from ml.arrays import NO_ONE, Floats, Ints, largest
 
@@ -55,60 +56,63 @@ def of(connection: Connection, numbers: list[int]) -> Iterator[tuple[int, Rankin
         yield rescue, Rankings(*row)
 
 
-def rename(write: Write, old: int, new: int) -> None:
+def rename(write: Write, these: range, old: int, new: int) -> None:
     """For a merge. Someone who had two entries then has two places, as they do among picks."""
-    changes = {}
-    for rescue, (_, lists) in _stored(write).items():
-        if any(old in listed for listed in lists):
-            changes[rescue] = [np.where(listed == old, new, listed) for listed in lists]
+    changes = {
+        rescue: [np.where(listed == old, new, listed) for listed in lists]
+        for rescue, (_, lists) in _stored(write.connection, these).items()
+        if any(old in listed for listed in lists)
+    }
     _rewrite(write, changes)
-    _announce(write, rankings.c.rescue, set(changes))
 
 
-def forget(write: Write, volunteer: int) -> None:
+def most_places(connection: Connection, volunteer: int, limit: int) -> int:
+    """That they have in any one ranking. `limit` is how many entries they have had."""
+    spelt = {width: volunteer.to_bytes(4, "little")[:width] for width in (1, 2, 4)}
+    most, wanted = 0, select(*rankings.c["likeliest", "nearest"])
+    with connection.execute(wanted.execution_options(yield_per=1_000)) as rows:
+        for packed in chain.from_iterable(rows):
+            if spelt[packed[0]] in packed:  # far quicker than unpacking
+                most = max(most, int(np.count_nonzero(unpack(packed) == volunteer)))
+            if most >= limit:
+                break
+    return most
+
+
+def forget(write: Write, these: range, volunteer: int, places: int) -> None:
     """For an erasure: a place among the nearest to a few donors would locate a home.
 
-    A gap or a shorter list would too, so those behind move up, and every cut list loses as many
-    places. Rescues that the volunteer claimed lose their rankings, or they would count as misses.
+    A gap or a shorter list would too, so those behind move up, and every cut list loses `places`.
+    Rescues that the volunteer claimed lose their rankings, or they would count as misses.
     """
-    theirs = (mentions.c.volunteer == volunteer) & (mentions.c.role == "claimed")
-    claimed = rankings.c.rescue.in_(select(mentions.c.rescue).where(theirs))
-    lost = set(write.connection.scalars(select(rankings.c.rescue).where(claimed)))
-    _announce(write, rescues.c.number, lost)
-    write.connection.execute(rankings.delete().where(claimed))
-    stored, changes = _stored(write), {}
-    touched = set()
-    places = (int((one == volunteer).sum()) for _, lists in stored.values() for one in lists)
-    if most := max(places, default=0):
-        for rescue, (cut, lists) in stored.items():
-            changes[rescue] = [one[one != volunteer][: _left(one, most * cut)] for one in lists]
-            pairs = zip(lists, changes[rescue], strict=True)
-            if any(not np.array_equal(old[:DEPTH], new[:DEPTH]) for old, new in pairs):
-                touched.add(rescue)
+    theirs = select(mentions.c.rescue).where(
+        within(mentions.c.rescue, these),
+        mentions.c.volunteer == volunteer,
+        mentions.c.role == "claimed",
+    )
+    claimed = rankings.delete().where(rankings.c.rescue.in_(theirs))
+    lost = write.connection.scalars(claimed.returning(rankings.c.rescue)).all()
+    announced = rescues.update().where(rescues.c.number.in_(lost))
+    write.connection.execute(announced.values(revision=write.revision))
+    changes = {
+        rescue: [one[one != volunteer][: max(len(one) - places * cut, 0)] for one in lists]
+        for rescue, (cut, lists) in _stored(write.connection, these).items()
+        if places or any(volunteer in one for one in lists)
+    }
     _rewrite(write, changes)
-    _announce(write, rankings.c.rescue, touched)
 
 
-def _left(listed: Ints, lost: int) -> int:
-    return max(len(listed) - lost, 0)
-
-
-def _stored(write: Write) -> dict[int, tuple[bool, list[Ints]]]:
-    rows = write.connection.execute(select(*rankings.c["rescue", "cut", "likeliest", "nearest"]))
+def _stored(connection: Connection, these: range) -> dict[int, tuple[bool, list[Ints]]]:
+    wanted = select(*rankings.c["rescue", "cut", "likeliest", "nearest"])
+    rows = connection.execute(wanted.where(within(rankings.c.rescue, these))).all()
     return {rescue: (cut, [unpack(one) for one in lists]) for rescue, cut, *lists in rows}
 
 
 def _rewrite(write: Write, changes: dict[int, list[Ints]]) -> None:
+    """The new revision makes every process read them again."""
     rows = [
         {"which": rescue, "likeliest": pack(likeliest), "nearest": pack(nearest)}
         for rescue, (likeliest, nearest) in changes.items()
     ]
     if rows:
-        write.connection.execute(_UPDATE, rows)
-
-
-def _announce(write: Write, key: Column[int], numbers: set[int]) -> None:
-    """Makes every process read these rows of `key`'s table again."""
-    for batch in batches(sorted(numbers)):
-        these = update(key.table).where(key.in_(batch))
-        write.connection.execute(these.values(revision=write.revision))
+        write.connection.execute(_UPDATE.values(revision=write.revision), rows)

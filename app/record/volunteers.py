@@ -183,17 +183,23 @@ def hold_namesakes(write: Write, stopped: Iterable[int]) -> None:
     update(write, *(replace(other, held=True) for other in others if not other.stopped))
 
 
+def room_for(write: Write, count: int) -> int:
+    """The number that the first of them would get."""
+    first = write.next_number(volunteers.c.number)
+    if first + count > MOST_VOLUNTEERS:
+        raise GleanerError(
+            f"That would make {first + count:,} volunteers, and one database holds at most "
+            f"{MOST_VOLUNTEERS:,}. Give each city a database of its own.",
+            "volunteer_id",
+        )
+    return first
+
+
 def add(write: Write, new: Sequence[Volunteer]) -> list[Volunteer]:
     """The same people, with the numbers that they were given."""
     if not new:
         return []
-    first = write.next_number(volunteers.c.number)
-    if first + len(new) > MOST_VOLUNTEERS:
-        raise GleanerError(
-            f"That would make {first + len(new):,} volunteers, and one database holds at most "
-            f"{MOST_VOLUNTEERS:,}. Give each city a database of its own.",
-            "volunteer_id",
-        )
+    first = room_for(write, len(new))
     numbered = [replace(volunteer, number=number) for number, volunteer in enumerate(new, first)]
     for batch in batches(numbered):
         write.connection.execute(volunteers.insert(), [_columns(write, v) for v in batch])

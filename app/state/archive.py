@@ -6,6 +6,7 @@ It is only a cache. A block that is missing, damaged or out of date is made good
 import logging
 import zlib
 from datetime import timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import safetensors.numpy
@@ -17,8 +18,10 @@ from app.record.appending import Folded
 from app.record.ledger import Ledger
 from app.settings import Settings
 from app.state.overview import Overview
-from app.storage.database import Database
+from app.state.summaries import RANKED
+from app.storage.database import Database, Write, within
 from app.storage.tables import archive, rankings, rescues
+from ml.arrays import Arrays
 from ml.weather import Weather
 
 BLOCK = 5_000  # consecutive rescue numbers
@@ -28,24 +31,49 @@ _FORMAT = 4  # raise this whenever the overview's arrays, or what the fold gives
 _log = logging.getLogger("gleaner")
 
 
-def load(connection: Connection, zone: ZoneInfo) -> tuple[Overview, set[int]]:
-    """The overview of the blocks that are sound, and which those are.
+class Loaded(NamedTuple):
+    overview: Overview
+    blocks: set[int]  # that are sound. Each is as of the ledger's `archive_revision`, or later
+    unranked: list[int]  # rescues in them whose rankings must be read again
 
-    Each is as of the ledger's `archive_revision`, or later.
-    """
-    overview, loaded = Overview(zone), set()
+
+def load(connection: Connection, zone: ZoneInfo) -> Loaded:
+    loaded = Loaded(Overview(zone), set(), [])
     for block in sorted(_held(connection, zone)):
-        wanted = select(archive.c.checksum, archive.c.arrays).where(archive.c.block == block)
-        checksum, stored = connection.execute(wanted).one()
-        if zlib.crc32(stored) == checksum:
-            overview.unpack(_numbers(block), safetensors.numpy.load(stored))
-            loaded.add(block)
-        else:
+        if (arrays := _arrays(connection, block)) is None:
             _log.warning("a block of the archive is damaged", extra={"block": block})
-    return overview, loaded
+            continue
+        loaded.overview.unpack(numbers := _numbers(block), arrays)
+        loaded.blocks.add(block)
+        if not arrays.keys() >= RANKED:
+            loaded.unranked.extend(range(numbers.start, numbers.stop))
+    return loaded
 
 
-def refresh(settings: Settings, database: Database) -> None:
+def drop_ranks(write: Write, these: range) -> None:
+    """For an erasure, once it has rewritten the rankings from `these` up.
+
+    Each block that begins among them loses what it held of the old ones.
+    """
+    begins = within(archive.c.block * BLOCK, these)
+    for block in write.connection.scalars(select(archive.c.block).where(begins)).all():
+        this = archive.c.block == block
+        if (arrays := _arrays(write.connection, block)) is None:
+            write.connection.execute(archive.delete().where(this))
+            continue
+        stored = safetensors.numpy.save({name: arrays[name] for name in arrays.keys() - RANKED})
+        write.connection.execute(
+            archive.update().where(this).values(arrays=stored, checksum=zlib.crc32(stored))
+        )
+
+
+def _arrays(connection: Connection, block: int) -> Arrays | None:
+    wanted = select(archive.c.checksum, archive.c.arrays).where(archive.c.block == block)
+    checksum, stored = connection.execute(wanted).one()
+    return safetensors.numpy.load(stored) if zlib.crc32(stored) == checksum else None
+
+
+def refresh(settings: Settings, database: Database, if_missing: bool = False) -> None:
     """Once a block has filled, or much has changed, rewrites those blocks and moves the horizon."""
     zone = settings.timezone
     with database.read() as connection:
@@ -54,7 +82,7 @@ def refresh(settings: Settings, database: Database) -> None:
             return
         missing = set(range(count // BLOCK)) - _held(connection, zone)
         changed = _changed(connection, start, count // BLOCK)
-        if not missing and sum(changed.values()) < BLOCK / 5:
+        if not missing and (if_missing or sum(changed.values()) < BLOCK / 5):
             return
         horizon = _horizon(connection)
     _log.info("archiving", extra={"blocks": len(stale := missing | changed.keys())})

@@ -112,14 +112,15 @@ class State:
         return self.agenda.last_moments(len(self.summaries))
 
     def _start(self, connection: Connection, stored: Ledger) -> None:
-        overview, blocks = archive.load(connection, self._zone)
+        overview, blocks, unranked = archive.load(connection, self._zone)
         self._use(overview)
         wanted = ~np.isin(np.arange(stories.count(connection)) // archive.BLOCK, list(blocks))
         if blocks:
             seen = stored.archive_revision or -1
             wanted[[change.number for change in stories.changed_since(connection, seen)]] = True
-            wanted[rankings.changed_since(connection, seen)] = True
             wanted[: len(self.summaries)] |= self._last_moments() >= (stored.horizon or 0)
+            reranked = np.array([*unranked, *rankings.changed_since(connection, seen)], int)
+            self.later.add(self._rank, np.unique(reranked[~wanted[reranked]]).tolist(), size=200)
         self.urgent.add(self._read, np.flatnonzero(wanted).tolist(), size=2_000)
 
     def _note_changes(self, connection: Connection, old: Ledger, stored: Ledger) -> None:
@@ -138,7 +139,7 @@ class State:
         if later and max(later) >= len(self.summaries):
             self.summaries.withdraw(max(later))  # until then they are absent, and not out of range
         if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
-            self.later.add(self._rank, rankings.changed_since(connection, old.revision))
+            self.later.add(self._rank, rankings.changed_since(connection, old.revision), size=200)
         if stored.horizon != old.horizon:
             moments = self._last_moments()
             passed = (moments >= (old.horizon or 0)) & (moments < (stored.horizon or 0))

@@ -15,7 +15,7 @@ from app.record.rescue import Mode, Story
 from app.record.standing import Standing, union
 from app.state.volunteer_lists import VolunteerLists
 from ml.answers.asks import PART_NAMES, PARTS, habits_of
-from ml.arrays import Arrays, Bools, Ints, grown
+from ml.arrays import NO_ONE, Arrays, Bools, Ints, grown
 from ml.history import weekday
 from ml.records import DAY, Rescue
 
@@ -60,6 +60,13 @@ _TYPES: dict[str, Any] = {
     "weight": np.float64,  # kg; 0: not known
     "moved_on": np.int32,  # the local day of the collection, or else of the pickup
     "no_show": np.bool_,
+}
+
+# The arrays that `rank` fills. They could locate a home, so an erasure drops them from the archive.
+RANKED = {
+    *(f"{rule}_{part}" for rule in ("likeliest", "nearest") for part in ("listed", "place")),
+    *(f"{name}.{part}" for name in ("predicted", "rule_sample") for part in ("sizes", "who")),
+    *("predicted_hit", "rule_sampled"),
 }
 
 
@@ -167,6 +174,8 @@ class Summaries:
 
     def unpack(self, block: slice, arrays: Arrays) -> None:
         self._make_room(block.stop)
+        blank = np.zeros(block.stop - block.start, np.int32)
+        arrays = {name: NO_ONE if name.endswith(".who") else blank for name in RANKED} | arrays
         for name, column in self._columns.items():
             column[block] = arrays[name]
         for name, lists in self._lists().items():

@@ -1,9 +1,11 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import logging
 import os
 import shutil
 import sqlite3
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ import pydantic_core
 from sqlalchemy import (
     URL,
     Column,
+    ColumnElement,
     Connection,
     Engine,
     create_engine,
@@ -40,6 +43,7 @@ _NEXT_REVISION = Prepared(
     ledger.update().values(revision=ledger.c.revision + 1).returning(ledger.c.revision)
 )
 _Item = TypeVar("_Item")
+_log = logging.getLogger("gleaner")
 
 
 @cache
@@ -136,8 +140,31 @@ class Database:
                 connection.execute(plans.insert().values(id=-1, **probe))
                 connection.execute(plans.delete().where(plans.c.id == -1))
 
+    def empty_log(self) -> None:
+        """SQLite's write-ahead log holds old pages, with whatever was erased from them."""
+        if not self.file:
+            return
+        deadline = time.monotonic() + LOCK_SECONDS
+        with self.engine.connect() as connection:
+            run = connection.exec_driver_sql
+            run("PRAGMA wal_checkpoint(PASSIVE)").all()
+            run("PRAGMA busy_timeout=20")  # writers are shut out while it waits for readers
+            try:
+                while (busy := run("PRAGMA wal_checkpoint(TRUNCATE)").scalar()) and (
+                    time.monotonic() < deadline
+                ):
+                    time.sleep(0.1)
+            finally:
+                run(f"PRAGMA busy_timeout={LOCK_SECONDS * 1000}")
+        if busy:
+            _log.warning("a long read kept erased pages in the -wal file until its next checkpoint")
+
     def close(self) -> None:
         self.engine.dispose()
+
+
+def within(column: ColumnElement[int], numbers: range) -> ColumnElement[bool]:
+    return column.between(numbers.start, numbers.stop - 1)
 
 
 def batches(items: Iterable[_Item], size: int = 2_000) -> Iterator[list[_Item]]:

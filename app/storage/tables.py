@@ -482,7 +482,7 @@ layouts = Table(
     "layouts", metadata, Column("digest", Text, primary_key=True), _required("choices", Json)
 )
 
-# A large file that was accepted. app.files.storing.staging stores it, a chunk at a time.
+# A large change that was accepted. app.bulk.staging stores it, a chunk at a time.
 imports = Table(
     "imports",
     metadata,

@@ -1,8 +1,7 @@
 """Erasing a volunteer. Their number stays, so every total is as it was."""
 
-import logging
-
-from sqlalchemy import or_, select
+from sqlalchemy import Connection, or_, select
+from typing_extensions import TypedDict
 
 from app import clock, names
 from app.record import appending, rankings, route_dates, stories, volunteers
@@ -10,48 +9,71 @@ from app.record.appending import Folded
 from app.record.identity import erased, pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit, tables
-from app.storage.database import Database, Write
-from app.storage.tables import archive, events, mentions, picks, waves
+from app.storage.database import Write, within
+from app.storage.tables import events, mentions, picks, waves
 
 
-def erase(database: Database, actor: str, volunteer_id: str) -> None:
-    with database.write() as write:
-        connection = write.connection
-        volunteer = volunteers.require(connection, volunteer_id)
-        number, ids = volunteer.number, [volunteer.volunteer_id or "", *volunteer.aliases]
-        called = filter(None, (volunteer.name, *volunteer.other_names))  # feedback may give these
-        erased.remember(write, volunteer.keys | {names.ID + name for name in called})
-        volunteers.hold_namesakes(write, [number])
-        pairs.hand_over(write, "volunteer", number, None)
-        route_dates.replace_person(write, number, None)
-        _reopen_pickups(write, number)
-        volunteers.update(write, Volunteer.emptied(number))
-        # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
-        connection.execute(picks.update().where(picks.c.volunteer == number).values(reasons=[]))
-        rankings.forget(write, number)
-        _forget_messages(write, volunteer)
-        connection.execute(archive.delete())  # it holds parts of the rankings
-        # The hash of a request that listed people could be used to test a guess at their id.
-        listing = or_(
-            waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash
-        )
-        connection.execute(waves.update().where(listing).values(request_hash=None))
-        for name in filter(None, (*ids, volunteer.email, volunteer.phone)):
-            _forget_event_ids(write, name, number)
-        audit.note(write, actor, "erase volunteer", volunteer=number)
-    if database.file:  # the write-ahead log still holds the old pages
-        with database.engine.connect() as connection:
-            # It waits for readers, and then reports "busy" in its result instead of raising.
-            if connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
-                logging.getLogger("gleaner").warning(
-                    "a long read kept erased pages in the -wal file until its next checkpoint"
-                )
+class Erasure(TypedDict):
+    """What it takes to find someone in past rescues."""
+
+    volunteer: int
+    texts: list[str]  # their ids and contacts
+    places: int  # the most that they have in one ranking
 
 
-def _reopen_pickups(write: Write, number: int) -> None:
+def places_ranked(connection: Connection, volunteer_id: str) -> int:
+    """It may read every ranking, so call it outside a write."""
+    number, everyone = volunteers.require(connection, volunteer_id).number, tables.volunteers.c
+    entries = [number]
+    for entry in entries:  # it grows on the way
+        entries += connection.scalars(select(everyone.number).where(everyone.merged_into == entry))
+    return rankings.most_places(connection, number, len(entries))
+
+
+def erase(write: Write, actor: str, volunteer_id: str, places: int) -> Erasure:
+    """From the roster. `erase_from` must follow, over all rescues."""
+    volunteer = volunteers.require(write.connection, volunteer_id)
+    number, ids = volunteer.number, [volunteer.volunteer_id or "", *volunteer.aliases]
+    called = filter(None, (volunteer.name, *volunteer.other_names))  # feedback may give these
+    erased.remember(write, volunteer.keys | {names.ID + name for name in called})
+    volunteers.hold_namesakes(write, [number])
+    pairs.hand_over(write, "volunteer", number, None)
+    route_dates.replace_person(write, number, None)
+    volunteers.update(write, Volunteer.emptied(number))
+    _forget_messages(write, volunteer)
+    audit.note(write, actor, "erase volunteer", volunteer=number)
+    texts = list(filter(None, (*ids, volunteer.email, volunteer.phone)))
+    return Erasure(volunteer=number, texts=texts, places=places)
+
+
+def erase_from(write: Write, these: range, erasure: Erasure) -> None:
+    """`these` are rescues, by number. Take the ranges from the highest down."""
+    from app.state import archive  # it loads SciPy, which an import has no need of
+
+    number, run = erasure["volunteer"], write.connection.execute
+    _reopen_pickups(write, these, number)
+    # Distances to three donors, as in "1.2 km away", would be enough to locate a home.
+    theirs = picks.update().where(within(picks.c.rescue, these), picks.c.volunteer == number)
+    run(theirs.values(reasons=[]))
+    rankings.forget(write, these, number, erasure["places"])
+    archive.drop_ranks(write, these)
+    # The hash of a request that listed people could be used to test a guess at their id.
+    listing = or_(waves.c.nameless_hash.is_(None), waves.c.nameless_hash != waves.c.request_hash)
+    hashed = within(waves.c.rescue, these), waves.c.request_hash.is_not(None), listing
+    run(waves.update().where(*hashed).values(request_hash=None))
+    for text in erasure["texts"]:
+        _forget_event_ids(write, these, text, number)
+    write.set_ledger(roster_revision=write.revision)  # so that changed rankings are looked for
+
+
+def _reopen_pickups(write: Write, these: range, number: int) -> None:
     """Nobody could reach them about a pickup that is still to come."""
-    theirs = (mentions.c.volunteer == number) & (mentions.c.role == "claimed")
-    claimed = write.connection.scalars(select(mentions.c.rescue).where(theirs).distinct()).all()
+    theirs = select(mentions.c.rescue).where(
+        within(mentions.c.rescue, these),
+        mentions.c.volunteer == number,
+        mentions.c.role == "claimed",
+    )
+    claimed = write.connection.scalars(theirs.distinct()).all()
     for rescue in map(Folded.of, stories.by_number(write.connection, claimed)):
         window = rescue.standing.details.window
         if window and window[1] > clock.now().timestamp() and number in rescue.standing.claimers:
@@ -73,13 +95,13 @@ def _forget_messages(write: Write, volunteer: Volunteer) -> None:
     run(tables.blocked.delete().where(tables.blocked.c.address.in_(addresses)))
 
 
-def _forget_event_ids(write: Write, volunteer_id: str, number: int) -> None:
+def _forget_event_ids(write: Write, these: range, volunteer_id: str, number: int) -> None:
     """Callers build ids such as r7-v042-muted.
 
     An id such as 7 turns up in others by chance, so it counts only in events about that person.
     """
     wanted = select(events.c.event_id).where(
-        events.c.event_id.contains(volunteer_id, autoescape=True)
+        within(events.c.rescue, these), events.c.event_id.contains(volunteer_id, autoescape=True)
     )
     if len(volunteer_id) < 3 or volunteer_id.isdecimal():
         about_them = (mentions.c.volunteer == number) & (mentions.c.role != "notified")

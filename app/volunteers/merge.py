@@ -4,6 +4,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TypeVar
 
+from typing_extensions import TypedDict
+
 from app import clock, weekly_hours
 from app.errors import GleanerError
 from app.quiet_hours import quiet_minutes
@@ -11,7 +13,7 @@ from app.record import appending, rankings, route_dates, volunteers
 from app.record.identity import pairs
 from app.record.volunteers import Volunteer
 from app.storage import audit
-from app.storage.database import Write
+from app.storage.database import Write, within
 from app.storage.tables import inbox, links, mentions, messages, picks
 
 _Limit = TypeVar("_Limit", int, float, datetime)
@@ -19,15 +21,20 @@ _Item = TypeVar("_Item")
 _DAY = 1440  # minutes
 
 
-def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
-    """Doing it again changes nothing."""
+class Merger(TypedDict):
+    volunteer: int
+    into: int
+
+
+def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Merger | None:
+    """On the roster. `merge_in` must follow, over all rescues. None if they are one already."""
     connection = write.connection
     other = volunteers.require(connection, volunteer_id)
     kept = volunteers.require(connection, into, "into")
     if volunteer_id == into:
         raise GleanerError("That is the same id. Give the id of the entry to keep.", "into")
     if other.number == kept.number:
-        return kept
+        return None
     merged = combined(kept, other)
     # They are still known by an email or a phone that is not kept.
     spare = tuple(
@@ -40,20 +47,25 @@ def merge(write: Write, actor: str, volunteer_id: str, into: str) -> Volunteer:
     )
     pairs.hand_over(write, "volunteer", other.number, kept.number)
     volunteers.update(write, Volunteer.emptied(other.number, kept.number), merged)
-    touched: set[int] = set()
     for table in (messages, links, inbox):
         theirs = table.update().where(table.c.volunteer == other.number)
         connection.execute(theirs.values(volunteer=kept.number))
-    for table in (picks, mentions):
-        theirs = table.update().where(table.c.volunteer == other.number)
-        touched.update(
-            connection.scalars(theirs.values(volunteer=kept.number).returning(table.c.rescue))
-        )
-    rankings.rename(write, other.number, kept.number)
-    appending.refold(write, touched)
     route_dates.replace_person(write, other.number, kept.number)
     audit.note(write, actor, "merge volunteer", volunteer=other.number, into=kept.number)
-    return merged
+    return Merger(volunteer=other.number, into=kept.number)
+
+
+def merge_in(write: Write, these: range, merger: Merger) -> None:
+    """`these` are rescues, by number."""
+    old, new, touched = merger["volunteer"], merger["into"], set[int]()
+    for table in (picks, mentions):
+        theirs = table.update().where(within(table.c.rescue, these), table.c.volunteer == old)
+        touched.update(
+            write.connection.scalars(theirs.values(volunteer=new).returning(table.c.rescue))
+        )
+    rankings.rename(write, these, old, new)
+    appending.refold(write, touched)
+    write.set_ledger(roster_revision=write.revision)  # so that changed rankings are looked for
 
 
 def combined(kept: Volunteer, other: Volunteer) -> Volunteer:

@@ -1,10 +1,13 @@
 """Adds volunteers, or changes those who are there."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 
 from sqlalchemy import Connection, func, select
+from typing_extensions import TypedDict
 
 from app import clock
 from app.fields import printable
@@ -22,42 +25,54 @@ from app.volunteers.schemas import Author, Upserted, VolunteerChanges
 _MOST_WARNINGS = 10
 
 
+class Listed(TypedDict):
+    """One person's part in a list, with what only the whole list shows."""
+
+    entries: list[VolunteerChanges]
+    held: bool
+    namesakes: list[int]  # whom they may be, under a new id
+
+
 @dataclass(frozen=True)
 class Draft:
-    """What some changes would do. It has one revision for each person."""
+    """What some changes would do. `revisions` and `people` have one item for each person."""
 
     revisions: list[Revision]
+    people: list[Listed]
     likenesses: list[Likeness]
     stale: list[str]  # the ids of those whose row would have undone an edit
 
 
 def upsert(write: Write, entries: Sequence[VolunteerChanges], author: Author) -> Upserted:
     made = draft(write.connection, entries, author)
-    new = [revision.after for revision in made.revisions if revision.before is None]
-    updated = [r.after for r in made.revisions if r.before is not None and r.before != r.after]
-    places.register(write, "donor", (d for v in (*new, *updated) for d in v.barred_donors))
-    if new:
-        joined = _newest_rescue_in_service(write.connection)
-        new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
-    volunteers.update(write, *updated)
-    links.revoke(
-        write,
-        [r.before.number for r in made.revisions if r.before and _is_corrected(r.before, r.after)],
-    )
-    route_dates.follow_people(write, {volunteer.number for volunteer in updated})
-    if author.source != "api":
-        saved = {volunteer.volunteer_id: volunteer for volunteer in (*new, *updated)}
-        _link(write, made, saved)
-    return Upserted(
-        created=len(new),
-        updated=len(updated),
-        unchanged=len(entries) - len(new) - len(updated),
-        warnings=_warnings(made),
-    )
+    return _save(write, made).model_copy(update={"warnings": warnings_about(made)})
+
+
+def upsert_part(write: Write, people: list[Listed], author: Author) -> Upserted:
+    """Some people of an earlier draft. Whatever has been said of them since then counts."""
+    entries = [entry for person in people for entry in person["entries"]]
+    made = _unscreened(write.connection, entries, author)
+    screened = {person["entries"][0]["volunteer_id"]: person for person in people}
+    for person in made.people:
+        earlier = screened[person["entries"][0]["volunteer_id"]]
+        person["held"], person["namesakes"] = earlier["held"], earlier["namesakes"]
+    return _save(write, _with_holds(made))
 
 
 def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: Author) -> Draft:
     """The API's ids are exact, and it is only warned. A file or the desk has a lookalike held."""
+    made = _unscreened(connection, entries, author)
+    likenesses = screen(connection, made.revisions)
+    for like in likenesses if author.source != "api" else ():
+        made.people[like.position]["held"] |= like.may_have_stopped
+        if like.other and like.may_be_renumbered and not like.other.stopped:
+            made.people[like.position]["namesakes"].append(like.other.number)
+    return _with_holds(replace(made, likenesses=likenesses))
+
+
+def _unscreened(
+    connection: Connection, entries: Sequence[VolunteerChanges], author: Author
+) -> Draft:
     stored = volunteers.find(connection, (entry["volunteer_id"] for entry in entries))
     donors = places.find(
         connection, "donor", (d for entry in entries for d in entry.get("barred_donors") or ())
@@ -69,10 +84,12 @@ def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: A
         return entry.get("only_adds", by_alias and len(entries) > 1)
 
     revisions: dict[str | None, Revision] = {}
+    people = defaultdict[str | None, Listed](lambda: Listed(entries=[], held=False, namesakes=[]))
     undoing = []
     for entry in sorted(entries, key=only_adds):
         before = stored.get(entry["volunteer_id"])
         first = before or Volunteer(-1, entry["volunteer_id"])
+        people[first.volunteer_id]["entries"].append(entry | {"only_adds": only_adds(entry)})
         latest = revisions.get(first.volunteer_id, Revision(before, first)).after
         if barred := entry.get("barred_donors"):
             kept = (donors[name].place_id if name in donors else name for name in barred)
@@ -88,12 +105,34 @@ def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: A
         revisions[first.volunteer_id] = Revision(
             before, after, entry.get("id_is_name", False), entry.get("exported", False)
         )
-    listed = list(revisions.values())
-    likenesses = screen(connection, listed)
-    for position, *_ in (like for like in likenesses if like.may_have_stopped):
-        if author.source != "api" and not (after := listed[position].after).opted_out:
-            listed[position] = listed[position]._replace(after=replace(after, held=True))
-    return Draft(listed, likenesses, undoing)
+    return Draft(list(revisions.values()), list(people.values()), [], undoing)
+
+
+def _with_holds(made: Draft) -> Draft:
+    for position, person in enumerate(made.people):
+        if person["held"] and not (revision := made.revisions[position]).after.opted_out:
+            made.revisions[position] = revision._replace(after=replace(revision.after, held=True))
+    return made
+
+
+def _save(write: Write, made: Draft) -> Upserted:
+    new = [revision.after for revision in made.revisions if revision.before is None]
+    updated = [r.after for r in made.revisions if r.before is not None and r.before != r.after]
+    places.register(write, "donor", (d for v in (*new, *updated) for d in v.barred_donors))
+    if new:
+        joined = _newest_rescue_in_service(write.connection)
+        new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
+    volunteers.update(write, *updated)
+    links.revoke(
+        write,
+        [r.before.number for r in made.revisions if r.before and _is_corrected(r.before, r.after)],
+    )
+    route_dates.follow_people(write, {volunteer.number for volunteer in updated})
+    _link(write, made, {volunteer.volunteer_id: volunteer.number for volunteer in (*new, *updated)})
+    entries = sum(len(person["entries"]) for person in made.people)
+    return Upserted(
+        created=len(new), updated=len(updated), unchanged=entries - len(new) - len(updated)
+    )
 
 
 def amend(
@@ -114,17 +153,18 @@ def _is_corrected(before: Volunteer, after: Volunteer) -> bool:
     return not (kept[before.contact_by == "sms"] if before.contact_by else all(kept))
 
 
-def _link(write: Write, made: Draft, saved: dict[str | None, Volunteer]) -> None:
+def _link(write: Write, made: Draft, numbers: dict[str | None, int]) -> None:
     linked = [
-        (saved[made.revisions[like.position].after.volunteer_id], like.other)
-        for like in made.likenesses
-        if like.other and like.may_be_renumbered and not like.other.stopped
+        (numbers.get(revision.after.volunteer_id, revision.after.number), other)
+        for revision, person in zip(made.revisions, made.people, strict=True)
+        for other in person["namesakes"]
     ]
-    pairs.note(write, "volunteer", "renumbered", ((v.number, other.number) for v, other in linked))
-    volunteers.hold_namesakes(write, {v.number for v, _ in linked if v.stopped})
+    pairs.note(write, "volunteer", "renumbered", linked)
+    both = volunteers.by_number(write.connection, set(chain.from_iterable(linked))).values()
+    volunteers.hold_namesakes(write, [volunteer.number for volunteer in both if volunteer.stopped])
 
 
-def _warnings(made: Draft) -> list[str]:
+def warnings_about(made: Draft) -> list[str]:
     warnings = []
     for like in sorted(made.likenesses, key=lambda like: not like.may_have_stopped):
         volunteer = made.revisions[like.position].after

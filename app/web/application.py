@@ -71,8 +71,8 @@ def warmed(app: FastAPI) -> FastAPI:
     """Loads the record and starts the solver now, so that the first request need not."""
     service: Service = app.state.service
     service.solver.start()
-    service.state.prepare()
     service.state.start_following()
+    service.state.prepare()
     gc.collect()
     gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
     return app

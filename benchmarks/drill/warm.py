@@ -8,7 +8,8 @@ from app.processes import use_one_thread
 use_one_thread()
 for name in (
     "app.commands.tree",
-    "app.files.storing.importing",
+    "app.bulk.files",
+    "app.files.storing.relating",
     "app.jobs.worker",
     "app.web.application",
     "benchmarks.drill.aiming",  # multiprocessing runs the main module again in each child

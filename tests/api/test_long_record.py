@@ -1,9 +1,12 @@
 """Years of rescues: the archive, the horizon, and catching up between requests."""
 
+import re
+
 import numpy as np
 import pytest
 from sqlalchemy import update
 
+from app.bulk import chunks
 from app.record import stories
 from app.state import archive
 from app.state.state import rebuild
@@ -71,13 +74,26 @@ def test_changes_to_archived_rescues_count_before_and_after_a_refresh(long_lived
 
 
 @sqlite_only
-def test_an_erasure_empties_the_archive_and_damage_is_read_around(long_lived, make_api):
+def test_after_an_erasure_the_archive_is_used_but_ranks_nobody(long_lived, make_api, monkeypatch):
     api = long_lived
     refresh(api)
-    assert len(api.dump()["archive"]) == 4
+    monkeypatch.setattr(chunks, "RESCUES", 7)  # so that steps and blocks end in different places
     ok(api.client.delete("/volunteers/v07"), 204)
-    assert not api.dump()["archive"]
-    assert_same(derived(api), derived(make_api()))
+    blocks = [archive.safetensors.numpy.load(row.arrays) for row in api.dump()["archive"]]
+    assert len(blocks) == 4
+    assert not any(
+        re.match("nearest|likeliest|predicted|rule_sample", n) for b in blocks for n in b
+    )
+    restarted = make_api()
+    archive.refresh(api.service.settings, api.service.database, if_missing=True)
+    assert stories_read(monkeypatch, restarted.belief) == list(range(LIVED - 20, LIVED))
+    assert set(derived(restarted)["nearest_listed"]) == {0, 7}  # one rescue was withdrawn
+    assert_same(derived(api), derived(restarted))
+
+
+@sqlite_only
+def test_damage_to_the_archive_is_read_around(long_lived, make_api):
+    api = long_lived
     refresh(api)
     with api.service.database.transaction() as connection:
         connection.execute(update(tables.archive).filter_by(block=1).values(arrays=b"junk"))

@@ -1,18 +1,15 @@
 """A large file is stored in chunks, and still ends up whole, once."""
 
-import io
 import threading
-from zoneinfo import ZoneInfo
 
 import pytest
 from sqlalchemy import exc, select
 
+from app.bulk import chunks, staging
+from app.bulk import files as bulk_files
 from app.commands.opening import opened_whole
 from app.dashboard.uploads import upload_process
 from app.errors import GleanerError, Unavailable
-from app.files import reader
-from app.files.options import Options
-from app.files.storing import chunks, importing, staging
 from app.files.storing.store import Stored
 from app.jobs.triggers import queue_due_jobs
 from app.record import volunteers
@@ -20,8 +17,7 @@ from app.storage import backup, tables, waiting
 from app.storage.database import Database
 from app.storage.migrate import migrate
 from benchmarks.harness import until
-from ml.progress import unwatched
-from tests.support import dump, ok, sqlite_only
+from tests.support import dump, imported, ok, sqlite_only
 
 ROSTER = "volunteer_id,lat,lon\nv00,40.44,-80\nv01,41.44,-80\n"
 FULL = (
@@ -47,14 +43,6 @@ def log(claimer="v01", rows=6):
     return "rescue_id,published_at,donor_id,claimed_by\n" + "".join(lines)
 
 
-def imported(database, kind, content, advance=unwatched):
-    reading = reader.read(kind, io.BytesIO(content.encode()), Options(ZoneInfo("UTC")))
-    with database.read() as connection:
-        importing.relate(kind, reading, connection)
-    assert not reading.faults
-    return importing.commit(database, "someone", kind, reading, advance)
-
-
 def interrupted(database, kind, content):
     def kill(_):
         raise KeyboardInterrupt
@@ -76,7 +64,7 @@ def assert_whole_once(database):
 
 @pytest.fixture(autouse=True)
 def two_rows_a_transaction(monkeypatch):
-    monkeypatch.setattr(importing, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(bulk_files, "ROWS_AT_ONCE", 2)
     monkeypatch.setattr(chunks, "ROWS", 2)
     monkeypatch.setattr(staging, "TURN_SECONDS", 0)
 
@@ -91,7 +79,7 @@ def test_chunks_store_what_one_transaction_does(url, tmp_path, monkeypatch):
     files += [("rescues", log("")), ("weather", WEATHER.replace("3.5", "9"))]
     results = []
     for place, at_once in ((url, 2), (f"sqlite:///{tmp_path}/whole.db", 1000)):
-        monkeypatch.setattr(importing, "ROWS_AT_ONCE", at_once)
+        monkeypatch.setattr(bulk_files, "ROWS_AT_ONCE", at_once)
         migrate(database := Database(place))
         counts = [imported(database, *file) for file in files]
         timed = ("revision", "received_at")
@@ -119,7 +107,7 @@ def test_the_same_large_file_twice_changes_nothing_at_all(database):
 def test_a_waiting_writer_gets_in_after_the_chunk_in_hand(database, url, monkeypatch):
     monkeypatch.setattr(staging, "TURN_SECONDS", 600)
     monkeypatch.setattr(waiting, "_LONGEST_PAUSE", 600)
-    other, store, seen = Database(url), staging.store, []
+    other, store, seen = Database(url), chunks.store_records, []
 
     def write_beside():
         with other.write() as write:
@@ -132,7 +120,7 @@ def test_a_waiting_writer_gets_in_after_the_chunk_in_hand(database, url, monkeyp
         return store(write, *arguments)
 
     writer = threading.Thread(target=write_beside)
-    monkeypatch.setattr(staging, "store", store_while_another_waits)
+    monkeypatch.setattr(chunks, "store_records", store_while_another_waits)
     imported(database, "rescues", log())
     writer.join()
     other.close()
@@ -238,7 +226,7 @@ def test_an_outage_after_acceptance_says_that_the_rest_will_follow(database):
 
 def test_a_large_upload_is_taken_in_another_process(api, monkeypatch):
     monkeypatch.setattr(upload_process, "LARGEST_IN_A_THREAD", 0)
-    monkeypatch.setattr(importing, "commit", None)  # this process could not store it
+    monkeypatch.setattr(bulk_files, "commit", None)  # this process could not store it
     content = log(rows=600) + "bad,soon,bakery,\n"
     page = api.upload("rescues", content, 422)
     assert "Correct the bad rows" in page and "soon" in page and api.dump()["rescues"] == []
@@ -254,11 +242,11 @@ def test_an_upload_is_checked_against_the_whole_of_an_interrupted_import(api, da
 
 
 def test_a_chunk_that_always_fails_holds_up_no_later_file(database, monkeypatch):
-    store = staging.store
+    store = chunks.store_records
     with monkeypatch.context() as patch:
         patch.setattr(
-            staging,
-            "store",
+            chunks,
+            "store_records",
             lambda *given: 1 / (given[2][0]["rescue_id"] != "r2") and store(*given),
         )
         with pytest.raises(GleanerError, match="import the same file again"):

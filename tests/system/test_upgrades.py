@@ -8,8 +8,8 @@ from alembic import command
 from sqlalchemy import text
 
 from app import clock
+from app.bulk import staging
 from app.errors import GleanerError
-from app.files.storing import staging
 from app.storage.backup import _copy, back_up, restore
 from app.storage.database import Database
 from app.storage.migrate import alembic_config, migrate

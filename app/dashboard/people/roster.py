@@ -2,6 +2,7 @@
 
 from fastapi import Request, Response
 
+from app.bulk.people import erase, merge
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.naming import meant_by
@@ -16,8 +17,7 @@ from app.record.identity import pairs
 from app.record.identity.resolver import ERASED, Resolver
 from app.storage import audit
 from app.storage.database import Write
-from app.volunteers.erase import erase
-from app.volunteers.merge import combined, merge
+from app.volunteers.merge import combined
 from app.volunteers.schemas import Author, VolunteerChanges
 from app.volunteers.upsert import upsert
 
@@ -94,8 +94,7 @@ def confirm_merge(
 
 @router.post("/volunteers/merge")
 def merge_volunteer(service: Serving, caller: Calling, form: Posted) -> Response:
-    with service.database.write() as write:
-        kept = merge(write, caller.label, form.id("volunteer_id"), form.id("into"))
+    kept = merge(service.database, caller.label, form.id("volunteer_id"), form.id("into"))
     return redirect("/volunteers/view", id=kept.volunteer_id, done="merged")
 
 

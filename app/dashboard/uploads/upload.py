@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import IO
 
+from app.bulk import files, staging
 from app.dashboard.uploads.wording import MAIN_FIELDS, label, title
 from app.errors import GleanerError
 from app.fields import printable
@@ -17,7 +18,7 @@ from app.files.options import Kind, Options
 from app.files.questions import Question
 from app.files.reader import read
 from app.files.reading import Reading
-from app.files.storing import importing, staging
+from app.files.storing import relating
 from app.files.storing.store import Stored
 from app.settings import Settings
 from app.storage.database import Database
@@ -84,7 +85,7 @@ class Upload:
             if reading.faults and not self.options.skip_bad_rows:
                 raise GleanerError("Correct the bad rows below, or tick “Skip bad rows”.")
             if not instructions.preview:
-                self.stored = importing.commit(database, instructions.actor, self.kind, reading)
+                self.stored = files.commit(database, instructions.actor, self.kind, reading)
                 if instructions.remember:  # she has seen the proposals, and let them stand
                     for question in (each for each in reading.questions if each.is_open):
                         question.answer = question.proposed
@@ -109,7 +110,7 @@ class Upload:
         self.options = self.reading.options
         self.recalled = bool(memory.used) or self.options != given
         with database.read() as connection:
-            importing.relate(self.kind, self.reading, connection)
+            relating.relate(self.kind, self.reading, connection)
         return self.reading, memory
 
     def questions(self) -> dict[str, Question]:

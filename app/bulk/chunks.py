@@ -1,4 +1,7 @@
-"""Cuts a file's checked records into compressed JSON, in pieces that are quick to store."""
+"""Cuts a large change into compressed JSON, in pieces that are quick to store, and stores one.
+
+A backup can hold chunks, so later releases must go on reading these.
+"""
 
 import zlib
 from collections import defaultdict
@@ -11,8 +14,16 @@ from typing_extensions import TypedDict
 
 from app.files.reading import Record
 from app.files.storing.rescue_rows import LISTS_OF_PEOPLE
+from app.files.storing.store import Stored
+from app.files.storing.store import store as store_records
+from app.storage.database import Write, batches
+from app.volunteers.erase import Erasure, erase_from
+from app.volunteers.merge import Merger, merge_in
+from app.volunteers.schemas import Author
+from app.volunteers.upsert import Listed, upsert_part
 
-ROWS = 250  # in a chunk
+ROWS, PEOPLE, RESCUES = 250, 100, 500  # in a chunk: of a file, a roster, and one person's past
+OF_ONE_PERSON = ("merge", "erasure")
 _NAMES_A_ROW = 8  # this many listed people take as long to store as a row does
 
 
@@ -58,6 +69,36 @@ class _Staged(TypedDict, total=False):
 
 
 _RECORDS = TypeAdapter(list[_Staged])
+_ROSTER = TypeAdapter(tuple[Author, list[Listed]])
+_PAST = TypeAdapter(tuple[int, int, Erasure | Merger])  # a range of rescues, and what to do in it
+
+
+def store(write: Write, kind: str, chunk: bytes) -> tuple[Stored, int]:
+    """What came of it, and how many rows it had."""
+    content = zlib.decompress(chunk)
+    if kind == "volunteers":
+        author, people = _ROSTER.validate_json(content)
+        counts = upsert_part(write, people, author)
+        return Stored(counts.created, counts.updated, counts.unchanged), len(people)
+    if kind in OF_ONE_PERSON:
+        start, stop, change = _PAST.validate_json(content)
+        if "into" in change:
+            merge_in(write, range(start, stop), cast(Merger, change))
+        else:
+            erase_from(write, range(start, stop), change)
+        return Stored(), 0
+    records = cast(list[Record], _RECORDS.validate_json(content))
+    return store_records(write, kind, records), len(records)
+
+
+def of_roster(author: Author, people: list[Listed]) -> list[bytes]:
+    return [zlib.compress(_ROSTER.dump_json((author, part))) for part in batches(people, PEOPLE)]
+
+
+def of_past(change: Erasure | Merger, rescues: int) -> list[bytes]:
+    """The newest rescues come first, since they bear on today's decisions."""
+    spans = ((max(stop - RESCUES, 0), stop) for stop in range(rescues, 0, -RESCUES))
+    return [zlib.compress(_PAST.dump_json((*span, change))) for span in spans]
 
 
 def work(records: Iterable[Record]) -> float:
@@ -68,7 +109,7 @@ def work(records: Iterable[Record]) -> float:
     )
 
 
-def packed(kind: str, records: list[Record]) -> Iterator[bytes]:
+def of_file(kind: str, records: list[Record]) -> Iterator[bytes]:
     chunk: list[Record] = []
     load = 0.0
     for together in _inseparable(kind, records):
@@ -79,10 +120,6 @@ def packed(kind: str, records: list[Record]) -> Iterator[bytes]:
             chunk, load = [], 0
     if chunk:
         yield _pack(chunk)
-
-
-def unpacked(chunk: bytes) -> list[Record]:
-    return cast(list[Record], _RECORDS.validate_json(zlib.decompress(chunk)))
 
 
 def characters(packed: Iterable[bytes]) -> str:

@@ -1,6 +1,6 @@
-"""Stores a large file without keeping requests waiting.
+"""The queue of large changes: a file, a roster, a merge or an erasure.
 
-One transaction accepts the file, as chunks. From then on it counts as imported: any process may
+One transaction accepts a change, as chunks. From then on it is sure to happen: any process may
 store the oldest chunk, and deletes it in the same transaction, so that each is stored once.
 """
 
@@ -16,12 +16,10 @@ from datetime import timedelta
 from sqlalchemy import Connection, bindparam, func, literal, select
 
 from app import clock
+from app.bulk import chunks
 from app.errors import GleanerError, Unavailable
-from app.files.reading import Record
-from app.files.storing import chunks, rescue_rows
-from app.files.storing.store import Stored, store
+from app.files.storing.store import Stored
 from app.processes import no_garbage_collection
-from app.record import volunteers
 from app.storage import audit, waiting
 from app.storage.database import OUTAGES, Database, Write
 from app.storage.prepared import Prepared
@@ -59,35 +57,63 @@ def is_pending(connection: Connection) -> bool:
     return connection.scalar(select(import_chunks.c.number).limit(1)) is not None
 
 
-def accept(database: Database, actor: str, kind: str, records: list[Record]) -> str:
-    """Returns the import's id. Whatever could refuse the file does so here, storing nothing."""
-    import_id, packed = uuid.uuid4().hex, list(chunks.packed(kind, records))
-    with database.read() as connection:
-        strangers = rescue_rows.look_up(connection, rescue_rows.named_in(records))[1]
-        # A database that is not UTF-8 must refuse a character now, and not half way through.
-        connection.execute(select(literal(chunks.characters(packed))))
-    with _turn(database) as write:
-        connection = write.connection
-        # Strangers can overfill the roster, so they are added now.
-        if not volunteers.add_strangers(write, rescue_rows.look_up(connection, strangers)[1]):
-            _keep_revision(write)
-        old = imports.c.accepted_at < clock.now() - _COUNTS_KEPT
-        connection.execute(imports.delete().where(old, imports.c.remaining == 0))
-        head = {"accepted_at": clock.now(), "actor": actor, "kind": kind, "remaining": len(packed)}
-        connection.execute(imports.insert().values(import_id=import_id, **head, **asdict(Stored())))
-        numbered = enumerate(packed, write.next_number(import_chunks.c.number))
-        _ADD.each(
-            connection, [{"number": n, "import_id": import_id, "records": c} for n, c in numbered]
-        )
+@contextmanager
+def after_the_rest(database: Database) -> Iterator[Write]:
+    """A write that begins once all that was staged is stored."""
+    while True:
+        with database.write() as write:
+            if not is_pending(write.connection):
+                yield write
+                return
+            write.connection.rollback()
+        finish(database)
+
+
+def accept(write: Write, actor: str, kind: str, packed: list[bytes], unchanged: int = 0) -> str:
+    """Returns the id of the change. Whatever could refuse it must do so first."""
+    import_id, connection = uuid.uuid4().hex, write.connection
+    # A database that is not UTF-8 must refuse a character now, and not half way through.
+    connection.execute(select(literal(chunks.characters(packed))))
+    old = imports.c.accepted_at < clock.now() - _COUNTS_KEPT
+    connection.execute(imports.delete().where(old, imports.c.remaining == 0))
+    head = {"accepted_at": clock.now(), "actor": actor, "kind": kind, "remaining": len(packed)}
+    counts = asdict(Stored(unchanged=unchanged))
+    connection.execute(imports.insert().values(import_id=import_id, **head, **counts))
+    numbered = enumerate(packed, write.next_number(import_chunks.c.number))
+    _ADD.each(
+        connection, [{"number": n, "import_id": import_id, "records": c} for n, c in numbered]
+    )
     return import_id
+
+
+def complete(database: Database, import_id: str, advance: Advance = unwatched) -> Stored:
+    """Stores an accepted change, and returns its counts. Only its audit entry is then kept."""
+    try:
+        finish(database, advance, import_id)
+        with database.transaction() as connection:
+            this = imports.delete().where(imports.c.import_id == import_id)
+            counts = connection.execute(this.returning(*imports.c[_COUNTED])).first()
+    except (Unavailable, *OUTAGES) as error:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        raise Unavailable(
+            f"It was accepted, but the database failed while storing it ({cause}). Nothing is "
+            "lost: once the database works, the server or the next import stores the rest."
+        ) from error
+    if counts is None:
+        raise GleanerError(
+            "A fault stopped this part of the way; the log has the details. If it was a file, "
+            "import the same file again once that is mended: it adds only what is missing."
+        )
+    return Stored(*counts)
 
 
 def finish(database: Database, advance: Advance = unwatched, import_id: str | None = None) -> None:
     """Stores what is staged, oldest first: all of it, or up to the end of one import."""
     left = select(imports.c.import_id).where(imports.c.remaining > 0).limit(1)
     left = left.where(imports.c.import_id == import_id) if import_id else left
-    turns = 0
+    turns, erasure = 0, select(imports.c.kind).where(imports.c.kind == "erasure")
     with database.engine.connect() as between:
+        is_erasing = between.scalar(erasure.where(imports.c.remaining > 0).limit(1))
         while between.scalar(left):
             try:
                 rows = _take_turn(database, import_id)
@@ -100,18 +126,8 @@ def finish(database: Database, advance: Advance = unwatched, import_id: str | No
                 # Otherwise the copying would fall to whichever request next commits.
                 between.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
             waiting.give_way(database.file, between)
-
-
-def collect(database: Database, import_id: str) -> Stored:
-    """The counts of a finished import. Nothing of it is kept after this but its audit entry."""
-    with database.transaction() as connection:
-        this = imports.delete().where(imports.c.import_id == import_id)
-        if counts := connection.execute(this.returning(*imports.c[_COUNTED])).first():
-            return Stored(*counts)
-    raise GleanerError(
-        "A fault stopped the import part of the way; the log has the details. Once that is "
-        "mended, import the same file again: it adds only what is missing."
-    )
+    if is_erasing:
+        database.empty_log()
 
 
 def finish_abandoned(url: str, stop: threading.Event) -> None:
@@ -133,12 +149,12 @@ def finish_abandoned(url: str, stop: threading.Event) -> None:
 def _take_turn(database: Database, only: str | None) -> int:
     """Stores chunks until the time is up or another writer waits. Returns the rows of `only`."""
     rows, changed = 0, False
-    with _turn(database) as write:
+    with no_garbage_collection(), database.write() as write:  # a collection outlasts a turn
         connection, deadline = write.connection, time.monotonic() + TURN_SECONDS
         while oldest := _OLDEST.first(connection):
             number, import_id, kind, chunk = oldest
             try:
-                stored = store(write, kind, records := chunks.unpacked(chunk))
+                stored, size = chunks.store(write, kind, chunk)
             except (Unavailable, *OUTAGES):
                 raise
             except Exception as error:
@@ -150,12 +166,12 @@ def _take_turn(database: Database, only: str | None) -> int:
             total = Stored(*counts)
             if not remaining and total.changed:
                 audit.note(write, actor, f"import {kind}", **asdict(total))
-            changed |= stored.changed
-            rows += len(records) * (only in (None, import_id))
+            changed |= stored.changed or kind in chunks.OF_ONE_PERSON
+            rows += size * (only in (None, import_id))
             if time.monotonic() > deadline or waiting.is_anyone(database.file, connection):
                 break
         if not changed:
-            _keep_revision(write)
+            keep_revision(write)
     return rows
 
 
@@ -166,17 +182,11 @@ def _give_up(database: Database, import_id: str) -> None:
         connection.execute(import_chunks.delete().where(import_chunks.c.import_id == import_id))
         this = imports.delete().where(imports.c.import_id == import_id)
         if row := connection.execute(this.returning(imports)).first():
+            action = row.kind if row.kind in chunks.OF_ONE_PERSON else f"import {row.kind}"
             counts = {name: getattr(row, name) for name in _COUNTED}
-            audit.note(write, row.actor, f"import {row.kind}, stopped by a fault", **counts)
+            audit.note(write, row.actor, f"{action}, stopped by a fault", **counts)
 
 
-@contextmanager
-def _turn(database: Database) -> Iterator[Write]:
-    """A write with no garbage collection inside: one pass over a file's records outlasts a turn."""
-    with no_garbage_collection(), database.write() as write:
-        yield write
-
-
-def _keep_revision(write: Write) -> None:
+def keep_revision(write: Write) -> None:
     """So that the same file twice changes nothing at all."""
     write.set_ledger(revision=write.revision - 1)

@@ -1,0 +1,82 @@
+"""A long roster, a merge and an erasure. Each returns only once all of it is stored."""
+
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from app.bulk import chunks, staging
+from app.record import ledger, stories, volunteers
+from app.storage.database import Database, Write
+from app.volunteers import erase as erasing
+from app.volunteers import merge as merging
+from app.volunteers.schemas import Author, Upserted, VolunteerChanges
+from app.volunteers.upsert import draft, warnings_about
+from ml.progress import Advance, unwatched
+
+AT_ONCE = 200  # people; a longer list is staged
+_ATTEMPTS = 3
+
+
+def put_roster(
+    database: Database,
+    author: Author,
+    entries_in: Callable[[Connection], Sequence[VolunteerChanges]],
+    advance: Advance = unwatched,
+) -> Upserted | None:
+    """Works out the whole list outside the lock, and stages the people whom it changes.
+
+    None, with nothing stored, if the roster changed meanwhile at every attempt.
+    """
+    for _ in range(_ATTEMPTS):
+        staging.finish(database)
+        with database.read() as connection:
+            seen, entries = ledger.read(connection).roster_revision, entries_in(connection)
+            made = draft(connection, entries, author)
+        both = zip(made.people, made.revisions, strict=True)
+        changed = [person for person, (before, after, *_) in both if before != after]
+        unchanged = len(entries) - sum(len(person["entries"]) for person in changed)
+        if not changed:
+            return Upserted(unchanged=unchanged)
+        packed = chunks.of_roster(author, changed)
+        with staging.after_the_rest(database) as write:
+            staging.keep_revision(write)
+            if ledger.read(write.connection).roster_revision != seen:
+                continue
+            volunteers.room_for(write, sum(before is None for before, *_ in made.revisions))
+            accepted = staging.accept(write, author.actor, "volunteers", packed, unchanged)
+        advance(unchanged)
+        stored = staging.complete(database, accepted, advance)
+        return Upserted(**vars(stored), warnings=warnings_about(made))
+    return None
+
+
+def merge(database: Database, actor: str, volunteer_id: str, into: str) -> volunteers.Volunteer:
+    """Returns the entry that is kept. Doing it again changes nothing."""
+    with staging.after_the_rest(database) as write:
+        merger = merging.merge(write, actor, volunteer_id, into)
+        rest = _begin(write, actor, "merge", merger) if merger else None
+        kept = volunteers.require(write.connection, into)
+    if rest:
+        staging.complete(database, rest)
+    return kept
+
+
+def erase(database: Database, actor: str, volunteer_id: str) -> None:
+    staging.finish(database)
+    with database.read() as connection:
+        places = erasing.places_ranked(connection, volunteer_id)
+    with staging.after_the_rest(database) as write:
+        rest = _begin(write, actor, "erasure", erasing.erase(write, actor, volunteer_id, places))
+    if rest:
+        staging.complete(database, rest)
+    database.empty_log()
+
+
+def _begin(
+    write: Write, actor: str, kind: str, change: erasing.Erasure | merging.Merger
+) -> str | None:
+    """Changes the newest rescues now, and stages the others, if there are any."""
+    packed = chunks.of_past(change, stories.count(write.connection))
+    if packed:
+        chunks.store(write, kind, packed[0])
+    return staging.accept(write, actor, kind, packed[1:]) if packed[1:] else None

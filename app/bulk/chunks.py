@@ -22,7 +22,7 @@ from app.volunteers.merge import Merger, merge_in
 from app.volunteers.schemas import Author
 from app.volunteers.upsert import Listed, upsert_part
 
-ROWS, PEOPLE, RESCUES = 250, 100, 500  # in a chunk: of a file, a roster, and one person's past
+ROWS, PEOPLE, RESCUES = 250, 50, 250  # in a chunk: of a file, a roster, and one person's past
 OF_ONE_PERSON = ("merge", "erasure")
 _NAMES_A_ROW = 8  # this many listed people take as long to store as a row does
 

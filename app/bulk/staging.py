@@ -12,14 +12,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import timedelta
+from functools import partial
 
-from sqlalchemy import Connection, bindparam, func, literal, select
+from sqlalchemy import bindparam, func, literal, select
 
 from app import clock
 from app.bulk import chunks
 from app.errors import GleanerError, Unavailable
 from app.files.storing.store import Stored
 from app.processes import no_garbage_collection
+from app.record import ledger
 from app.storage import audit, waiting
 from app.storage.database import OUTAGES, Database, Write
 from app.storage.prepared import Prepared
@@ -53,16 +55,12 @@ class _Unstorable(Exception):
     """Its argument is the id of the import."""
 
 
-def is_pending(connection: Connection) -> bool:
-    return connection.scalar(select(import_chunks.c.number).limit(1)) is not None
-
-
 @contextmanager
 def after_the_rest(database: Database) -> Iterator[Write]:
     """A write that begins once all that was staged is stored."""
     while True:
         with database.write() as write:
-            if not is_pending(write.connection):
+            if not ledger.is_staging(write.connection):
                 yield write
                 return
             write.connection.rollback()
@@ -125,7 +123,7 @@ def finish(database: Database, advance: Advance = unwatched, import_id: str | No
             if database.file and turns % _TURNS_A_CHECKPOINT == 0:
                 # Otherwise the copying would fall to whichever request next commits.
                 between.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
-            waiting.give_way(database.file, between)
+            waiting.give_way(partial(database.is_awaited, between))
     if is_erasing:
         database.empty_log()
 
@@ -168,7 +166,7 @@ def _take_turn(database: Database, only: str | None) -> int:
                 audit.note(write, actor, f"import {kind}", **asdict(total))
             changed |= stored.changed or kind in chunks.OF_ONE_PERSON
             rows += size * (only in (None, import_id))
-            if time.monotonic() > deadline or waiting.is_anyone(database.file, connection):
+            if time.monotonic() > deadline or database.is_awaited(connection):
                 break
         if not changed:
             keep_revision(write)

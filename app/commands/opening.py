@@ -22,11 +22,12 @@ def opened(create: bool = True) -> tuple[Settings, Database]:
 def opened_whole(create: bool = True) -> tuple[Settings, Database]:
     """For a command that reads the record: it first finishes any import that is part-way."""
     from app.bulk import staging
+    from app.record import ledger
 
     settings, database = opened(create)
     with database.read() as connection:
-        pending = staging.is_pending(connection)
+        pending = ledger.is_staging(connection)
     if pending:
-        print("Storing the rest of an earlier import first.", file=sys.stderr)
+        print("Storing the rest of an earlier change first.", file=sys.stderr)
         staging.finish(database)
     return settings, database

@@ -5,8 +5,7 @@ from datetime import timedelta
 from sqlalchemy import Connection, func, select
 
 from app import clock
-from app.bulk import staging
-from app.record import jobs, plans
+from app.record import jobs, ledger, plans
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.tables import models, rescues
@@ -40,7 +39,7 @@ def _retraining_due(settings: Settings, connection: Connection) -> bool:
     last = jobs.latest(connection, "retrain")
     if not settings.retrain_after or (last and last.finished_at is None):
         return False
-    if staging.is_pending(connection):  # a model should learn from the whole file
+    if ledger.is_staging(connection):  # a model should learn from the whole file
         return False
     known = connection.scalar(select(models.c.rescues).order_by(models.c.version.desc()).limit(1))
     needed = outcomes_until_retraining(known or 0, settings.retrain_after)

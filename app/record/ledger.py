@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from app.storage import tables
 from app.storage.prepared import Prepared
@@ -22,7 +22,13 @@ class Ledger(NamedTuple):
 
 
 _READ = Prepared(select(*tables.ledger.c[Ledger._fields]))
+_STAGED = Prepared(select(func.min(tables.import_chunks.c.number)))
 
 
 def read(connection: Connection) -> Ledger:
     return Ledger(*_READ.first(connection))
+
+
+def is_staging(connection: Connection) -> bool:
+    """Whether a large change has been accepted, and some of it is still to be stored."""
+    return _STAGED.first(connection)[0] is not None

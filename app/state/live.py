@@ -71,6 +71,7 @@ class LiveState:
         state.urgent.clear(connection)
         if self._follower is None:
             state.later.clear(connection)
+        state.answers.patient = state.is_changing or bool(state.later)
         return state
 
     def follow(self, revision: int, *rescues: Folded) -> None:

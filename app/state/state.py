@@ -48,6 +48,7 @@ class State:
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
         self.plan: Plan | None = None
+        self.is_changing = False  # a large change was part of the way through
         # No decision is made before `urgent` is done. `later` can change only a forecast or a page.
         self.urgent, self.later = Backlog(), Backlog()
 
@@ -66,7 +67,7 @@ class State:
 
     def catch_up(self, connection: Connection, stored: Ledger) -> None:
         """Takes in the roster, weather and model, and adds the rescues to the backlogs."""
-        old = self.ledger
+        old, self.is_changing = self.ledger, ledger.is_staging(connection)
         if stored.roster_revision != old.roster_revision:
             self.directory.update(volunteers.changed_since(connection, old.revision))
         if stored.weather_revision != old.weather_revision:
@@ -120,26 +121,27 @@ class State:
             wanted[[change.number for change in stories.changed_since(connection, seen)]] = True
             wanted[: len(self.summaries)] |= self._last_moments() >= (stored.horizon or 0)
             reranked = np.array([*unranked, *rankings.changed_since(connection, seen)], int)
-            self.later.add(self._rank, np.unique(reranked[~wanted[reranked]]).tolist(), size=200)
+            self.later.add(self._rank, np.unique(reranked[~wanted[reranked]]).tolist(), size=100)
         self.urgent.add(self._read, np.flatnonzero(wanted).tolist(), size=2_000)
 
     def _note_changes(self, connection: Connection, old: Ledger, stored: Ledger) -> None:
         since, moments = clock.now() - _CURRENT, self._last_moments()
         changes = stories.changed_since(connection, old.revision, since)
         together = Counter(change.revision for change in changes)  # many: an import or a merge
+        are_few = len(changes) <= _FEW and not self.is_changing
         urgent, later = list[int](), list[int]()
         for number, revision, is_current in changes:
             is_current = is_current or (
                 number < len(moments) and moments[number] > since.timestamp()
             )
-            now = len(changes) <= _FEW or together[revision] == 1 or is_current
+            now = are_few or together[revision] == 1 or is_current
             (urgent if now else later).append(number)
         self.urgent.add(self._read, urgent)
         self.later.add(self._read, later)
         if later and max(later) >= len(self.summaries):
             self.summaries.withdraw(max(later))  # until then they are absent, and not out of range
         if stored.roster_revision != old.roster_revision:  # as it does at a merge or an erasure
-            self.later.add(self._rank, rankings.changed_since(connection, old.revision), size=200)
+            self.later.add(self._rank, rankings.changed_since(connection, old.revision), size=100)
         if stored.horizon != old.horizon:
             moments = self._last_moments()
             passed = (moments >= (old.horizon or 0)) & (moments < (stored.horizon or 0))

@@ -84,6 +84,7 @@ class Database:
         self.engine = _sqlite(self.url) if self.file else postgresql_engine(self.url)
         # Threads queue here, in order, instead of polling SQLite's lock.
         self._turn = threading.Lock()
+        self._queued: list[None] = []  # one for each; a list needs no lock of its own
         self._write_failed = False
 
     def __str__(self) -> str:
@@ -106,7 +107,10 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """For rows that no process mirrors, such as sessions. Commits unless an error escapes."""
-        if not self._turn.acquire(timeout=LOCK_SECONDS):
+        self._queued.append(None)
+        has_turn = self._turn.acquire(timeout=LOCK_SECONDS)
+        self._queued.pop()
+        if not has_turn:
             raise Unavailable("The database is busy with another write. Retry.", retry_after=5)
         try:
             with self.engine.connect() as connection:
@@ -126,6 +130,10 @@ class Database:
     def write(self) -> Iterator[Write]:
         with self.transaction() as connection:
             yield Write(connection, _NEXT_REVISION.first(connection)[0])
+
+    def is_awaited(self, connection: Connection) -> bool:
+        """Whether another writer wants the lock, in this process or any other."""
+        return bool(self._queued) or waiting.is_anyone(self.file, connection)
 
     def check(self) -> None:
         """Raises unless the database is usable. If the last write failed, it tries one."""

@@ -7,7 +7,7 @@ between two transactions. On PostgreSQL a new transaction can overtake one that 
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -53,10 +53,10 @@ def is_anyone(file: Path | None, connection: Connection) -> bool:
         return refused
 
 
-def give_way(file: Path | None, connection: Connection) -> None:
+def give_way(is_awaited: Callable[[], bool]) -> None:
     """Call between transactions. Returns once those who were waiting have had the lock."""
     deadline = time.monotonic() + _LONGEST_PAUSE
-    while is_anyone(file, connection) and time.monotonic() < deadline:
+    while is_awaited() and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
 
 

@@ -1,6 +1,7 @@
 """Puts the HTTP application together."""
 
 import gc
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -73,6 +74,9 @@ def warmed(app: FastAPI) -> FastAPI:
     service.solver.start()
     service.state.start_following()
     service.state.prepare()
+    # A request gives up Python's lock at every query. By default it would then wait 5 ms each time
+    # for a thread that is busy with a merge or a roster.
+    sys.setswitchinterval(0.0002)
     gc.collect()
     gc.freeze()  # a full collection over torch's objects would stall a request for 100 ms
     return app

@@ -74,7 +74,8 @@ class Exposures:
 
 
 def fit(everyone: Asks, roster: Roster, now: float) -> Fit:
-    asked, sheet = everyone.asked, everyone[~everyone.asked]
+    asked, sheet = np.flatnonzero(everyone.asked), everyone[~everyone.asked]
+    asked = asked[np.argsort(everyone.who[asked], kind="stable")]  # searches in order are quicker
     asks, newest = everyone[asked], everyone.sent.max(initial=0)
     fade = np.exp((asks.sent - newest) / DAY / _FADE_DAYS)
     far = farness(roster.apart(asks.who, asks.x, asks.y, asks.z))

@@ -2,7 +2,7 @@
 
 The days before yesterday are fitted once a day, or again when one of them is corrected. What has
 happened since is added at each request. All of it follows from the record and the request's time,
-so replicas agree.
+so replicas agree, except while one is told to be `patient`.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ml.answers.delay import Delay
 from ml.answers.fitting import Fit, fit
 from ml.answers.lately import Lately
 from ml.answers.situations import MEMORY, TIRING, UNANSWERED, loads
-from ml.arrays import Bools, Floats, Ints
+from ml.arrays import Bools, Floats
 from ml.records import DAY, HOUR, Asking, Rescue
 from ml.roster import Roster
 
@@ -40,6 +40,7 @@ class Outlook:
 @dataclass(frozen=True)
 class _Settled:
     basis: tuple[float, int]  # the time before which it holds everything, and the roster's version
+    oldest: float  # a rescue whose last wave is before this has no part in it
     fit: Fit
     rows: Floats  # those that still bear on situations
     rates: Floats  # theirs, by habit alone
@@ -50,35 +51,43 @@ class _Settled:
 class AnswerModel:
     def __init__(self) -> None:
         self._askings: dict[int, Asking] = {}
+        self._last_at: dict[int, float] = {}  # theirs
+        self._browsed: set[int] = set()  # the keys of those that someone took unasked
         self._blocks: dict[int, Floats] = {}  # made when first needed
-        self._fresh: set[int] = set()  # the keys that `_settled` does not hold
+        self._fresh: set[int] = set()  # the keys that are too new for `_settled`
         self._settled: _Settled | None = None
         self._lately: Lately | None = None  # of `_settled` and `_fresh`
-        self._signs = np.zeros(2, int)  # rescues that say that asking matters, and that it does not
+        self._mattered = 0  # rescues that were lost or refused when people were asked
+        self._corrected = False  # since the fit
+        self.patient = False  # more changes are on their way, so today's fit will do until then
 
     def put(self, key: int, asking: Asking | None) -> None:
         """Replaces what was known of this rescue."""
-        self._lately = None
+        settled, self._lately = self._settled, None
         for sign, each in ((-1, self._askings.pop(key, None)), (1, asking)):
             if each is not None:
-                self._signs += sign * _signs(each)
-                if self._settled and each.last_at < self._settled.basis[0]:
-                    self._settled = None
+                self._mattered += sign * bool(each.sent and (each.lost or each.noes))
+                if settled and settled.oldest <= each.last_at < settled.basis[0]:
+                    self._corrected = True
         self._blocks.pop(key, None)
+        self._last_at.pop(key, None)
         self._fresh.discard(key)
+        self._browsed.discard(key)
         if asking is not None:
-            self._askings[key] = asking
-            self._fresh.add(key)
+            self._askings[key], self._last_at[key] = asking, asking.last_at
+            if _is_browsed(asking):
+                self._browsed.add(key)
+            if settled and asking.last_at >= settled.basis[0]:
+                self._fresh.add(key)
 
     @property
     def sway(self) -> float:
         """From 0 to 1: how far it seems to matter who is asked. In a replayed log it does not."""
-        matters, does_not = self._signs.tolist()
-        return matters**2 / (matters**2 + (3 * does_not + 5) ** 2)
+        return self._mattered**2 / (self._mattered**2 + (3 * len(self._browsed) + 5) ** 2)
 
     def prepare(self, roster: Roster) -> None:
         """Does now the work that the next outlook of the same day would begin with."""
-        if self._settled and self._settled.basis[1] == roster.version:
+        if self._settled:
             self._as_of(roster, self._settled.basis[0] + DAY)
 
     def outlook(self, roster: Roster, rescue: Rescue) -> Outlook:
@@ -108,7 +117,7 @@ class AnswerModel:
 
         It is as of the latest rescue, if there has been none since.
         """
-        now = min(now, max((a.last_at for a in self._askings.values()), default=now) + HOUR)
+        now = min(now, max(self._last_at.values(), default=now) + HOUR)
         settled, lately = self._as_of(roster, now)
         seen = lately.timeline.situations(np.arange(len(roster)), now, 0).given(lately.hopes(now))
         tired = np.exp(self.sway * seen[:, TIRING] @ settled.fit.slopes[TIRING]) < 0.5
@@ -117,10 +126,11 @@ class AnswerModel:
         return has_driven & (np.expm1(seen[:, UNANSWERED]) > _GONE_SILENT), tired
 
     def _as_of(self, roster: Roster, now: float) -> tuple[_Settled, Lately]:
-        today = now // DAY * DAY
-        if self._settled is None or self._settled.basis != (today - DAY, roster.version):
-            self._settled, self._lately = self._settle(roster, (today - DAY, roster.version)), None
-        settled = self._settled
+        today, settled = now // DAY * DAY, self._settled
+        is_outdated = self._corrected or (settled and settled.basis[1] != roster.version)
+        if not settled or settled.basis[0] != today - DAY or (is_outdated and not self.patient):
+            settled = self._settled = self._settle(roster, (today - DAY, roster.version))
+            self._lately, self._corrected = None, False
         if self._lately is None:
             keys = sorted(
                 key for key in self._fresh if self._askings[key].first_at < today + 2 * DAY
@@ -131,20 +141,23 @@ class AnswerModel:
 
     def _settle(self, roster: Roster, basis: tuple[float, int]) -> _Settled:
         cut = basis[0]
-        old = sorted((a.last_at, key) for key, a in self._askings.items() if a.last_at < cut)
-        self._fresh = self._askings.keys() - {key for _, key in old}
-        keys = [key for _, key in old[-_MOST_RESCUES:]]
+        every = np.fromiter(self._last_at, int)
+        times = np.fromiter(self._last_at.values(), float)
+        self._fresh = set(every[times >= cut].tolist())
+        old = np.lexsort((every, times))[: len(every) - len(self._fresh)]
+        keys = every[old[-_MOST_RESCUES:]].tolist()
+        oldest = self._last_at[keys[0]] if len(old) > _MOST_RESCUES else -np.inf
         self._blocks = {key: self._block(key) for key in keys}
         rows = np.concatenate([NO_ROWS, *self._blocks.values()])[-_MOST_ASKS:]
         asks = Asks.of([rows])
         told = [self._askings[key] for key in keys if self._askings[key].sent]
-        browsed = sum(_signs(asking)[1] for asking in told)
+        browsed = len(self._browsed.intersection(keys))
         browsing = (browsed + 1) / (len(told) + 10)
         newest = [asking.lost for asking in told[-_LOST_AMONG:]]
         lost = (sum(newest) + 4) / (len(newest) + 20)  # a fifth, until more is known
         found, kept = fit(asks, roster, cut + DAY), asks.sent > cut - MEMORY
         _, rates = found.of_asks(asks[kept], roster)
-        return _Settled(basis, found, rows[kept], rates, float(browsing), lost)
+        return _Settled(basis, oldest, found, rows[kept], rates, float(browsing), lost)
 
     def _block(self, key: int) -> Floats:
         if key not in self._blocks:
@@ -152,8 +165,6 @@ class AnswerModel:
         return self._blocks[key]
 
 
-def _signs(asking: Asking) -> Ints:
-    """Whether it was lost or refused when people were asked; and whether another took it."""
+def _is_browsed(asking: Asking) -> bool:
     asked = (volunteer in wave.volunteers for wave in asking.sent for volunteer in asking.yeses)
-    browsed = bool(asking.sent and asking.yeses and not any(asked))
-    return np.array([bool(asking.sent and (asking.lost or asking.noes)), browsed])
+    return bool(asking.sent and asking.yeses and not any(asked))

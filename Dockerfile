@@ -1,5 +1,6 @@
 FROM python:3.11-slim AS build
-# Optional: a mirror of PyTorch's CPU index.
+# Optional: mirrors of PyPI, and of PyTorch's CPU index.
+ARG PIP_INDEX_URL
 ARG TORCH_INDEX
 ENV PIP_NO_CACHE_DIR=1
 WORKDIR /source

@@ -7,7 +7,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL = $(or $(PYTHON),$(error Found no python3. Install Python 3.11 to 3.14, and run this again)) -m bootstrap $(SEARCH) -- --editable
 
-.PHONY: install demo test long-tests lint secrets mutants no-python
+.PHONY: install demo test long-tests lint secrets image mutants no-python
 
 install: .venv/.installed
 
@@ -42,6 +42,9 @@ lint: .venv/.lint-tools
 
 secrets:
 	@sh bootstrap/secrets.sh
+
+image:
+	$(or $(PYTHON),python3) -m benchmarks.image
 
 .venv/.mutation-tools: .venv/.test-tools
 	@$(INSTALL) '.[mutants]'

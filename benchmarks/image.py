@@ -66,7 +66,16 @@ def main_job(kind: str) -> None:
 
 
 def run(*command: object) -> None:
-    subprocess.run([str(word) for word in command], check=True)
+    """subprocess.run would kill it on Ctrl-C, before it had removed its mounts and files."""
+    words = [str(word) for word in command]
+    child = subprocess.Popen(words, stdin=subprocess.DEVNULL, start_new_session=True)
+    try:
+        if child.wait():
+            sys.exit(f"FAILED: {words[0]} ended with {child.returncode}; its reason is above.")
+    finally:
+        if child.poll() is None:
+            os.killpg(child.pid, signal.SIGTERM)
+            child.wait()
 
 
 def output(*command: object) -> str:
@@ -151,7 +160,8 @@ def build_and_run() -> None:
     has_engine = bool(output("docker", "info", "--format={{.ServerVersion}}").strip())
     if not has_engine and not (shutil.which("buildah") and shutil.which("mmdebstrap")):
         sys.exit("No Docker engine answers. Start one, or install buildah and mmdebstrap.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
     pip = pip_settings(output(sys.executable, "-m", "pip", "config", "list"))
     with ExitStack() as undo:
         scratch = Path(undo.enter_context(tempfile.TemporaryDirectory(prefix="gleaner-image-")))
@@ -177,8 +187,8 @@ def main() -> None:
         return
     try:
         build_and_run()
-    except subprocess.CalledProcessError as error:
-        sys.exit(f"FAILED: {error.cmd[0]} ended with {error.returncode}; its reason is above.")
+    except KeyboardInterrupt:
+        sys.exit("Stopped.")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from typer.main import get_command
 
 from app.commands.tree import cli
 from app.settings import Settings
+from benchmarks import image
 from tests.support import sqlite_only
 
 ROOT = Path(__file__).parents[2]
@@ -106,3 +107,37 @@ def test_secrets_that_are_written_or_exported_are_kept():
         "POSTGRES_PASSWORD": "a $b #c",
     }
     assert Path(".env").read_bytes().startswith(before.encode())
+
+
+def test_the_image_is_built_from_the_sources_that_pip_is_set_to(tmp_path):
+    wheels, index = tmp_path / "wheels", tmp_path / "mirror/simple"
+    wheels.mkdir()
+    index.mkdir(parents=True)
+    pip = image.pip_settings(
+        f":env:.find-links='{wheels}'\n"
+        "download.index-url='https://elsewhere.example.org'\n"
+        f"global.extra-index-url='\\n{index.as_uri()}\\nhttps://example.org/simple'\n"
+        "global.find-links='/overruled'\n"
+        "global.user='true'\n"
+    )
+    assert pip == {
+        "extra-index-url": f"{index.as_uri()} https://example.org/simple",
+        "find-links": str(wheels),
+    }
+    assert image.local_paths(pip) == {wheels, index.parent}
+
+
+def test_the_example_unit_and_proxy_fit_the_command_and_the_guide():
+    unit, proxy, guide = (
+        (ROOT / "docs" / name).read_text()
+        for name in ("examples/gleaner.service", "examples/Caddyfile", "install.md")
+    )
+    given = dict(re.findall(r"^(\w+)=(.*)", unit, re.M))
+    program, command, *options = given["ExecStart"].split()
+    served = get_command(cli).commands[command].make_context(command, options).params
+    assert f"reverse_proxy {served['host']}:{served['port']}\n" in proxy
+    assert f"cd {given['WorkingDirectory']} " in guide
+    assert f"runuser -u {given['User']} -- {program} " in guide
+    assert {name.lower() for name in re.findall(r"GLEANER_(\w+)", guide)} <= set(
+        Settings.model_fields
+    )

@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from functools import cache
 
 import benchmarks  # noqa: F401  (limits threads before NumPy loads)
@@ -6,14 +7,17 @@ import benchmarks  # noqa: F401  (limits threads before NumPy loads)
 # isort: split
 import psycopg
 import pytest
+from anyio.from_thread import start_blocking_portal
 from fastapi.testclient import TestClient
 
 from app.settings import Settings
+from app.storage.database import Database
 from app.storage.migrate import migrate
 from app.web.application import create_app
 from benchmarks.harness import DATA, POSTGRES, Installation, scratch_database
 from benchmarks.logs import write_log
 from ml.worlds.city import Shape
+from tests.sharing import set_up, unsynced
 from tests.support import ADMIN_KEY, Api, needs
 
 # These are left out of `make test`, to keep it quick. `make long-tests` runs them alone.
@@ -74,8 +78,38 @@ def url(request, tmp_path):
     return f"sqlite:///{tmp_path}/gleaner.db"
 
 
+@pytest.fixture(scope="session")
+def postgres_template(tmp_path_factory):
+    """Gives the name of a migrated database, which is made when first wanted."""
+    with ExitStack() as stack:
+
+        @cache
+        def name():
+            url = stack.enter_context(scratch_database("postgresql", tmp_path_factory.mktemp("pg")))
+            migrate(database := Database(url))
+            database.close()
+            return database.url.database
+
+        yield name
+
+
+@pytest.fixture(scope="session")
+def serving():
+    """Gives an application a client. All share one set of routes, and one event loop."""
+    first = {}
+    with start_blocking_portal() as portal:
+
+        def client_of(app):
+            app.router = first.setdefault("router", app.router)  # routes are built at first use
+            client = TestClient(app, headers={"Authorization": f"Bearer {ADMIN_KEY}"})
+            client.portal = portal
+            return client
+
+        yield client_of
+
+
 @pytest.fixture
-def make_api(url):
+def make_api(url, postgres_template, serving):
     """Each call is another replica on the same database."""
     services = []
 
@@ -84,8 +118,8 @@ def make_api(url):
         usual = {"database_url": url, "admin_key": ADMIN_KEY, "quiet_hours": "off"}
         app = create_app(Settings(**usual | settings))
         services.append(app.state.service)
-        migrate(app.state.service.database)
-        return Api(TestClient(app, headers={"Authorization": f"Bearer {ADMIN_KEY}"}), services[-1])
+        set_up(unsynced(app.state.service.database), postgres_template)
+        return Api(serving(app), services[-1])
 
     yield make
     for service in services:

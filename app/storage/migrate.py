@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import cache
 from pathlib import Path
 
 from alembic import command
@@ -69,21 +70,26 @@ def is_set_up(database: Database) -> bool:
         return MigrationContext.configure(connection).get_current_revision() is not None
 
 
+@cache
+def _revisions() -> list[str]:
+    """Newest first."""
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
+
+
 def _is_current(database: Database, connection: Connection) -> bool:
-    head = ScriptDirectory.from_config(alembic_config()).get_current_head()
-    return schema_of(database, connection) == head
+    return schema_of(database, connection) == _revisions()[0]
 
 
 def schema_of(database: Database, connection: Connection) -> str | None:
     """None for an empty database. Raises for one that this release must not touch."""
-    scripts = ScriptDirectory.from_config(alembic_config())
     found = MigrationContext.configure(connection).get_current_revision()
     if found is None and set(metadata.tables) & set(inspect(connection).get_table_names()):
         raise GleanerError(
             f"{database} holds another program's tables. "
             "Point GLEANER_DATABASE_URL at a database of Gleaner's own."
         )
-    if found is not None and found not in {script.revision for script in scripts.walk_revisions()}:
+    if found is not None and found not in _revisions():
         raise GleanerError(
             f"{database} has schema {found}, from a newer release of Gleaner, and was left "
             "untouched. Upgrade Gleaner, or restore a backup made by this release."

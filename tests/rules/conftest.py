@@ -3,7 +3,7 @@
 import pytest
 
 from app import clock
-from tests.rules.template import migrated_copy
+from tests.sharing import migrated_copy
 from tests.support import START
 
 

@@ -1,0 +1,49 @@
+"""Set-up that is done once, and not for each test: migrating, and building the routes."""
+
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psycopg
+from sqlalchemy import event
+
+from app.storage.database import Database
+from app.storage.migrate import is_set_up, migrate
+from benchmarks.harness import POSTGRES
+
+
+@cache
+def _migrated():
+    with TemporaryDirectory() as folder:
+        database = Database(f"sqlite:///{folder}/template.db")
+        migrate(database)
+        database.close()
+        return Path(folder, "template.db").read_bytes()
+
+
+def migrated_copy(path):
+    path.write_bytes(_migrated())
+    return unsynced(Database(f"sqlite:///{path}"))
+
+
+def unsynced(database):
+    """No test cuts the power, so none need wait for the disk."""
+    off = "PRAGMA synchronous=OFF" if database.file else "SET synchronous_commit=off"
+    event.listen(database.engine, "connect", lambda raw, _: raw.execute(off))
+    return database
+
+
+def set_up(database, postgres_template):
+    """As `migrate`, but an empty database is replaced by a copy of a migrated one."""
+    if is_set_up(database):
+        migrate(database)
+    elif database.file:
+        database.create_file()
+        database.file.write_bytes(_migrated())
+    else:
+        database.close()
+        with psycopg.connect(POSTGRES, autocommit=True) as server:
+            server.execute(f"DROP DATABASE {database.url.database} WITH (FORCE)")
+            server.execute(
+                f"CREATE DATABASE {database.url.database} TEMPLATE {postgres_template()}"
+            )

@@ -27,6 +27,12 @@ def row(outcome=None, *claimers, **facts):
     return Event("file", 0, None, outcome=outcome, claimed_by=claimers, **facts)
 
 
+def route(*regulars, outcome=None, implied=False, **changes):
+    """What a route says of one date, which ends at minute 300."""
+    facts = {"claimed_by": regulars, "outcome": outcome, "outcome_implied": implied}
+    return Event("route", 0, None, changes={"pickup_end": t(300)} | changes, **facts)
+
+
 def report(at=None, **facts):
     """Feedback, which is undated unless `at` is given."""
     return Event("feedback", 0, None, None if at is None else t(at), **facts)

@@ -6,11 +6,12 @@ from zoneinfo import ZoneInfo
 
 from app.quiet_hours import Quiet
 from app.record.rescue import Call
-from app.rescues.eligible import eligibility
+from app.rescues.eligible import eligibility, newly_barred
 from app.state.bookings import Bookings
 from app.state.daily_counts import DailyCounts
 from ml.records import Place, Rescue
 from ml.trips import Trip
+from ml.weather import Weather
 from tests.rules.stories import (
     ANN,
     BOB,
@@ -32,13 +33,9 @@ TODAY = NOON.day
 BOOKED = request(pickup_start=t(60), pickup_end=t(90))
 
 
-def judge(directory, *parts, others=(), candidates=None, exclude=None):
+def judge(directory, *parts, others=(), candidates=None, exclude=None, unsaved=(), **asked):
     """`parts` are this rescue's story, and `others` the standings of other rescues."""
-    counts, bookings = DailyCounts(ZoneInfo("UTC")), Bookings()
-    for number, other in enumerate(others):
-        counts.put(number, other.reach)
-        bookings.put(number, other)
-    state = SimpleNamespace(directory=directory, daily_counts=counts, bookings=bookings)
+    state = state_of(directory, others)
     question = SimpleNamespace(
         request=SimpleNamespace(candidates=candidates, exclude=exclude),
         rescue=SimpleNamespace(standing=standing(request(), *parts)),
@@ -47,7 +44,18 @@ def judge(directory, *parts, others=(), candidates=None, exclude=None):
         sent_at=datetime.fromtimestamp(NOON.at, UTC),
         reachable=None,
     )
-    return eligibility(state, question, NOON)
+    vars(question).update(asked)
+    return eligibility(state, question, NOON, unsaved)
+
+
+def state_of(directory, others):
+    counts, bookings = DailyCounts(ZoneInfo("UTC")), Bookings()
+    for number, other in enumerate(others):
+        counts.put(number, other.reach)
+        bookings.put(number, other)
+    return SimpleNamespace(
+        directory=directory, daily_counts=counts, bookings=bookings, weather=Weather()
+    )
 
 
 def test_the_inactive_and_the_not_yet_registered_are_left_out():
@@ -173,3 +181,50 @@ def test_a_deadline_alone_or_a_misdated_rescue_binds_nobody():
     bookings.put(0, standing(request(pickup_end=t(90)), claim(ANN)))
     bookings.put(1, standing(BOOKED, request(published_at=t(3 * 365 * 1440)), claim(BOB)))
     assert bookings.busy(Trip(seconds(0), seconds(999), 60 * 999)) == []
+
+
+def test_once_the_pickup_has_ended_nobody_is_asked_or_phoned():
+    found = judge(directory_of({}, {}), is_too_late=True)
+    assert who(found.allowed) == who(found.allowed_later) == who(found.to_phone) == []
+    assert (len(found.allowed), found.passed, found.slots) == (2, (), None)
+    assert [warning.split(",")[0] for warning in found.warnings] == ["The pickup has ended"]
+
+
+def test_the_charitys_quiet_hours_bar_everyone_until_later():
+    quiet = Quiet(ZoneInfo("UTC"), "11:00-13:00")
+    found = judge(directory_of({}, {}), request(pickup_end=t(600)), quiet=quiet)
+    assert (who(found.allowed), who(found.allowed_later)) == ([], [ANN, BOB])
+    assert found.warnings == ["Nobody is eligible: 2 in quiet hours."]
+
+
+def test_when_gleaner_sends_it_asks_only_those_whom_it_can_reach():
+    found = judge(directory_of({}, {}, {}), reachable={ANN: "sms", CAT: "email"})
+    assert found.eligible.tolist() == [ANN, CAT]
+
+
+def test_a_call_needs_no_address_slot_or_waking_hour_but_heeds_every_other_wish():
+    people = {}, {}, {"max_per_day": 0}, {"quiet_hours": "11:00-13:00"}, {"opted_out": True}
+    found = judge(directory_of(*people), wave(1, BOB), reachable=dict.fromkeys(range(1, 5), "sms"))
+    assert (who(found.allowed), who(found.to_phone)) == ([], [0, 1, 2, 3])
+
+
+def test_todays_waves_in_the_same_batch_use_slots_too():
+    batch = [wave(1, ANN, BOB), wave(1, ANN), wave(1, CAT, at=1440)]
+    assert judge(directory_of({}, {}, {}, cap=2), unsaved=batch).slots.tolist() == [0, 1, 2]
+
+
+def test_an_offer_is_checked_again_for_wishes_and_other_pickups_but_not_for_distance():
+    far = {"lat": 50.0, "lon": 50.0, "max_distance_km": 1}
+    away, quiet = {"paused_from": t(70)}, {"quiet_hours": "07:30-08:00"}
+    directory = directory_of({}, {}, far, {"status": "inactive"}, {"opted_out": True}, away, quiet)
+    state = state_of(directory, [standing(BOOKED, claim(ANN)), standing(BOOKED, claim(BOB))])
+    settings = SimpleNamespace(timezone=ZoneInfo("America/New_York"))
+
+    def barred(*parts):
+        located = request(published_at=t(0), donor={"id": "bakery", "lat": 1.0, "lon": 1.0})
+        return who(newly_barred(settings, state, standing(located, *parts), t(30)))
+
+    assert barred() == [3, 4, 6]
+    assert barred(BOOKED) == [ANN, BOB, 3, 4, 5, 6]
+    assert barred(BOOKED, request(drivers_needed=2), claim(ANN)) == [BOB, 3, 4, 5, 6]
+    assert barred(BOOKED, claim(ANN)) == [3, 4, 5, 6]

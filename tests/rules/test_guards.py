@@ -33,8 +33,8 @@ async def welcome():
 
 @pytest.fixture
 def serve(database):
-    def client(router, handler=whoami, burst=99, **settings):
-        router.add_api_route("/it", handler, methods=["GET", "POST"])
+    def client(router, handler=whoami, burst=99, path="/it", **settings):
+        router.add_api_route(path, handler, methods=["GET", "POST"])
         app = FastAPI(openapi_url=None)
         app.include_router(router)
         problems.install(app)
@@ -158,6 +158,19 @@ def test_a_dispatcher_opens_no_admin_page_by_login_or_by_key(serve, database):
     assert ok(desk.get("/dashboard/it")) == ["dispatcher", None]
     log_in(admins, database, "admin")
     assert ok(admins.get("/dashboard/it")) == ["admin", None]
+
+
+def test_a_viewer_opens_only_the_reports_and_starts_at_the_results(serve, database):
+    desk, results, home = (
+        serve(pages(role="dispatcher"), path=path) for path in ("/it", "/results", "")
+    )
+    key, refusal = bearer(database, "viewer"), ">This needs a dispatcher"
+    page_refused(desk.get("/dashboard/it", headers=key), 403, refusal)
+    log_in(desk, database, "viewer")
+    page_refused(desk.get("/dashboard/it"), 403, refusal)
+    assert ok(results.get("/dashboard/results", headers=key)) == ["viewer", None]
+    assert home.get("/dashboard", headers=key).headers["location"] == "/dashboard/results"
+    assert ok(home.get("/dashboard", headers=ADMIN)) == ["admin", None]
 
 
 def test_a_form_needs_the_csrf_token_of_its_own_session(serve, database):

@@ -187,3 +187,19 @@ def test_a_full_throttle_forgets_the_caller_who_has_been_quiet_longest(waits, mo
     bucket = throttle.Throttle(1, 1, "Slow down.")
     callers = ["ann", "bob", "ann", "cat", "ann", "bob"]
     assert [waits(bucket, who, 0)[0] for who in callers] == [None, None, 1, None, 1, None]
+
+
+def test_a_key_is_in_force_until_it_is_revoked_or_its_days_are_up(database, set_clock):
+    with database.write() as write:
+        key = keys.create(write, "ann", "brief", "viewer", days=2)[1]
+    create(database, "viewer", "lasting")
+    revoke(database, create(database, "viewer", "lost")[0])
+
+    def at(minutes):
+        set_clock(t(minutes))
+        with database.read() as connection:
+            statuses = {listed.name: listed.status for listed in keys.listed(connection)}
+        assert (statuses["lasting"], statuses["lost"]) == ("in force", "revoked")
+        return statuses["brief"], keys.identify(NO_ADMIN, database, key) is not None
+
+    assert [at(2 * 1440 - 1), at(2 * 1440)] == [("in force", True), ("expired", False)]

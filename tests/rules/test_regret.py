@@ -12,13 +12,13 @@ from pytest import approx
 
 from app.record.fold import fold
 from app.record.rankings import Rankings, pack
-from app.state.regret import beside_own_rule, beside_unsent, judged, report, scored
+from app.state.regret import beside_own_rule, beside_unsent, judged, report, scored, unreported
 from app.state.summaries import Summaries
 from ml.records import Place, Rescue
 from ml.regret import regret
 from tests.rules import stories
 from tests.rules.stories import ANN, BOB, CAT, DAN, claim, request, seconds, story, wave
-from tests.rules.volunteers import directory_of
+from tests.rules.volunteers import directory_of, who
 
 COSTS = [0.1, 0.2, 0.4, 1.5]  # Dan costs more than his claim is worth
 MARCH = [date(2026, 3, day) for day in range(2, 9)]
@@ -180,6 +180,7 @@ def test_rival_rules_are_scored_on_the_same_rescues():
             np.array([hits, known, unknown])
         )
     assert [rival.asked for rival in found] == [1.5, 1.5, 1.5]
+    assert [rival.name for rival in found] == ["Gleaner", "Predict-only", "The 5-mile rule"]
     gap = predict_only.gap  # of 1.3 and −0.7, whose mean has a standard error of 1
     assert (gap.value, gap.low, gap.high) == approx((0.3, 0.3 - 1.96, 0.3 + 1.96))
     assert rivals(state, 10, MARCH[3], None)[2].parts.unknown == approx([0])
@@ -212,6 +213,15 @@ def test_in_a_trial_each_rule_answers_for_the_lists_that_it_sent():
         rescue(4, [ANN], "unclaimed"),  # after the trial
     )
     gleaner, theirs = beside_own_rule(state, 10, np.arange(6))
+    assert (gleaner.name, theirs.name) == ("Gleaner", "Your own rule")
     assert (gleaner.parts.total, theirs.parts.total) == (approx([0, 1]), approx([0.4, 1.5, 1.5]))
     assert (gleaner.asked, theirs.asked, theirs.gap.value) == approx((1, 2, 3.4 / 3 - 0.5))
     assert beside_own_rule(state, 10, np.array([0, 1, 5])) == []
+
+
+def test_a_rescue_is_unreported_if_it_was_advised_and_has_ended_with_no_outcome(set_clock):
+    silent, in_shadow = rescue(0, [ANN], "open"), rescue(0, [ANN], "open", mode="shadow")
+    state = state_of(silent, in_shadow, rescue(0, [ANN], ANN), (0, story(request())), silent)
+    ends = np.array([seconds(minute) for minute in (-1, -1, -1, -1, 0)])
+    state.agenda = SimpleNamespace(times=lambda size: (ends[:size] - 3600, ends[:size]))
+    assert (who(unreported(state)), who(unreported(state, "live"))) == ([0, 1], [0])

@@ -1,9 +1,12 @@
 """Breaks the rules that matter most, one small change at a time, and counts those that tests catch.
 
 mutmut works on a copy of the source in `.mutants/`. There, `mutmut results` lists the survivors and
-`mutmut show NAME` gives the change that one made.
+`mutmut show NAME` gives the change that one made. To run some areas only:
+
+    python -m benchmarks.mutants --area links --area planner
 """
 
+import argparse
 import ast
 import json
 import shutil
@@ -23,6 +26,14 @@ AREAS = {
     "The fold": ["app/record/fold.py", "app/record/reach.py", "app/record/standing.py"],
     "Promotion": ["ml/claims/training.py", "app/learning/retrain.py"],
     "Regret": ["ml/regret.py", "app/state/regret.py"],
+    "The resolver": [
+        "app/record/identity/resolver.py",
+        "app/record/identity/index.py",
+        "app/record/identity/erased.py",
+    ],
+    "The outbox": ["app/record/outbox.py"],
+    "Links": ["app/record/links.py"],
+    "The planner": ["ml/waves.py", "ml/terms.py", "app/rescues/timing.py"],
 }
 LEAST_KILLED = 0.9
 _COPY = Path(".mutants")
@@ -49,11 +60,11 @@ def with_plain_properties(source: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def copy_source() -> None:
+def copy_source(areas: list[str]) -> None:
     shutil.rmtree(_COPY, ignore_errors=True)  # mutmut would keep verdicts from older tests
     for folder in ("app", "ml", "migrations", "benchmarks", "tests"):
         shutil.copytree(folder, _COPY / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    mutated = [path for area in AREAS for path in files(area)]
+    mutated = [path for area in areas for path in files(area)]
     for path in mutated:
         (_COPY / path).write_text(with_plain_properties(path.read_text("utf-8")), "utf-8")
     (_COPY / "pyproject.toml").write_text(f"""
@@ -92,10 +103,16 @@ def report(killed: dict[str, list[bool]]) -> None:
 
 
 def main() -> None:
-    """Arguments go to `mutmut run`, such as `--max-children 1`."""
-    copy_source()
-    subprocess.run([sys.executable, "-m", "mutmut", "run", *sys.argv[1:]], cwd=_COPY, check=True)
-    report({area: verdicts(area) for area in AREAS})
+    by_word = {area.split()[-1].lower(): area for area in AREAS}
+    parser = argparse.ArgumentParser(
+        epilog="Other arguments go to `mutmut run`, such as `--max-children 1`."
+    )
+    parser.add_argument("--area", action="append", choices=by_word, help="default: all of them")
+    given, for_mutmut = parser.parse_known_args()
+    areas = [area for word, area in by_word.items() if word in (given.area or by_word)]
+    copy_source(areas)
+    subprocess.run([sys.executable, "-m", "mutmut", "run", *for_mutmut], cwd=_COPY, check=True)
+    report({area: verdicts(area) for area in areas})
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL = $(or $(PYTHON),$(error Found no python3. Install Python 3.11 to 3.14, and run this again)) -m bootstrap $(SEARCH) -- --editable
 
-.PHONY: install demo test long-tests lint secrets image mutants no-python
+.PHONY: install demo compiled test long-tests lint secrets image mutants no-python
 
 install: .venv/.installed
 
@@ -28,10 +28,14 @@ install: .venv/.installed
 demo: install
 	$(BIN)/gleaner demo --port $(PORT)
 
-test: .venv/.test-tools
+# Some machines forbid Python to cache bytecode, and every process that a test starts would compile it again.
+compiled: .venv/.test-tools
+	@$(BIN)/python -m compileall -q app ml migrations benchmarks
+
+test: compiled
 	$(BIN)/pytest --numprocesses 2
 
-long-tests: .venv/.test-tools
+long-tests: compiled
 	$(BIN)/pytest --numprocesses 2 --only-long
 
 lint: .venv/.lint-tools

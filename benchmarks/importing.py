@@ -1,6 +1,7 @@
 """The time to import 30,000 simulated rescues, over that of another commit. Start-up included."""
 
 import argparse
+import compileall
 import io
 import os
 import statistics
@@ -40,7 +41,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
         tar.extractall(other := Path(name, "source"), filter="data")
         write_log(log := Path(name, "log"), Shape(rescues_a_day=75), 30_000, 1)
-        runs = [(seconds(_HERE, log), seconds(other, log)) for _ in range(5)]
+        for source in (_HERE, other):  # as pip would have
+            for package in ("app", "ml", "migrations"):
+                compileall.compile_dir(source / package, quiet=1)
+        runs = [(seconds(_HERE, log), seconds(other, log)) for _ in range(7)]
     ours, theirs = map(statistics.median, zip(*runs, strict=True))
     print(f"{ours:.1f} s, over {theirs:.1f} s for {commit}: {ours / theirs:.2f}")
 

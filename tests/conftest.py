@@ -118,7 +118,9 @@ def make_api(url, postgres_template, serving):
         usual = {"database_url": url, "admin_key": ADMIN_KEY, "quiet_hours": "off"}
         app = create_app(Settings(**usual | settings))
         services.append(app.state.service)
-        set_up(unsynced(app.state.service.database), postgres_template)
+        set_up(
+            unsynced(app.state.service.database), "database_url" not in settings, postgres_template
+        )
         return Api(serving(app), services[-1])
 
     yield make

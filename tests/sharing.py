@@ -33,9 +33,9 @@ def unsynced(database):
     return database
 
 
-def set_up(database, postgres_template):
-    """As `migrate`, but an empty database is replaced by a copy of a migrated one."""
-    if is_set_up(database):
+def set_up(database, is_usual, postgres_template):
+    """As `migrate`. The test's usual database, if empty, is replaced by a migrated copy."""
+    if is_set_up(database) or not is_usual:
         migrate(database)
     elif database.file:
         database.create_file()

@@ -104,7 +104,7 @@ def of_past(change: Erasure | Merger, rescues: int) -> list[bytes]:
 def work(records: Iterable[Record]) -> float:
     """How long they take to store, in plain rows."""
     return sum(
-        1 + sum(len(record.get(column) or ()) for column in LISTS_OF_PEOPLE) / _NAMES_A_ROW
+        1 + sum(map(len, filter(None, map(record.get, LISTS_OF_PEOPLE)))) / _NAMES_A_ROW
         for record in records
     )
 
@@ -129,7 +129,7 @@ def characters(packed: Iterable[bytes]) -> str:
 
 
 def _pack(records: list[Record]) -> bytes:
-    return zlib.compress(_RECORDS.dump_json(cast(list[_Staged], records)))
+    return zlib.compress(_RECORDS.dump_json(cast(list[_Staged], records)), level=1)
 
 
 def _inseparable(kind: str, records: list[Record]) -> Iterable[list[Record]]:

@@ -28,7 +28,7 @@ from app.storage.prepared import Prepared
 from app.storage.tables import import_chunks, imports
 from ml.progress import Advance, unwatched
 
-TURN_SECONDS = 0.025  # a transaction takes no further chunk after this long
+TURN_SECONDS = 0.25  # a transaction takes no further chunk after this, or once a writer waits
 _TURNS_A_CHECKPOINT = 8
 _ABANDONED_SECONDS = 3
 _COUNTS_KEPT = timedelta(days=1)  # for an importer whose file another process finished

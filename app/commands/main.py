@@ -1,5 +1,6 @@
 """The `gleaner` command."""
 
+import gc
 import io
 import os
 import sys
@@ -31,3 +32,5 @@ def main() -> None:
         os._exit(1)
     except OSError as error:
         sys.exit(f"Error: {error.filename or 'the system'}: {error.strerror}. Check it, and retry.")
+    finally:
+        gc.freeze()  # or Python would spend up to a second collecting garbage as it exits

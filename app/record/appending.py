@@ -15,7 +15,7 @@ from app.record.stories import CHANGES, Mention
 from app.storage import tables
 from app.storage.database import Write, batches
 from app.storage.prepared import Prepared
-from ml.geo import FIVE_MILES_KM, point
+from ml.geo import FIVE_MILES_KM
 
 Columns = dict[str, object]
 _UPDATE = Prepared(tables.rescues.update().where(tables.rescues.c.number == bindparam("which")))
@@ -37,13 +37,16 @@ def extended(story: Story, *events: Event) -> Story:
     return Story(story.number, story.rescue_id, story.waves, told, story.rule_hit)
 
 
-def save(write: Write, pairs: Sequence[tuple[Folded | None, Folded]]) -> list[Folded]:
+def save(
+    write: Write, pairs: Sequence[tuple[Folded | None, Folded]], places_known: bool = False
+) -> list[Folded]:
     """Stores what each rescue has gained. A pair is as it was, if it existed, and as it is now.
 
     A new wave is stored afterwards, with its explanation, by `answers.store`.
     """
     saved = _with_rule_hits(write, pairs)
-    _register_places(write, pairs)
+    if not places_known:
+        _register_places(write, pairs)
     new: list[Columns] = []
     changed: list[Columns] = []
     events: list[Columns] = []
@@ -128,9 +131,7 @@ def _with_rule_hits(write: Write, pairs: Sequence[tuple[Folded | None, Folded]])
         if has_moved and after.standing.details.donor.lat is not None
         for claimer in after.standing.chosen
     }
-    found = volunteers.by_number(write.connection, claimers).values()
-    homes = {volunteer.number: point(volunteer.lat, volunteer.lon) for volunteer in found}
-    saved = []
+    homes, saved = volunteers.homes(write.connection, claimers), []
     for (_, after), has_moved in zip(pairs, moved, strict=True):
         if has_moved:
             donor = after.standing.details.donor.point

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
+from operator import itemgetter
 from typing import cast
 
 from app.limits import FARTHEST_AHEAD
@@ -36,7 +37,8 @@ def fold(story: Story) -> Standing:
     for event in reports:
         if not event.outcome_implied:
             drivers.hear(event, _drivers_needed(story, event, details))
-    drivers.fill(_named_since(files, reports, filed), details.drivers_needed)
+    if drivers.reopened_by and drivers.outcome is None:
+        drivers.fill(_named_since(files, reports, filed), details.drivers_needed)
     drivers.seat_regulars(details.drivers_needed)
     drivers.conclude(details.drivers_needed, filed)
     if drivers.outcome is None and not drivers.claims and _ran_out(reports, details):
@@ -130,7 +132,7 @@ def _details(story: Story, events: Iterable[Event]) -> Details:
 
 def _versions(story: Story, changing: Sequence[Event], now: Details) -> Versions:
     """Only what bears on the plan makes a version, so most rescues have none to compare."""
-    timing = [e for e in changing if _TIMING & (e.changes or {}).keys()]
+    timing = [e for e in changing if not _TIMING.isdisjoint(e.changes or ())]
     if not timing or timing == [story.events[0]]:
         return Versions((), now)
     marks = sorted([story.events[0], *timing], key=lambda event: event.revision)
@@ -147,7 +149,7 @@ def in_order(reports: Iterable[Event]) -> list[Event]:
             keyed.append(((arrived, event.revision, ""), event))
         else:
             keyed.append(((event.occurred_at, _finality(event), _content(event)), event))
-    return [event for _, event in sorted(keyed, key=lambda pair: pair[0])]
+    return [event for _, event in sorted(keyed, key=itemgetter(0))]
 
 
 def _finality(event: Event) -> int:
@@ -194,8 +196,8 @@ def _moved(site: Site, change: PlaceChange | None) -> Site:
 
 def _when_dated(story: Story) -> datetime:
     """When Gleaner was last told the time of publication."""
-    dating = (event for event in story.events if "published_at" in (event.changes or ()))
-    return max((event.received_at for event in dating), default=story.events[0].received_at)
+    dating = [e.received_at for e in story.events if "published_at" in (e.changes or ())]
+    return max(dating) if dating else story.events[0].received_at
 
 
 def _drivers_needed(story: Story, report: Event, final: Details) -> int:
@@ -289,10 +291,9 @@ class _Drivers:
 
     def fill(self, named: dict[int, datetime | None], needed: int) -> None:
         """A file may say who took a place that was given back."""
-        if self.reopened_by and self.outcome is None:
-            for volunteer, at in named.items():
-                if len(self.claims) < needed:
-                    self.claims.setdefault(volunteer, at)
+        for volunteer, at in named.items():
+            if len(self.claims) < needed:
+                self.claims.setdefault(volunteer, at)
 
     def seat_regulars(self, needed: int) -> None:
         """They have whatever places nobody else has claimed."""
@@ -335,7 +336,8 @@ class _Drivers:
 
 def _declined(events: Sequence[Event]) -> tuple[Call, ...]:
     """A call with no time is the same call as any other to that person."""
-    calls = dict.fromkeys(call for event in events for call in event.declined or ())
+    if not (calls := {call: None for event in events for call in event.declined or ()}):
+        return ()
     timed = {call.volunteer for call in calls if call.at}
     return tuple(call for call in calls if call.at or call.volunteer not in timed)
 

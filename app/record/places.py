@@ -82,7 +82,7 @@ def find(connection: Connection, role: PlaceRole, ids: Iterable[str]) -> dict[st
     return {
         key.removeprefix(names.ID): _place(*row)
         for batch in batches(names.ID + place_id for place_id in wanted)
-        for *row, key in connection.execute(_BY_KEY, {"role": role, "keys": batch})
+        for *row, key in connection.execute(_BY_KEY, {"role": role, "keys": batch}).all()
     }
 
 

@@ -15,6 +15,7 @@ from app.limits import MOST_VOLUNTEERS
 from app.record.identity import index, pairs
 from app.storage.database import Write, batches
 from app.storage.tables import volunteers
+from ml.geo import Point, point
 
 RosterStatus = Literal["active", "inactive", "former", "stranger"]
 ContactBy = Literal["email", "sms"]
@@ -103,6 +104,7 @@ _ALL = select(*volunteers.c[_FIELDS])
 _WANTED: BindParameter[object] = bindparam("wanted", expanding=True)
 _BY_ID = _ALL.where(volunteers.c.volunteer_id.in_(_WANTED))
 _BY_NUMBER = _ALL.where(volunteers.c.number.in_(_WANTED))
+_HOMES = select(*volunteers.c["number", "lat", "lon"]).where(volunteers.c.number.in_(_WANTED))
 _CHANGED = _ALL.where(volunteers.c.revision > bindparam("wanted"))
 _UPDATE = volunteers.update().where(volunteers.c.number == bindparam("which"))
 _LISTED = volunteers.c.volunteer_id.is_not(None)
@@ -138,6 +140,11 @@ def require(connection: Connection, volunteer_id: str, field: str = "volunteer_i
 
 def by_number(connection: Connection, numbers: Iterable[int]) -> dict[int, Volunteer]:
     return {v.number: v for part in batches(numbers) for v in _read(connection, _BY_NUMBER, part)}
+
+
+def homes(connection: Connection, numbers: Iterable[int]) -> dict[int, Point]:
+    found = (connection.execute(_HOMES, {"wanted": part}).all() for part in batches(numbers))
+    return {number: point(lat, lon) for rows in found for number, lat, lon in rows}
 
 
 def changed_since(connection: Connection, revision: int) -> Iterator[Volunteer]:

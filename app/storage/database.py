@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import threading
 import time
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -82,6 +83,8 @@ class Database:
         self.url = file_url(url) if isinstance(url, Path) else parse_url(url)
         self.file = Path(str(self.url.database)) if self.url.drivername == "sqlite" else None
         self.engine = _sqlite(self.url) if self.file else postgresql_engine(self.url)
+        # At the latest on exit, so that SQLite moves its log into the file and deletes it.
+        weakref.finalize(self, self.engine.dispose)
         # Threads queue here, in order, instead of polling SQLite's lock.
         self._turn = threading.Lock()
         self._queued: list[None] = []  # one for each; a list needs no lock of its own

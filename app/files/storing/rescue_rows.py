@@ -25,6 +25,7 @@ from ml.records import Rescue
 
 Places = dict[PlaceRole, dict[str, StoredPlace]]  # by the id that the file gives
 LISTS_OF_PEOPLE = ("claimers", "dropped_by", "notified", "declined", "regulars")
+_PLACE_COLUMNS = {role: [(p, f"{role}_{p}") for p in ("id", "lat", "lon")] for role in ROLES}
 _PLAIN = (
     "published_at",
     "precipitation_mm",
@@ -48,8 +49,8 @@ def named_in(records: Iterable[Record]) -> Iterator[str]:
     for record in records:
         if name := record.get("claimed_by") or record.get("volunteer_id"):
             yield name
-        for column in LISTS_OF_PEOPLE:
-            yield from record.get(column) or ()
+        for listed in filter(None, map(record.get, LISTS_OF_PEOPLE)):
+            yield from listed
 
 
 def look_up(connection: Connection, names: Iterable[str]) -> tuple[dict[str, int], list[str]]:
@@ -80,6 +81,8 @@ class People:
 
     def numbered(self, names: Sequence[str], stored: Sequence[int]) -> tuple[int, ...]:
         """A list that differs from the stored one only by erased people is that list."""
+        if not names and not stored:
+            return ()
         listed = union([(self._numbers[name] for name in names if name in self._numbers)])
         if len(listed) < len(stored) and listed == tuple(
             v for v in stored if v not in self._erased
@@ -117,12 +120,8 @@ def append(write: Write, records: list[Record], people: People) -> tuple[int, in
     stored = stories.by_id(write.connection, (record["rescue_id"] for record in records))
     first, created = write.next_number(rescues.c.number), 0
     pairs: list[tuple[Folded | None, Folded]] = []
-    known = {
-        role: places.find(
-            write.connection, role, filter(None, (r.get(f"{role}_id") for r in records))
-        )
-        for role in ROLES
-    }
+    named = {role: set(filter(None, (r.get(f"{role}_id") for r in records))) for role in ROLES}
+    known = {role: places.find(write.connection, role, named[role]) for role in ROLES}
     links: dict[str, int] = {}
     for record in records:
         story = stored.get(record["rescue_id"])
@@ -136,7 +135,7 @@ def append(write: Write, records: list[Record], people: People) -> tuple[int, in
         links |= dict.fromkeys(record.get("row_ids") or (), story.number)
         if before is None or before.standing != after.standing:
             pairs.append((before, after))
-    appending.save(write, pairs)
+    appending.save(write, pairs, places_known=all(known[r].keys() == named[r] for r in ROLES))
     linked = _link(write, links) - {after.story.number for _, after in pairs}
     return created, len(pairs) - created + len(linked)
 
@@ -211,7 +210,7 @@ def _as_routed(event: Event, record: Record, people: People, story: Story) -> li
 def _changes(record: Record, before: Folded | None, known: Places) -> DetailChanges:
     changes = cast(DetailChanges, {name: record[name] for name in _PLAIN if name in record})
     for role in ROLES:
-        parts = {p: record[f"{role}_{p}"] for p in ("id", "lat", "lon") if f"{role}_{p}" in record}
+        parts = {part: record[column] for part, column in _PLACE_COLUMNS[role] if column in record}
         if place := known[role].get(parts.get("id") or ""):
             parts["id"], site = place.place_id, before and before.standing.details.site(role)
             kept = site and site.id == place.place_id and site.lat and "lat" not in parts

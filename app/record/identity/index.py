@@ -46,7 +46,8 @@ class StoredIndex:
     def holders(self, keys: Iterable[str]) -> Mapping[str, list[Known]]:
         found = defaultdict(list)
         for batch in batches(keys):
-            for key, *known in self._connection.execute(_holders(self._kind), {"keys": batch}):
+            rows = self._connection.execute(_holders(self._kind), {"keys": batch})
+            for key, *known in rows.all():
                 found[key].append(Known(*known))
         return dict(found)
 

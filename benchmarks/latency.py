@@ -48,6 +48,7 @@ class Site:
         # Each cost is on the scale of the paper's world, whatever the size of the pool.
         world = CostWorld.drawn("totals", volunteers, 0)
         self._world = CostWorld("totals", world.costs * (volunteers / 100) ** 0.5, world.rng)
+        self.feedback: list[float] = []  # ms
         self.solved: Counter[str] = Counter()
 
     def step(self, notified: list[int] | None = None) -> float:
@@ -72,7 +73,9 @@ class Site:
             "notified": [f"v{number}" for number in who],
             "cost": self._world.report(np.array(who)).total,
         }
+        started = time.perf_counter()
         self.client.post("/feedback", json=event).raise_for_status()
+        self.feedback.append(1000 * (time.perf_counter() - started))
         return 1000 * seconds
 
     def megabytes(self) -> float:
@@ -136,6 +139,10 @@ def main() -> None:
             "99th percentile over the median (ms)": (
                 np.percentile(timings["base"], 99),
                 median["base"],
+            ),
+            "/feedback over the bare route (ms)": (
+                np.median(sites["base"].feedback[_WARM_UP:]),
+                median["bare"],
             ),
             "15,000 volunteers over 100 (ms)": (median["wide"], median["base"]),
             "The same, both planned (ms)": (median["wide planned"], median["base planned"]),

@@ -1,16 +1,18 @@
-"""Start-up time and memory at a million recommended rescues, over 100,000. Takes 4 GB of disk."""
+"""Start-up at 100,000 recommended rescues: after an erasure, and beside that at a million."""
 
+import argparse
 import shutil
 import sqlite3
-import statistics
 import tempfile
 import time
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from app.bulk import people
 from app.commands.terminal import print_table
 from app.settings import Settings
 from app.state import archive
@@ -50,8 +52,8 @@ def archiving_seconds(path: Path) -> float:
     return time.perf_counter() - started
 
 
-def started(path: Path) -> tuple[float, float]:
-    """Seconds from the command to its first answer, and MB once every page of totals is read."""
+def started(path: Path) -> tuple[float, float, float]:
+    """Seconds from the command to its first answer, and to every page of totals; and then MB."""
     with Installation(path.parent, f"sqlite:///{path}") as gleaner:
         began, client = time.perf_counter(), gleaner.serve("--no-jobs")
         rescue = {"rescue_id": time.time_ns(), "donor": {"id": "donor-1"}}
@@ -59,24 +61,43 @@ def started(path: Path) -> tuple[float, float]:
         seconds = time.perf_counter() - began
         for page in ("/dashboard", "/dashboard/results", "/admin/regret", "/metrics"):
             client.get(page).raise_for_status()
-        return seconds, psutil.Process(gleaner.processes[0].pid).memory_info().rss / 2**20
+        memory = psutil.Process(gleaner.processes[0].pid).memory_info().rss
+        return seconds, time.perf_counter() - began, memory / 2**20
+
+
+def erased(path: Path, copy: Path) -> Path:
+    """A copy, without someone who is in every ranking."""
+    database = Database(shutil.copyfile(path, copy))
+    people.erase(database, "benchmark", "v3")
+    database.close()
+    return copy
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--million", action="store_true", help="this takes 4 GB of disk")
+    with_million = parser.parse_args().million
     with tempfile.TemporaryDirectory() as name:
-        small, large = Path(name, "small.db"), Path(name, "large.db")
-        fill(f"sqlite:///{small}", _A_YEAR, start=datetime(_FIRST_YEAR, 1, 1, tzinfo=UTC))
-        repeat_years(small, range(1, 4))
-        repeat_years(shutil.copyfile(small, large), range(4, 40))
-        archiving = [archiving_seconds(path) for path in (small, large)]
-        runs = [[started(path) for path in (small, large)] for _ in range(3)]
-    seconds, megabytes = (
-        [statistics.median(run[size][part] for run in runs) for size in (0, 1)] for part in (0, 1)
-    )
-    figures = {"Start-up, s": seconds, "Memory, MB": megabytes, "A whole archive, s": archiving}
+        paths = {"100,000 rescues": (usual := Path(name, "usual.db"))}
+        fill(f"sqlite:///{usual}", _A_YEAR, start=datetime(_FIRST_YEAR, 1, 1, tzinfo=UTC))
+        repeat_years(usual, range(1, 4))
+        if with_million:
+            paths["1,000,000"] = shutil.copyfile(usual, Path(name, "large.db"))
+            repeat_years(paths["1,000,000"], range(4, 40))
+        for label, path in paths.items():
+            print(f"{label}: {archiving_seconds(path):.0f} s to build the whole archive")
+        paths["After an erasure"] = erased(usual, Path(name, "erased.db"))
+        runs = [[started(path) for path in paths.values()] for _ in range(3)]
+    medians = np.median(runs, axis=0)
     print_table(
-        ("", "100,000", "1,000,000", "Ratio"),
-        ((name, f"{a:.1f}", f"{b:.1f}", f"{b / a:.2f}") for name, (a, b) in figures.items()),
+        ("", "To an answer, s", "To the totals, s", "Memory, MB"),
+        (
+            (
+                label,
+                *(f"{it:.1f} ({it / base:.2f})" for it, base in zip(row, medians[0], strict=True)),
+            )
+            for label, row in zip(paths, medians, strict=True)
+        ),
     )
 
 

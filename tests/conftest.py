@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack
 from functools import cache
@@ -17,7 +18,7 @@ from app.web.application import create_app
 from benchmarks.harness import DATA, POSTGRES, Installation, scratch_database
 from benchmarks.logs import write_log
 from ml.worlds.city import Shape
-from tests.sharing import set_up, unsynced
+from tests.sharing import SharedSolver, quick, set_up
 from tests.support import ADMIN_KEY, Api, needs
 
 # These are left out of `make test`, to keep it quick. `make long-tests` runs them alone.
@@ -45,7 +46,13 @@ def pytest_collection_modifyitems(config, items):
         is_long = config.getoption("--only-long")
         left_out = [item for item in items if item.name.startswith(THOROUGH) != is_long]
         config.hook.pytest_deselected(items=left_out)
-        items[:] = [item for item in items if item not in left_out]
+        items[:] = [item for item in items if item.name.startswith(THOROUGH) == is_long]
+    # The longest go first, so that neither process is left with one at the end.
+    items.sort(key=lambda item: item.path.parent.name != "system")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would pass over all of torch's objects again
 
 
 @cache
@@ -95,17 +102,19 @@ def postgres_template(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def serving():
-    """Gives an application a client. All share one set of routes, and one event loop."""
-    first = {}
+    """Gives an application a client. All share one set of routes, event loop and solver."""
+    first, solver = {}, SharedSolver()
     with start_blocking_portal() as portal:
 
         def client_of(app):
             app.router = first.setdefault("router", app.router)  # routes are built at first use
+            app.state.service.solver = solver
             client = TestClient(app, headers={"Authorization": f"Bearer {ADMIN_KEY}"})
             client.portal = portal
             return client
 
         yield client_of
+    solver.stop(patience=0)
 
 
 @pytest.fixture
@@ -118,9 +127,7 @@ def make_api(url, postgres_template, serving):
         usual = {"database_url": url, "admin_key": ADMIN_KEY, "quiet_hours": "off"}
         app = create_app(Settings(**usual | settings))
         services.append(app.state.service)
-        set_up(
-            unsynced(app.state.service.database), "database_url" not in settings, postgres_template
-        )
+        set_up(quick(app.state.service.database), "database_url" not in settings, postgres_template)
         return Api(serving(app), services[-1])
 
     yield make

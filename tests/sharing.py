@@ -1,4 +1,4 @@
-"""Set-up that is done once, and not for each test: migrating, and building the routes."""
+"""Set-up that is done once, and not for each test: migrating, compiling SQL, and loading HiGHS."""
 
 from functools import cache
 from pathlib import Path
@@ -7,9 +7,19 @@ from tempfile import TemporaryDirectory
 import psycopg
 from sqlalchemy import event
 
+from app.learning.solver_process import SolverProcess
 from app.storage.database import Database
 from app.storage.migrate import is_set_up, migrate
 from benchmarks.harness import POSTGRES
+
+_DIALECTS, _COMPILED = {}, {}
+
+
+class SharedSolver(SolverProcess):
+    def stop(self, patience=2):
+        """It outlives a service, and is stopped only without patience, as when it has failed."""
+        if not patience:
+            super().stop(patience)
 
 
 @cache
@@ -23,11 +33,14 @@ def _migrated():
 
 def migrated_copy(path):
     path.write_bytes(_migrated())
-    return unsynced(Database(f"sqlite:///{path}"))
+    return quick(Database(f"sqlite:///{path}"))
 
 
-def unsynced(database):
-    """No test cuts the power, so none need wait for the disk."""
+def quick(database):
+    """It reuses the SQL that earlier tests compiled. No test cuts the power, so it never syncs."""
+    engine = database.engine
+    engine.dialect = _DIALECTS.setdefault(engine.name, engine.dialect)  # part of the cache's keys
+    engine.update_execution_options(compiled_cache=_COMPILED)
     off = "PRAGMA synchronous=OFF" if database.file else "SET synchronous_commit=off"
     event.listen(database.engine, "connect", lambda raw, _: raw.execute(off))
     return database

@@ -7,6 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 from twilio.request_validator import RequestValidator
 
+from app.learning.solver_process import SolverProcess
 from app.sending.courier import Courier
 from app.sending.dispatcher import Dispatcher
 from benchmarks.providers import TOKEN
@@ -48,6 +49,7 @@ class Charity:
 
     def __init__(self, api, time):
         self.api, self.time, self.service = api, time, api.service
+        self.service.solver = SolverProcess()
         self.service.solver.assign = lambda *_: None  # tests/api/test_batch.py waits for HiGHS
         self.public = TestClient(api.client.app)
         self.dispatcher, self.courier = Dispatcher(self.service), Courier(self.service, "worker")

@@ -1,11 +1,8 @@
 """Child processes. They are spawned, because torch can hang after a fork."""
 
-import gc
 import multiprocessing
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 SPAWN = multiprocessing.get_context("spawn")
 
@@ -26,15 +23,3 @@ def die_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, name="parent-watch", daemon=True).start()
-
-
-@contextmanager
-def no_garbage_collection() -> Iterator[None]:
-    """Only cycles wait for it. All else is freed as usual."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()

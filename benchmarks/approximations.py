@@ -36,7 +36,8 @@ def compare_models(log: Log) -> None:
             patch.object(examples, "SHORTLIST", shortlist),
             patch.object(fitting, "_SAMPLED", sampled),
         ):
-            model = fitting.fit_ensemble(log.history, history, log.roster, np.random.default_rng(0))
+            rng = np.random.default_rng(0)
+            model = fitting.Fitting(log.history, 0, history, log.roster, rng).model
             scores = score(model, log.stream, history, log.roster)
         rows.append(
             (name, f"{scores.hit_rate:.3f}", f"{scores.promised:.3f}", f"{scores.log_loss:.3f}")

@@ -53,7 +53,9 @@ def _routes(role: PlaceRole) -> APIRouter:
             record = PlaceRecord.of(places.located(connection, place))
             record.warnings = [
                 *editing.warnings_about(connection, place, country),
-                *coordinates.warnings_about(state.directory, [("It", update.lat, update.lon)]),
+                *coordinates.warnings_about(
+                    state.directory.centre, [("It", update.lat, update.lon)]
+                ),
                 *cover.left_at(state, connection, place),
             ]
         return record

@@ -46,7 +46,8 @@ def _warnings(service: Service, entries: Sequence[VolunteerChanges]) -> list[str
     with service.state.for_deciding() as (state, connection):
         drivers = {state.directory.number(entry["volunteer_id"]) or 0 for entry in entries}
         warnings += cover.warnings_for(state, connection, drivers)
-    return warnings + coordinates.warnings_about(state.directory, homes)
+        centre = state.directory.centre
+    return warnings + coordinates.warnings_about(centre, homes)
 
 
 @router.get("")

@@ -19,8 +19,8 @@ from app.files.storing.store import store as store_records
 from app.storage.database import Write, batches
 from app.volunteers.erase import Erasure, erase_from
 from app.volunteers.merge import Merger, merge_in
-from app.volunteers.schemas import Author
-from app.volunteers.upsert import Listed, upsert_part
+from app.volunteers.rebasing import rebased
+from app.volunteers.upsert import Revised, save
 
 ROWS, PEOPLE, RESCUES = 250, 50, 250  # in a chunk: of a file, a roster, and one person's past
 OF_ONE_PERSON = ("merge", "erasure")
@@ -28,7 +28,7 @@ _NAMES_A_ROW = 8  # this many listed people take as long to store as a row does
 
 
 class _Staged(TypedDict, total=False):
-    """The fields that app.files.storing.store reads. Others, such as addresses, are left out."""
+    """Every field that app.files.storing.store reads. A large file loses any that is not here."""
 
     rescue_id: str
     published_at: datetime
@@ -54,6 +54,8 @@ class _Staged(TypedDict, total=False):
     row_ids: list[str] | None
     outcome: str | None
     outcome_implied: bool
+    absent: bool | None
+    driver_phone: str | None
     claimed_by: str | None
     claimed_at: datetime | None
     claimers: list[str] | None
@@ -69,7 +71,7 @@ class _Staged(TypedDict, total=False):
 
 
 _RECORDS = TypeAdapter(list[_Staged])
-_ROSTER = TypeAdapter(tuple[Author, list[Listed]])
+_ROSTER = TypeAdapter(list[Revised])
 _PAST = TypeAdapter(tuple[int, int, Erasure | Merger])  # a range of rescues, and what to do in it
 
 
@@ -77,28 +79,29 @@ def store(write: Write, kind: str, chunk: bytes) -> tuple[Stored, int]:
     """What came of it, and how many rows it had."""
     content = zlib.decompress(chunk)
     if kind == "volunteers":
-        author, people = _ROSTER.validate_json(content)
-        counts = upsert_part(write, people, author)
-        return Stored(counts.created, counts.updated, counts.unchanged), len(people)
+        people = rebased(write.connection, _ROSTER.validate_json(content))
+        return Stored(*save(write, people)), len(people)
     if kind in OF_ONE_PERSON:
         start, stop, change = _PAST.validate_json(content)
-        if "into" in change:
+        if kind == "merge":
             merge_in(write, range(start, stop), cast(Merger, change))
         else:
-            erase_from(write, range(start, stop), change)
+            erase_from(write, range(start, stop), cast(Erasure, change))
         return Stored(), 0
     records = cast(list[Record], _RECORDS.validate_json(content))
     return store_records(write, kind, records), len(records)
 
 
-def of_roster(author: Author, people: list[Listed]) -> list[bytes]:
-    return [zlib.compress(_ROSTER.dump_json((author, part))) for part in batches(people, PEOPLE)]
+def of_roster(people: list[Revised]) -> list[bytes]:
+    parts = batches(people, PEOPLE)
+    return [zlib.compress(_ROSTER.dump_json(part, exclude_defaults=True)) for part in parts]
 
 
-def of_past(change: Erasure | Merger, rescues: int) -> list[bytes]:
-    """The newest rescues come first, since they bear on today's decisions."""
-    spans = ((max(stop - RESCUES, 0), stop) for stop in range(rescues, 0, -RESCUES))
-    return [zlib.compress(_PAST.dump_json((*span, change))) for span in spans]
+def of_past(change: Erasure | Merger, rescues: int, current: Iterable[int]) -> list[bytes]:
+    """Over all rescues, by number. The `current` ones bear on decisions, so they come first."""
+    stops = (rescues - (rescues - 1 - number) // RESCUES * RESCUES for number in current)
+    spans = dict.fromkeys([*stops, *range(rescues, 0, -RESCUES)])
+    return [zlib.compress(_PAST.dump_json((max(end - RESCUES, 0), end, change))) for end in spans]
 
 
 def work(records: Iterable[Record]) -> float:
@@ -123,7 +126,7 @@ def of_file(kind: str, records: list[Record]) -> Iterator[bytes]:
 
 
 def characters(packed: Iterable[bytes]) -> str:
-    """Each one that these chunks hold."""
+    """Every character that these chunks hold, once. Chunks that are all ASCII are passed over."""
     texts = (zlib.decompress(chunk).decode() for chunk in packed)
     return "".join(set().union(*(text for text in texts if not text.isascii())))
 

@@ -50,5 +50,5 @@ def _accept(database: Database, actor: str, kind: Kind, records: list[Record]) -
     with database.write() as write:
         # Strangers can overfill the roster, so they are added now.
         if not volunteers.add_strangers(write, rescue_rows.look_up(write.connection, strangers)[1]):
-            staging.keep_revision(write)
+            staging.return_revision(write)
         return staging.accept(write, actor, kind, packed)

@@ -15,6 +15,7 @@ from ml.progress import Advance, unwatched
 
 AT_ONCE = 200  # people; a longer list is staged
 _ATTEMPTS = 3
+_CURRENT = 5_000  # rescues
 
 
 def put_roster(
@@ -32,17 +33,16 @@ def put_roster(
         with database.read() as connection:
             seen, entries = ledger.read(connection).roster_revision, entries_in(connection)
             made = draft(connection, entries, author)
-        both = zip(made.people, made.revisions, strict=True)
-        changed = [person for person, (before, after, *_) in both if before != after]
-        unchanged = len(entries) - sum(len(person["entries"]) for person in changed)
+        changed = made.changes(author)
+        unchanged = len(entries) - len(changed)
         if not changed:
             return Upserted(unchanged=unchanged)
-        packed = chunks.of_roster(author, changed)
+        packed = chunks.of_roster(changed)
         with staging.after_the_rest(database) as write:
-            staging.keep_revision(write)
+            staging.return_revision(write)
             if ledger.read(write.connection).roster_revision != seen:
                 continue
-            volunteers.room_for(write, sum(before is None for before, *_ in made.revisions))
+            volunteers.room_for(write, sum(before is None for before, *_ in changed))
             accepted = staging.accept(write, author.actor, "volunteers", packed, unchanged)
         advance(unchanged)
         stored = staging.complete(database, accepted, advance)
@@ -53,7 +53,7 @@ def put_roster(
 def merge(database: Database, actor: str, volunteer_id: str, into: str) -> volunteers.Volunteer:
     """Returns the entry that is kept. Doing it again changes nothing."""
     with staging.after_the_rest(database) as write:
-        merger = merging.merge(write, actor, volunteer_id, into)
+        merger = merging.merge_on_roster(write, actor, volunteer_id, into)
         rest = _begin(write, actor, "merge", merger) if merger else None
         kept = volunteers.require(write.connection, into)
     if rest:
@@ -66,17 +66,20 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
     with database.read() as connection:
         places = erasing.places_ranked(connection, volunteer_id)
     with staging.after_the_rest(database) as write:
-        rest = _begin(write, actor, "erasure", erasing.erase(write, actor, volunteer_id, places))
+        erasure = erasing.erase_from_roster(write, actor, volunteer_id, places)
+        rest = _begin(write, actor, "erasure", erasure)
     if rest:
-        staging.complete(database, rest)
-    database.empty_log()
+        staging.complete(database, rest)  # which empties the log too
+    else:
+        database.empty_log()
 
 
 def _begin(
     write: Write, actor: str, kind: str, change: erasing.Erasure | merging.Merger
 ) -> str | None:
-    """Changes the newest rescues now, and stages the others, if there are any."""
-    packed = chunks.of_past(change, stories.count(write.connection))
+    """Stores the first chunk now, and stages the others, if there are any."""
+    connection = write.connection
+    packed = chunks.of_past(change, stories.count(connection), stories.newest(connection, _CURRENT))
     if packed:
         chunks.store(write, kind, packed[0])
     return staging.accept(write, actor, kind, packed[1:]) if packed[1:] else None

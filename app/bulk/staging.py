@@ -2,6 +2,7 @@
 
 One transaction accepts a change, as chunks. From then on it is sure to happen: any process may
 store the oldest chunk, and deletes it in the same transaction, so that each is stored once.
+The tables call every kind of change an import.
 """
 
 import logging
@@ -20,7 +21,7 @@ from app import clock
 from app.bulk import chunks
 from app.errors import GleanerError, Unavailable
 from app.files.storing.store import Stored
-from app.processes import no_garbage_collection
+from app.garbage import no_garbage_collection
 from app.record import ledger
 from app.storage import audit, waiting
 from app.storage.database import OUTAGES, Database, Write
@@ -94,8 +95,8 @@ def complete(database: Database, import_id: str, advance: Advance = unwatched) -
     except (Unavailable, *OUTAGES) as error:
         cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
         raise Unavailable(
-            f"It was accepted, but the database failed while storing it ({cause}). Nothing is "
-            "lost: once the database works, the server or the next import stores the rest."
+            f"It was accepted, but storing it failed ({cause}). Nothing is "
+            "lost: once that is mended, the server or the next import stores the rest."
         ) from error
     if counts is None:
         raise GleanerError(
@@ -110,7 +111,8 @@ def finish(database: Database, advance: Advance = unwatched, import_id: str | No
     left = select(imports.c.import_id).where(imports.c.remaining > 0).limit(1)
     left = left.where(imports.c.import_id == import_id) if import_id else left
     turns, erasure = 0, select(imports.c.kind).where(imports.c.kind == "erasure")
-    with database.engine.connect() as between:
+    # One thread at a time, or those that wait would use up the connections.
+    with database.finishing, database.engine.connect() as between:
         is_erasing = between.scalar(erasure.where(imports.c.remaining > 0).limit(1))
         while between.scalar(left):
             try:
@@ -137,7 +139,7 @@ def finish_abandoned(url: str, stop: threading.Event) -> None:
                 before, seen = seen, _OLDEST.first(connection)
             if seen and seen == before:
                 finish(database)
-                _log.info("finished an interrupted import")
+                _log.info("finished an interrupted change")
         except Exception as error:  # an outage must not end the watch
             cause = str(error).partition("\n")[0]
             _log.warning("import waiting", extra={"cause": cause})
@@ -156,7 +158,12 @@ def _take_turn(database: Database, only: str | None) -> int:
             except (Unavailable, *OUTAGES):
                 raise
             except Exception as error:
-                _log.exception("a chunk of an import cannot be stored")
+                _log.exception("a chunk cannot be stored", extra={"kind": kind})
+                if kind in chunks.OF_ONE_PERSON:  # it could never be asked for again, so it stays
+                    raise Unavailable(
+                        f"A fault has stopped one person's {kind} part of the way; the log has the "
+                        "details. Gleaner keeps trying, and other large changes wait for it."
+                    ) from error
                 raise _Unstorable(import_id) from error
             _DELETE.first(connection, which=number)
             more = {f"more_{name}": count for name, count in asdict(stored).items()}
@@ -169,7 +176,7 @@ def _take_turn(database: Database, only: str | None) -> int:
             if time.monotonic() > deadline or database.is_awaited(connection):
                 break
         if not changed:
-            keep_revision(write)
+            return_revision(write)
     return rows
 
 
@@ -180,11 +187,10 @@ def _give_up(database: Database, import_id: str) -> None:
         connection.execute(import_chunks.delete().where(import_chunks.c.import_id == import_id))
         this = imports.delete().where(imports.c.import_id == import_id)
         if row := connection.execute(this.returning(imports)).first():
-            action = row.kind if row.kind in chunks.OF_ONE_PERSON else f"import {row.kind}"
             counts = {name: getattr(row, name) for name in _COUNTED}
-            audit.note(write, row.actor, f"{action}, stopped by a fault", **counts)
+            audit.note(write, row.actor, f"import {row.kind}, stopped by a fault", **counts)
 
 
-def keep_revision(write: Write) -> None:
-    """So that the same file twice changes nothing at all."""
+def return_revision(write: Write) -> None:
+    """Gives back the revision that this write took, so that a repeated file changes nothing."""
     write.set_ledger(revision=write.revision - 1)

@@ -18,8 +18,8 @@ from app.files.asking import Answerer, read_asking
 from app.files.options import DateOrder, Exported, Kind, Options, Units, zone_named
 from app.files.questions import Question
 from app.files.reading import Reading
+from app.garbage import no_garbage_collection
 from app.limits import FIRST_YEAR, LARGEST_FILE, LAST_YEAR
-from app.processes import no_garbage_collection
 from app.settings import load_settings
 from app.storage.audit import COMMAND_LINE
 from app.storage.database import Database

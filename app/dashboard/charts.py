@@ -11,6 +11,7 @@ from app import clock
 from ml.arrays import Ints
 
 Figure = dict[str, Any]
+_MOST_POINTS = 150
 
 
 def text(anyone: object) -> str:
@@ -56,9 +57,9 @@ def dots(
     }
 
 
-def thinned(count: int, most: int = 150) -> Ints:
+def thinned(count: int) -> Ints:
     """Evenly spread positions, with the first and the last: more would not show on a screen."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int)
 
 
 def figure(traces: list[Figure], y_title: str, y_format: str = ".2f", **layout: Any) -> Figure:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from app.errors import GleanerError
 from app.fields import printable
 from app.files.options import Kind, Options
 from app.files.questions import Question, given, key
@@ -65,10 +64,6 @@ class Reading:
     def is_halted(self) -> bool:
         """A question stopped the reading, so there are no records."""
         return any(q.needs_an_answer and not q.spoils_rows for q in self.questions)
-
-    def require_answers(self) -> None:
-        if self.unanswered:
-            raise GleanerError("\n".join(map(str, self.unanswered)))
 
     @property
     def zone(self) -> ZoneInfo:

@@ -76,12 +76,12 @@ def activate(write: Write, version: int) -> None:
     write.set_ledger(model_version=version)
 
 
-def versions(connection: Connection, most: int | None = None) -> list[Version]:
+def versions(connection: Connection) -> list[Version]:
     """Newest first."""
     live = connection.scalar(select(ledger.c.model_version))
     held = rollback.in_force(connection)
     shown = [column for column in models.c if column.name not in ("weights", "checksum")]
-    rows = connection.execute(select(*shown).order_by(models.c.version.desc()).limit(most))
+    rows = connection.execute(select(*shown).order_by(models.c.version.desc()))
     return [
         Version(
             row.version,

@@ -1,7 +1,7 @@
 """Reads rescues' stories from the tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from typing import NamedTuple, cast
@@ -93,6 +93,12 @@ def count(connection: Connection) -> int:
     """Of the numbers given out, withdrawn rescues included."""
     highest = connection.scalar(select(func.max(rescues.c.number)))
     return 0 if highest is None else highest + 1
+
+
+def newest(connection: Connection, most: int) -> Sequence[int]:
+    """The numbers of those that were published last, from the latest back."""
+    dated = select(rescues.c.number).where(rescues.c.published_at.is_not(None))
+    return connection.scalars(dated.order_by(rescues.c.published_at.desc()).limit(most)).all()
 
 
 def changed_since(connection: Connection, revision: int, since: datetime = EPOCH) -> list[Change]:

@@ -53,6 +53,7 @@ class Volunteer:
     contact_by: ContactBy | None = None  # how they agreed to be asked
     contact_by_at: datetime | None = None
     contact_by_recorder: str | None = None
+    # From here on they are lists, stored as JSON. Add any other above, and keep `absences` last.
     tags: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()  # their other ids
     other_names: tuple[str, ...] = ()
@@ -99,7 +100,7 @@ class Volunteer:
 
 _FIELDS = tuple(field.name for field in fields(Volunteer))
 _LISTS = _FIELDS[_FIELDS.index("tags") :]  # stored as JSON, or null when empty
-_ABSENCES = TypeAdapter(tuple[Absence, ...])
+ABSENCES = TypeAdapter(tuple[Absence, ...])
 _ALL = select(*volunteers.c[_FIELDS])
 _WANTED: BindParameter[object] = bindparam("wanted", expanding=True)
 _BY_ID = _ALL.where(volunteers.c.volunteer_id.in_(_WANTED))
@@ -113,7 +114,7 @@ _LISTED = volunteers.c.volunteer_id.is_not(None)
 def _read(connection: Connection, query: Executable, wanted: object = None) -> Iterator[Volunteer]:
     for row in connection.execute(query, {} if wanted is None else {"wanted": wanted}):
         lists = [tuple(listed or ()) for listed in row[-len(_LISTS) : -1]]
-        absences = _ABSENCES.validate_python(row[-1]) if row[-1] else ()
+        absences = ABSENCES.validate_python(row[-1]) if row[-1] else ()
         values: list[Any] = [*row[: -len(_LISTS)], *lists, absences]
         yield Volunteer(*values)
 

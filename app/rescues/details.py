@@ -161,5 +161,5 @@ def warnings_about(directory: Directory, body: RescueDetails, country: str) -> l
         if place and place.postcode and place.lat is None
     ]
     return unplaced + coordinates.warnings_about(
-        directory, ((whose, place.lat, place.lon) for whose, place in given if place)
+        directory.centre, ((whose, place.lat, place.lon) for whose, place in given if place)
     )

@@ -12,7 +12,7 @@ from app.record.rescue import Wave
 from app.record.standing import Standing, union
 from app.rescues.questions import Question
 from app.settings import Settings
-from app.state.directory import QUIET, Directory
+from app.state.directory import QUIET, TOO_FAR, Directory
 from app.state.state import State
 from ml.arrays import Bools, Floats, Ints
 from ml.records import Rescue
@@ -108,7 +108,7 @@ def newly_barred(settings: Settings, state: State, standing: Standing, at: datet
     wishes = directory.unwilling(
         ml_inputs.rescue_of(details, settings.timezone, state.weather, at), details.trip
     )
-    wishes.pop("too far away", None)  # the wave may have been for another donor
+    wishes.pop(TOO_FAR, None)  # the wave may have been for another donor
     barred = np.logical_or.reduce([~directory.roster.active, *wishes.values()])
     if details.trip and standing.drivers_missing > 0:
         barred[[v for v in state.bookings.busy(details.trip) if v not in standing.claimers]] = True

@@ -28,6 +28,7 @@ BLOCK = 5_000  # consecutive rescue numbers
 RECENT = 25_000  # rescues after the horizon; training and its features read 18,000
 _ALWAYS_RECENT = timedelta(days=2)  # so that today's caps hold, however busy the day
 _FORMAT = 4  # raise this whenever the overview's arrays, or what the fold gives them, change
+_UNRANKED = -1  # as the revision of a block, after `drop_ranks`
 _log = logging.getLogger("gleaner")
 
 
@@ -51,19 +52,19 @@ def load(connection: Connection, zone: ZoneInfo) -> Loaded:
 
 
 def drop_ranks(write: Write, these: range) -> None:
-    """For an erasure, once it has rewritten the rankings from `these` up.
-
-    Each block that begins among them loses what it held of the old ones.
-    """
-    begins = within(archive.c.block * BLOCK, these)
-    for block in write.connection.scalars(select(archive.c.block).where(begins)).all():
+    """For an erasure. The blocks that hold these rescues lose what they had of the rankings."""
+    holding = within(archive.c.block, range(these.start // BLOCK, (these.stop - 1) // BLOCK + 1))
+    ranked = select(archive.c.block).where(holding, archive.c.revision != _UNRANKED)
+    for block in write.connection.scalars(ranked).all():
         this = archive.c.block == block
         if (arrays := _arrays(write.connection, block)) is None:
             write.connection.execute(archive.delete().where(this))
             continue
         stored = safetensors.numpy.save({name: arrays[name] for name in arrays.keys() - RANKED})
         write.connection.execute(
-            archive.update().where(this).values(arrays=stored, checksum=zlib.crc32(stored))
+            archive.update()
+            .where(this)
+            .values(arrays=stored, checksum=zlib.crc32(stored), revision=_UNRANKED)
         )
 
 
@@ -109,7 +110,8 @@ def _held(connection: Connection, zone: ZoneInfo) -> set[int]:
 
 def _changed(connection: Connection, stored: Ledger, blocks: int) -> dict[int, int]:
     """How many rows of each block have changed since the last refresh."""
-    changed: dict[int, int] = {}
+    unranked = select(archive.c.block).where(archive.c.revision == _UNRANKED)
+    changed = dict.fromkeys(connection.scalars(unranked), BLOCK)
     for number in (rescues.c.number, rankings.c.rescue):
         later = select((number // BLOCK).label("block"))
         rows = later.where(number.table.c.revision > (stored.archive_revision or -1)).subquery()

@@ -17,7 +17,7 @@ from ml.roster import Roster
 from ml.trips import Trip
 
 NO_CAP = 2**30
-QUIET = "in quiet hours"
+QUIET, TOO_FAR = "in quiet hours", "too far away"
 _UNSET: dict[str, float] = {
     "cap": NO_CAP,
     "quiet_from": 0,
@@ -123,14 +123,15 @@ class Directory:
 
     def ids_of(self, numbers: Iterable[int]) -> list[str]:
         """For numbers that were stored before any merges. The erased are left out."""
-        found = []
-        for number in numbers:
-            while number in self._merged:
-                number = self._merged[number]
-            found.append(self.ids[number])
-        return list(dict.fromkeys(filter(None, found)))
+        return list(dict.fromkeys(filter(None, (self.ids[self._kept(n)] for n in numbers))))
+
+    def _kept(self, number: int) -> int:
+        while number in self._merged:
+            number = self._merged[number]
+        return number
 
     def label(self, number: int) -> str:
+        number = self._kept(number)  # a merge may not have reached that rescue yet
         return self.names[number] or self.ids[number] or "An erased volunteer"
 
     def mask(self, numbers: Iterable[int]) -> Bools:
@@ -202,7 +203,7 @@ class Directory:
             barred[QUIET] = self.quiet(np.array([rescue.at + rescue.utc_offset]), slice(None))[0]
         if "reach_km" in self._in_use:
             km = self.roster.distances(rescue.donor.point)
-            barred["too far away"] = km > self.distance_limits
+            barred[TOO_FAR] = km > self.distance_limits
         return barred
 
     def _off_duty(self, rescue: Rescue, trip: Trip | None) -> Bools:

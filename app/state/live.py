@@ -71,7 +71,9 @@ class LiveState:
         state.urgent.clear(connection)
         if self._follower is None:
             state.later.clear(connection)
-        state.answers.patient = state.is_changing or bool(state.later)
+        # A change can end without moving the revision.
+        state.is_staging = state.is_staging and ledger.is_staging(connection)
+        state.answers.patient = state.is_staging or bool(state.later)
         return state
 
     def follow(self, revision: int, *rescues: Folded) -> None:

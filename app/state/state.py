@@ -48,7 +48,7 @@ class State:
         self.model: ClaimModel | None = None
         self.model_fault: str | None = None
         self.plan: Plan | None = None
-        self.is_changing = False  # a large change was part of the way through
+        self.is_staging = False  # a large change was part of the way through
         # No decision is made before `urgent` is done. `later` can change only a forecast or a page.
         self.urgent, self.later = Backlog(), Backlog()
 
@@ -67,7 +67,7 @@ class State:
 
     def catch_up(self, connection: Connection, stored: Ledger) -> None:
         """Takes in the roster, weather and model, and adds the rescues to the backlogs."""
-        old, self.is_changing = self.ledger, ledger.is_staging(connection)
+        old, self.is_staging = self.ledger, ledger.is_staging(connection)
         if stored.roster_revision != old.roster_revision:
             self.directory.update(volunteers.changed_since(connection, old.revision))
         if stored.weather_revision != old.weather_revision:
@@ -128,7 +128,7 @@ class State:
         since, moments = clock.now() - _CURRENT, self._last_moments()
         changes = stories.changed_since(connection, old.revision, since)
         together = Counter(change.revision for change in changes)  # many: an import or a merge
-        are_few = len(changes) <= _FEW and not self.is_changing
+        are_few = len(changes) <= _FEW and not self.is_staging
         urgent, later = list[int](), list[int]()
         for number, revision, is_current in changes:
             is_current = is_current or (

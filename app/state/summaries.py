@@ -25,6 +25,7 @@ OUTCOMES = {None: OPEN, "claimed": CLAIMED, "unclaimed": UNCLAIMED, "cancelled":
 UNLISTED = DEPTH + 1  # the place of a claimer whom a ranking does not hold
 SLOTS = [f"{days}, {hours}" for days in ("Weekdays", "Weekends") for hours in PART_NAMES]
 _RULE_SAMPLE = 16  # people a rescue, so that a long record stays small in memory
+# With a new column, raise _FORMAT in archive.py. If `rank` fills it, add it to RANKED too.
 _TYPES: dict[str, Any] = {
     "at": np.float64,
     "day": np.int32,

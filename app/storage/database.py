@@ -89,6 +89,7 @@ class Database:
         self._turn = threading.Lock()
         self._queued: list[None] = []  # one for each; a list needs no lock of its own
         self._write_failed = False
+        self.finishing = threading.RLock()  # held by the thread that stores what is staged
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(drivername="postgresql", query={}))

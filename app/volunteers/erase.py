@@ -1,4 +1,7 @@
-"""Erasing a volunteer. Their number stays, so every total is as it was."""
+"""The two parts of erasing a volunteer. app.bulk.people does the whole.
+
+Their number stays, so every total is as it was.
+"""
 
 from sqlalchemy import Connection, or_, select
 from typing_extensions import TypedDict
@@ -30,8 +33,8 @@ def places_ranked(connection: Connection, volunteer_id: str) -> int:
     return rankings.most_places(connection, number, len(entries))
 
 
-def erase(write: Write, actor: str, volunteer_id: str, places: int) -> Erasure:
-    """From the roster. `erase_from` must follow, over all rescues."""
+def erase_from_roster(write: Write, actor: str, volunteer_id: str, places: int) -> Erasure:
+    """`erase_from` must follow, over all rescues."""
     volunteer = volunteers.require(write.connection, volunteer_id)
     number, ids = volunteer.number, [volunteer.volunteer_id or "", *volunteer.aliases]
     called = filter(None, (volunteer.name, *volunteer.other_names))  # feedback may give these
@@ -47,7 +50,7 @@ def erase(write: Write, actor: str, volunteer_id: str, places: int) -> Erasure:
 
 
 def erase_from(write: Write, these: range, erasure: Erasure) -> None:
-    """`these` are rescues, by number. Take the ranges from the highest down."""
+    """`these` are rescues, by number."""
     from app.state import archive  # it loads SciPy, which an import has no need of
 
     number, run = erasure["volunteer"], write.connection.execute

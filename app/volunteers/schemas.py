@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Any, Literal, NamedTuple, Self, cast
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypedDict, cast
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from app import clock
 from app.errors import GleanerError
@@ -141,7 +140,7 @@ class VolunteerUpdate(Input):
         given |= {
             name: clock.in_utc(v, zone) for name, v in given.items() if isinstance(v, datetime)
         }
-        if self.absences:
+        if self.absences is not None:
             given["absences"] = tuple(absence.in_utc(zone) for absence in self.absences)
         if self.phone is not None:
             given["phone"] = checked_phone(self.phone, settings.country)

@@ -8,7 +8,7 @@ import zlib
 from dataclasses import replace
 from typing import Any, cast
 
-from app.record.volunteers import Volunteer
+from app.record.volunteers import ABSENCES, Volunteer
 from app.volunteers.schemas import VolunteerChanges
 
 _GROWING = ("absences", "barred_donors")  # once edited, a file only adds to these
@@ -19,7 +19,9 @@ _WATCHED = (
 _MOST_MARKS = 60
 
 
-def _mark(name: str, value: object) -> str:
+def _mark(name: str, value: Any) -> str:
+    if name == "absences" and value:  # as they are read back, since equal zones can print apart
+        value = ABSENCES.validate_json(ABSENCES.dump_json(value))
     return f"{name}:" + ("" if value in (None, ()) else f"{zlib.crc32(str(value).encode()):x}")
 
 

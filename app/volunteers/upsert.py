@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain
+from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
-from typing_extensions import TypedDict
 
 from app import clock
 from app.fields import printable
@@ -18,61 +18,63 @@ from app.storage.database import Write
 from app.storage.tables import rescues, waves
 from app.volunteers import stale
 from app.volunteers.changing import changed
-from app.volunteers.merge import combined
+from app.volunteers.combining import combined
 from app.volunteers.namesakes import Likeness, Revision, screen
 from app.volunteers.schemas import Author, Upserted, VolunteerChanges
 
 _MOST_WARNINGS = 10
 
 
-class Listed(TypedDict):
-    """One person's part in a list, with what only the whole list shows."""
-
-    entries: list[VolunteerChanges]
-    held: bool
-    namesakes: list[int]  # whom they may be, under a new id
+class Revised(NamedTuple):
+    before: Volunteer | None  # None: new
+    after: Volunteer
+    namesakes: tuple[int, ...] = ()  # whom they may be, under a new id
 
 
 @dataclass(frozen=True)
 class Draft:
-    """What some changes would do. `revisions` and `people` have one item for each person."""
+    """What some changes would do. It has one revision for each person."""
 
     revisions: list[Revision]
-    people: list[Listed]
     likenesses: list[Likeness]
     stale: list[str]  # the ids of those whose row would have undone an edit
+
+    def changes(self, author: Author) -> list[Revised]:
+        namesakes = defaultdict[int, list[int]](list)
+        for like in self.likenesses if author.source != "api" else ():
+            if like.other and like.may_be_renumbered and not like.other.stopped:
+                namesakes[like.position].append(like.other.number)
+        return [
+            Revised(before, after, tuple(namesakes[position]))
+            for position, (before, after, *_) in enumerate(self.revisions)
+            if before != after
+        ]
 
 
 def upsert(write: Write, entries: Sequence[VolunteerChanges], author: Author) -> Upserted:
     made = draft(write.connection, entries, author)
-    return _save(write, made).model_copy(update={"warnings": warnings_about(made)})
+    created, updated = save(write, made.changes(author))
+    unchanged, warnings = len(entries) - created - updated, warnings_about(made)
+    return Upserted(created=created, updated=updated, unchanged=unchanged, warnings=warnings)
 
 
-def upsert_part(write: Write, people: list[Listed], author: Author) -> Upserted:
-    """Some people of an earlier draft. Whatever has been said of them since then counts."""
-    entries = [entry for person in people for entry in person["entries"]]
-    made = _unscreened(write.connection, entries, author)
-    screened = {person["entries"][0]["volunteer_id"]: person for person in people}
-    for person in made.people:
-        earlier = screened[person["entries"][0]["volunteer_id"]]
-        person["held"], person["namesakes"] = earlier["held"], earlier["namesakes"]
-    return _save(write, _with_holds(made))
+def save(write: Write, people: Sequence[Revised]) -> tuple[int, int]:
+    """How many were created, and how many updated."""
+    new = [after for before, after, _ in people if before is None]
+    updated = [after for before, after, _ in people if before is not None]
+    places.register(write, "donor", (d for v in (*new, *updated) for d in v.barred_donors))
+    if new:
+        joined = _newest_rescue_in_service(write.connection)
+        new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
+    volunteers.update(write, *updated)
+    links.revoke(write, [old.number for old, now, _ in people if old and _is_corrected(old, now)])
+    route_dates.follow_people(write, {volunteer.number for volunteer in updated})
+    _link(write, people, {each.volunteer_id: each.number for each in (*new, *updated)})
+    return len(new), len(updated)
 
 
 def draft(connection: Connection, entries: Sequence[VolunteerChanges], author: Author) -> Draft:
     """The API's ids are exact, and it is only warned. A file or the desk has a lookalike held."""
-    made = _unscreened(connection, entries, author)
-    likenesses = screen(connection, made.revisions)
-    for like in likenesses if author.source != "api" else ():
-        made.people[like.position]["held"] |= like.may_have_stopped
-        if like.other and like.may_be_renumbered and not like.other.stopped:
-            made.people[like.position]["namesakes"].append(like.other.number)
-    return _with_holds(replace(made, likenesses=likenesses))
-
-
-def _unscreened(
-    connection: Connection, entries: Sequence[VolunteerChanges], author: Author
-) -> Draft:
     stored = volunteers.find(connection, (entry["volunteer_id"] for entry in entries))
     donors = places.find(
         connection, "donor", (d for entry in entries for d in entry.get("barred_donors") or ())
@@ -84,12 +86,10 @@ def _unscreened(
         return entry.get("only_adds", by_alias and len(entries) > 1)
 
     revisions: dict[str | None, Revision] = {}
-    people = defaultdict[str | None, Listed](lambda: Listed(entries=[], held=False, namesakes=[]))
     undoing = []
     for entry in sorted(entries, key=only_adds):
         before = stored.get(entry["volunteer_id"])
         first = before or Volunteer(-1, entry["volunteer_id"])
-        people[first.volunteer_id]["entries"].append(entry | {"only_adds": only_adds(entry)})
         latest = revisions.get(first.volunteer_id, Revision(before, first)).after
         if barred := entry.get("barred_donors"):
             kept = (donors[name].place_id if name in donors else name for name in barred)
@@ -105,34 +105,12 @@ def _unscreened(
         revisions[first.volunteer_id] = Revision(
             before, after, entry.get("id_is_name", False), entry.get("exported", False)
         )
-    return Draft(list(revisions.values()), list(people.values()), [], undoing)
-
-
-def _with_holds(made: Draft) -> Draft:
-    for position, person in enumerate(made.people):
-        if person["held"] and not (revision := made.revisions[position]).after.opted_out:
-            made.revisions[position] = revision._replace(after=replace(revision.after, held=True))
-    return made
-
-
-def _save(write: Write, made: Draft) -> Upserted:
-    new = [revision.after for revision in made.revisions if revision.before is None]
-    updated = [r.after for r in made.revisions if r.before is not None and r.before != r.after]
-    places.register(write, "donor", (d for v in (*new, *updated) for d in v.barred_donors))
-    if new:
-        joined = _newest_rescue_in_service(write.connection)
-        new = volunteers.add(write, [replace(volunteer, first_seen_at=joined) for volunteer in new])
-    volunteers.update(write, *updated)
-    links.revoke(
-        write,
-        [r.before.number for r in made.revisions if r.before and _is_corrected(r.before, r.after)],
-    )
-    route_dates.follow_people(write, {volunteer.number for volunteer in updated})
-    _link(write, made, {volunteer.volunteer_id: volunteer.number for volunteer in (*new, *updated)})
-    entries = sum(len(person["entries"]) for person in made.people)
-    return Upserted(
-        created=len(new), updated=len(updated), unchanged=entries - len(new) - len(updated)
-    )
+    listed = list(revisions.values())
+    likenesses = screen(connection, listed)
+    for position, *_ in (like for like in likenesses if like.may_have_stopped):
+        if author.source != "api" and not (after := listed[position].after).opted_out:
+            listed[position] = listed[position]._replace(after=replace(after, held=True))
+    return Draft(listed, likenesses, undoing)
 
 
 def amend(
@@ -153,12 +131,8 @@ def _is_corrected(before: Volunteer, after: Volunteer) -> bool:
     return not (kept[before.contact_by == "sms"] if before.contact_by else all(kept))
 
 
-def _link(write: Write, made: Draft, numbers: dict[str | None, int]) -> None:
-    linked = [
-        (numbers.get(revision.after.volunteer_id, revision.after.number), other)
-        for revision, person in zip(made.revisions, made.people, strict=True)
-        for other in person["namesakes"]
-    ]
+def _link(write: Write, people: Sequence[Revised], numbers: dict[str | None, int]) -> None:
+    linked = [(numbers[p.after.volunteer_id], other) for p in people for other in p.namesakes]
     pairs.note(write, "volunteer", "renumbered", linked)
     both = volunteers.by_number(write.connection, set(chain.from_iterable(linked))).values()
     volunteers.hold_namesakes(write, [volunteer.number for volunteer in both if volunteer.stopped])

@@ -44,12 +44,6 @@ class TrainingError(ValueError):
     """The log cannot give a usable model."""
 
 
-def fit_ensemble(
-    outcomes: Sequence[Outcome], history: History, roster: Roster, rng: np.random.Generator
-) -> SoftmaxEnsemble:
-    return Fitting(outcomes, 0, history, roster, rng).model
-
-
 class Fitting:
     """`model` has learned from all but the `newest` outcomes, and `caught_up` adds those."""
 

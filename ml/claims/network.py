@@ -93,10 +93,6 @@ class SoftmaxEnsemble(nn.Module):
         beyond = torch.log((outside + STRANGERS) / (1 - outside).clamp(min=0.01))
         return scores - keenness, ends[..., 0] + context[:, 0], ends[..., 1] + beyond
 
-    def blended(self, scores: Tensor, values: Tensor) -> Tensor:
-        """Moves chance within the shortlist only, so nobody's and the outsiders' stay the same."""
-        return (scores + blend_columns(scores, values) @ self.blend).log_softmax(-1)
-
     def notice(self) -> tuple[Tensor, Tensor]:
         """(E, 1) each: the shift of `nobody` where notifications are on record; the log lift."""
         return _PACE * self.levels[..., 2], _PACE * self.levels[..., 3]

@@ -38,10 +38,6 @@ class Belief:
     coupled: Ints = field(default_factory=lambda: NO_ONE)  # (c,)
     covariance: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (c, c)
 
-    @classmethod
-    def certain(cls, mean: Floats) -> "Belief":
-        return cls(mean, np.zeros(len(mean)))
-
 
 class ConfidenceBall:
     def __init__(self, noise: tuple[Noise, Noise] | None = None, most_coupled: int = MOST_COUPLED):

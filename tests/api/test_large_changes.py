@@ -1,5 +1,9 @@
 """A merge, an erasure or a roster that is stored in steps ends as one transaction would."""
 
+import csv
+import json
+import zlib
+
 import pytest
 
 from app import clock
@@ -125,12 +129,60 @@ def test_a_roster_is_screened_as_a_whole(api, tmp_path, monkeypatch):
 
 
 @sqlite_only
-def test_an_opt_out_between_the_steps_of_a_roster_stands(api, monkeypatch):
-    between_steps(monkeypatch, lambda: ok(api.put("/volunteers/v05", json={"opted_out": True})))
-    listed = [{"volunteer_id": f"v{n:02}", "max_per_day": 3} for n in range(6)]
-    assert ok(api.post("/volunteers", json=listed))["updated"] == 6
-    last = ok(api.get("/volunteers/v05"))
-    assert (last["opted_out"], last["max_per_day"]) == (True, 3)
+def test_what_is_said_between_the_steps_of_a_roster_stands(api, monkeypatch):
+    def edit():
+        ok(api.put("/volunteers/v04", json={"phone": None}))
+        ok(api.put("/volunteers/v05", json={"opted_out": True, "active": False, "max_per_day": 9}))
+        api.feedback(claimed_by="new")
+
+    api.recommend(), ok(api.put("/volunteers/v04", json={"phone": "412-555-0104"}))
+    between_steps(monkeypatch, edit)
+    listed = [{"volunteer_id": f"v{n:02}", "max_per_day": 3, "active": True} for n in range(6)]
+    listed[4] |= {"contact_by": "sms", "absences": []}
+    listed.append({"volunteer_id": "new", "name": "Ann Lee"})
+    assert ok(api.post("/volunteers", json=listed))["updated"] == 7
+    for name, wanted in {
+        "v04": {"max_per_day": 3, "phone": None, "contact_by": None},
+        "v05": {"max_per_day": 9, "opted_out": True, "active": False},
+        "new": {"name": "Ann Lee", "active": True},
+    }.items():
+        assert wanted.items() <= ok(api.get(f"/volunteers/{name}")).items()
+
+
+@sqlite_only
+def test_an_erasure_that_meets_a_fault_is_kept_for_another_try(lived, monkeypatch):
+    with monkeypatch.context() as patch:
+        between_steps(patch, lambda: patch.setattr(chunks, "erase_from", None))
+        refused(lived.client.delete("/volunteers/v00"), 503, "keeps trying")
+    assert "v00" in str(lived.dump()["events"])
+    staging.finish(lived.service.database)
+    assert "v00" not in str(lived.dump())
+
+
+@sqlite_only
+def test_a_merge_begins_with_the_rescues_of_today_wherever_they_were_stored(lived, monkeypatch):
+    old = "".join(f"old{n},2020-01-05T10:00Z,bakery,v00\n" for n in range(8))
+    imported(lived.service.database, "rescues", "rescue_id,date,donor,driver\n" + old)
+    between_steps(monkeypatch, kill)
+    with pytest.raises(KeyboardInterrupt):
+        CHANGES["merge"](lived.service.database)
+    assert [lived.record(name)["claimed_by"] for name in ("r6", "old7")] == ["v01", None]
+    rows = csv.DictReader(lived.download("rescues").decode().splitlines())  # this finishes it
+    assert {row["claimed_by"] for row in rows} == {"v01", "v02"}
+
+
+@sqlite_only
+def test_the_answer_model_waits_for_a_change_and_no_longer(lived, monkeypatch):
+    def is_patient():
+        with lived.service.state.for_deciding() as (state, _):
+            return state.answers.patient
+
+    database, seen = lived.service.database, []
+    rows = "rescue_id,date,donor\n" + "".join(f"old{n},2020-01-05T10:00Z,d\n" for n in range(600))
+    imported(database, "rescues", rows)
+    between_steps(monkeypatch, lambda: seen.append(is_patient()))
+    imported(database, "rescues", rows.replace("10:00Z", "11:00Z", 1))  # only one row changes
+    assert [*seen, is_patient()] == [True, False]
 
 
 @sqlite_only
@@ -152,3 +204,20 @@ def test_a_long_list_is_all_or_nothing(api, monkeypatch):
     monkeypatch.setattr(volunteers, "MOST_VOLUNTEERS", 919)
     refused(api.post("/volunteers", json=listed), 422, "920 volunteers")
     assert api.dump() == before
+
+
+@sqlite_only
+def test_chunks_as_a_backup_holds_them_are_still_read(lived):
+    """Never edit these: a later release must finish what this one accepted."""
+    person = {"number": -1, "volunteer_id": "n1", "name": "Ann Lee", "held": True}
+    for kind, content in [
+        ("volunteers", [[None, person, []]]),
+        ("merge", [0, 5, {"volunteer": 0, "into": 1}]),
+        ("erasure", [0, 5, {"volunteer": 2, "texts": ["v02"], "places": 1}]),
+    ]:
+        with lived.service.database.write() as write:
+            staging.accept(write, "someone", kind, [zlib.compress(json.dumps(content).encode())])
+    staging.finish(lived.service.database)
+    assert ok(lived.get("/volunteers/n1"))["held"]
+    assert [lived.record(f"r{n}")["claimed_by"] for n in (0, 3, 6)] == ["v01", "v01", "v00"]
+    assert [lived.record(f"r{n}")["feedback"][0]["event_id"] for n in (2, 5)] == [None, "r5-v02"]

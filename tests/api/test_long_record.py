@@ -89,6 +89,8 @@ def test_after_an_erasure_the_archive_is_used_but_ranks_nobody(long_lived, make_
     assert stories_read(monkeypatch, restarted.belief) == list(range(LIVED - 20, LIVED))
     assert set(derived(restarted)["nearest_listed"]) == {0, 7}  # one rescue was withdrawn
     assert_same(derived(api), derived(restarted))
+    refresh(api)
+    assert all(b"nearest_place" in row.arrays for row in api.dump()["archive"])
 
 
 @sqlite_only

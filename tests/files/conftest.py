@@ -3,6 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from app.errors import GleanerError
 from app.files import reader
 from app.files.options import Options
 
@@ -13,7 +14,7 @@ def read():
         content = content.encode() if isinstance(content, str) else content
         reading = reader.read(kind, io.BytesIO(content), Options(ZoneInfo(zone), **options))
         if reading.is_halted:
-            reading.require_answers()
+            raise GleanerError("\n".join(map(str, reading.unanswered)))
         return reading
 
     return read

@@ -5,6 +5,7 @@ import threading
 import pytest
 from sqlalchemy import exc, select
 
+from app import clock
 from app.bulk import chunks, staging
 from app.bulk import files as bulk_files
 from app.commands.opening import opened_whole
@@ -17,7 +18,7 @@ from app.storage import backup, tables, waiting
 from app.storage.database import Database
 from app.storage.migrate import migrate
 from benchmarks.harness import until
-from tests.support import dump, imported, ok, sqlite_only
+from tests.support import START, dump, imported, ok, sqlite_only
 
 ROSTER = "volunteer_id,lat,lon\nv00,40.44,-80\nv01,41.44,-80\n"
 FULL = (
@@ -29,6 +30,10 @@ FULL = (
     f"2026-01-0{n}T16:00Z,claimed,0.{n},v00;s{n},d{n},2026-01-0{n}T17:00Z,2026-01-0{n}T18:00Z,"
     f"3,van;lifting,v0{n % 2};c{n},x{n}\n"
     for n in range(1, 8)
+)
+SHEET = "Date,Donor,Driver,Driver phone,Status\n" + "".join(
+    f"2026-01-1{n},Deli,Person N{n},412-555-010{n},{'No show' if n == 3 else 'Completed'}\n"
+    for n in range(5)
 )
 CALLS = "rescue_id,volunteer_id,called_at\n" + "".join(
     f"r{n % 3 + 1},p{n},2026-01-05T1{n}:00Z\n" for n in range(8)
@@ -76,8 +81,9 @@ def database(api):
 
 def test_chunks_store_what_one_transaction_does(url, tmp_path, monkeypatch):
     files = [("volunteers", ROSTER), ("rescues", FULL), ("calls", CALLS), ("weather", WEATHER)]
-    files += [("rescues", log("")), ("weather", WEATHER.replace("3.5", "9"))]
+    files += [("rescues", log("")), ("weather", WEATHER.replace("3.5", "9")), ("rescues", SHEET)]
     results = []
+    monkeypatch.setattr(clock, "now", lambda: START)
     for place, at_once in ((url, 2), (f"sqlite:///{tmp_path}/whole.db", 1000)):
         monkeypatch.setattr(bulk_files, "ROWS_AT_ONCE", at_once)
         migrate(database := Database(place))

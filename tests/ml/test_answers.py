@@ -143,3 +143,19 @@ def test_a_town_keeps_its_rules():
     assert len(answered) > 300 and all(7 * HOUR <= at % DAY <= 22 * HOUR for at in answered)
     assert 0.6 < np.mean([asking.rescue.hour == 18 for asking in asked]) < 0.8
     assert any(asking.yeses and asking.lost for asking in asked)
+
+
+def test_a_patient_model_keeps_its_fit_and_then_catches_up():
+    town, asked = askings(Temper("none", volunteers=30), 12)
+    rescue, roster = next(town.postings(12)).rescue, town.city.roster
+    running, fresh = AnswerModel(), AnswerModel()
+    for key, asking in enumerate(asked):
+        running.put(key, asking)
+        fresh.put(key, asking if key > 20 else None)
+    before, running.patient = running.outlook(roster, rescue).habit, True
+    for key in range(21):
+        running.put(key, None)
+    np.testing.assert_allclose(running.outlook(roster, rescue).habit, before)
+    running.patient, wanted = False, fresh.outlook(roster, rescue).habit
+    np.testing.assert_allclose(running.outlook(roster, rescue).habit, wanted)
+    assert not np.allclose(before, wanted)

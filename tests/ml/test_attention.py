@@ -52,7 +52,7 @@ def test_the_step_comes_close_to_the_best_set_by_brute_force(monkeypatch):
             piling=0 * prices,
         )
         terms = one_wave(forecast, np.arange(8), 5, rng)
-        belief = Belief.certain(np.zeros(8))
+        belief = Belief(np.zeros(8), np.zeros(8))
         chosen = policy.decide(
             forecast, belief, np.arange(8), 5, prices=terms.prices, gains=terms.gains
         ).chosen

@@ -11,7 +11,7 @@ from ml.claims.breaks import without_breaks
 from ml.claims.features import BLENDED, SHORTLIST, features
 from ml.claims.fitting import Fitting, TrainingError
 from ml.claims.forecast import RulesOfThumb, hedged
-from ml.claims.network import outside_weight
+from ml.claims.network import blend_columns, outside_weight
 from ml.claims.shifts import RULES, shifts
 from ml.claims.storage import from_bytes, to_bytes
 from ml.claims.training import score, train
@@ -260,7 +260,9 @@ def test_serving_gives_what_the_networks_that_trained_give(city, log, trial):
             torch.zeros(1, len(values)),
             torch.tensor([outside]),
         )
-        shares = model.blended(scores, values).exp().mean(0)[0].numpy()
+        shares = (
+            (scores + blend_columns(scores, values) @ model.blend).softmax(-1).mean(0)[0].numpy()
+        )
         nobody = float(nobody.mean() + model.notice()[0].mean())
     served = model.read(seen)
     np.testing.assert_allclose(served.weights[seen.volunteers], shares, rtol=1e-4)

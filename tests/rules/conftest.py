@@ -21,3 +21,9 @@ def set_clock(monkeypatch):
 
     set_to(START)
     return set_to
+
+
+@pytest.fixture
+def write(database, set_clock):
+    with database.write() as write:
+        yield write

@@ -10,12 +10,6 @@ from app.record.volunteers import Volunteer
 from app.storage.tables import known_as
 
 
-@pytest.fixture
-def write(database):
-    with database.write() as write:
-        yield write
-
-
 def test_a_key_gives_its_holders_oldest_first_with_whether_each_may_be_asked(write):
     kinds = [{}, {"status": "stranger"}, {"opted_out": True}, {"held": True}, {"status": "former"}]
     volunteers.add(write, [Volunteer(-1, f"v{n}", "Ann", **kind) for n, kind in enumerate(kinds)])

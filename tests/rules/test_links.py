@@ -5,7 +5,6 @@ import re
 from dataclasses import replace
 from datetime import timedelta
 
-import pytest
 from sqlalchemy import select
 
 from app.record import links
@@ -16,12 +15,6 @@ from app.storage import tables
 from tests.rules.stories import ANN, BOB, CAT, t
 
 SECOND = timedelta(seconds=1)
-
-
-@pytest.fixture
-def write(database, set_clock):
-    with database.write() as write:
-        yield write
 
 
 def test_a_link_opens_one_persons_part_in_one_rescue(write):

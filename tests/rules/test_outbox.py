@@ -11,12 +11,6 @@ from app.record.outbox import Message, column
 from tests.rules.stories import ANN, BOB, t
 
 
-@pytest.fixture
-def write(database, set_clock):
-    with database.write() as write:
-        yield write
-
-
 def offer(channel="sms", **parts):
     return Message("offer", channel, **{"rescue": 1, "volunteer": ANN} | parts)
 

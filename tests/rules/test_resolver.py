@@ -1,6 +1,5 @@
 """Who is meant by an id or a name: someone known, someone new or erased, or a question."""
 
-import pytest
 
 from app.record import places, volunteers
 from app.record.identity import erased
@@ -8,12 +7,6 @@ from app.record.identity.index import Known, ListedIndex
 from app.record.identity.resolver import ERASED, NEW, Ambiguous, Resolver
 from app.record.places import StoredPlace
 from app.record.volunteers import Volunteer
-
-
-@pytest.fixture
-def write(database):
-    with database.write() as write:
-        yield write
 
 
 def person(volunteer_id, name=None, **fields):

@@ -159,7 +159,7 @@ def _row(
     details = standing.details
     places = (("The donor", details.donor), ("The recipient", details.recipient))
     warnings = coordinates.warnings_about(
-        state.directory, ((whose, place.lat, place.lon) for whose, place in places)
+        state.directory.centre, ((whose, place.lat, place.lon) for whose, place in places)
     )
     to_notify = to_phone = tuple[int, ...]()
     is_spent = False

@@ -17,7 +17,7 @@ from app.record.identity import pairs
 from app.record.identity.resolver import ERASED, Resolver
 from app.storage import audit
 from app.storage.database import Write
-from app.volunteers.merge import combined
+from app.volunteers.combining import combined
 from app.volunteers.schemas import Author, VolunteerChanges
 from app.volunteers.upsert import upsert
 

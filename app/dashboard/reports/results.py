@@ -55,12 +55,12 @@ def results(request: Request, service: Serving, year: food.Year = None) -> Respo
                 "past": comparisons.before_and_after(summaries, sent),
                 "before_days": comparisons.BEFORE_DAYS,
                 "equal": equal,
-                "figure": equal and _figure(equal),
+                "figure": equal and _chart(equal),
             }
     return page(request, "reports/results.html", **shown)
 
 
-def _figure(equal: EqualCost) -> charts.Figure:
+def _chart(equal: EqualCost) -> charts.Figure:
     def line(name: str, curve: Curve, colour: str, dash: str) -> charts.Figure:
         return charts.line(name, charts.values(curve.asked), curve.reached, colour, dash)
 

@@ -10,6 +10,7 @@ from fastapi import Form, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 from starlette.background import BackgroundTask
 
+from app.bulk import staging
 from app.dashboard.guard import pages
 from app.dashboard.queries import Words
 from app.dashboard.render import page
@@ -106,6 +107,7 @@ def receive(
 
 @router.get("/data/{kind}.csv")
 def download(service: Serving, caller: Calling, kind: Exported) -> Response:
+    staging.finish(service.database)  # half a merge would leave drivers blank
     # The mark makes Excel read the file as UTF-8.
     out = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8-sig", newline="")  # noqa: SIM115
     with service.database.read() as connection:

@@ -1,1 +1,1 @@
-"""The Data page: files in and out, and the backtest."""
+"""The Files page: files in and out, and the backtest."""

@@ -1,4 +1,4 @@
-"""Puts the reader's fields and messages into the words of the Data page."""
+"""Puts the reader's fields and messages into the words of the Files page."""
 
 import re
 

@@ -16,6 +16,7 @@ from sqlalchemy import select
 
 from app.bulk import staging
 from app.jobs import schedule
+from app.jobs.archiving import keep_archiving
 from app.jobs.dispatching import Dispatching
 from app.jobs.peers import Peers
 from app.jobs.run import TASKS, run
@@ -59,8 +60,9 @@ class Worker:
                 "Check that its server is running, and that its disk has room."
             )
         _log.info("worker started", extra={"worker": self._id})
-        watch = (self._settings.database_url, stop)
-        threading.Thread(target=staging.finish_abandoned, args=watch, daemon=True).start()
+        url = self._settings.database_url
+        threading.Thread(target=staging.finish_abandoned, args=(url, stop), daemon=True).start()
+        threading.Thread(target=keep_archiving, args=(self._settings, stop), daemon=True).start()
         next_beat, faults, was_away, has_routes_due = 0.0, 0, True, False
         while not stop.is_set():
             try:

@@ -82,8 +82,10 @@ def refresh(settings: Settings, database: Database, if_missing: bool = False) ->
         if count < RECENT:
             return
         missing = set(range(count // BLOCK)) - _held(connection, zone)
+        if if_missing and not missing:
+            return
         changed = _changed(connection, start, count // BLOCK)
-        if not missing and (if_missing or sum(changed.values()) < BLOCK / 5):
+        if not missing and sum(changed.values()) < BLOCK / 5:
             return
         horizon = _horizon(connection)
     _log.info("archiving", extra={"blocks": len(stale := missing | changed.keys())})

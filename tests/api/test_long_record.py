@@ -1,12 +1,14 @@
 """Years of rescues: the archive, the horizon, and catching up between requests."""
 
 import re
+import threading
 
 import numpy as np
 import pytest
 from sqlalchemy import update
 
 from app.bulk import chunks
+from app.jobs import archiving
 from app.record import stories
 from app.state import archive
 from app.state.state import rebuild
@@ -91,6 +93,18 @@ def test_after_an_erasure_the_archive_is_used_but_ranks_nobody(long_lived, make_
     assert_same(derived(api), derived(restarted))
     refresh(api)
     assert all(b"nearest_place" in row.arrays for row in api.dump()["archive"])
+
+
+@sqlite_only
+def test_the_worker_archives_each_block_that_has_filled(long_lived, monkeypatch):
+    monkeypatch.setattr(archiving, "_POLL_SECONDS", 0.01)
+    given = long_lived.service.settings, (stop := threading.Event())
+    (watch := threading.Thread(target=archiving.keep_archiving, args=given)).start()
+    try:
+        until(lambda: long_lived.dump()["ledger"][0].horizon, 10)
+    finally:
+        stop.set(), watch.join()
+    assert len(long_lived.dump()["archive"]) == 4
 
 
 @sqlite_only

@@ -1,6 +1,5 @@
 """Who is meant by an id or a name: someone known, someone new or erased, or a question."""
 
-
 from app.record import places, volunteers
 from app.record.identity import erased
 from app.record.identity.index import Known, ListedIndex

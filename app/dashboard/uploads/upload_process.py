@@ -4,7 +4,6 @@ import io
 import os
 import tempfile
 import traceback
-from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import IO
 
@@ -68,11 +67,6 @@ def _child(
                 file.write(part)
             file.seek(0)
             upload.process(settings, database, file, instructions)
-        if upload.stored:
-            from app.state import archive  # slow to load, and a preview has no need of it
-
-            with suppress(Unavailable, *OUTAGES):  # it is a cache, and the file is stored
-                archive.refresh(settings, database)
         pipe.send(upload)
     except OUTAGES as error:
         pipe.send(error)

@@ -9,6 +9,7 @@ import json
 import signal
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -107,6 +108,7 @@ def _people(gleaner: Installation, url: str, rescues: int) -> Callable[[httpx.Cl
     log = City(Shape(rescues_a_day=75), 0, START).log(rescues + _STREAM)
     write_rescues(folder / "stream.csv", log[rescues:])
     gleaner.run("train")
+    busiest = [name or "" for name, _ in Counter(o.rescue.donor.id for o in log).most_common(2)]
     lines = (f"f{n},File Person{n},f{n}@example.org,40.4{n},-80.0{n}\n" for n in range(_ROSTER))
     (folder / "roster.csv").write_text("volunteer_id,name,email,lat,lon\n" + "".join(lines))
     roster = [
@@ -121,6 +123,13 @@ def _people(gleaner: Installation, url: str, rescues: int) -> Callable[[httpx.Cl
 
     return lambda admin: {
         "A merge": partial(call, admin, "POST", "/volunteers/v1/merge", b'{"into": "v2"}'),
+        "A merge of the two busiest donors": partial(
+            call,
+            admin,
+            "POST",
+            f"/donors/{busiest[0]}/merge",
+            b'{"into": "%b"}' % busiest[1].encode(),
+        ),
         "An erasure": partial(call, admin, "DELETE", "/volunteers/v3"),
         f"A roster of {_ROSTER:,}, as a file": partial(
             gleaner.run, "import", "volunteers", "roster.csv"

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from app.bulk import people
+from app.bulk import entries
 from app.commands.terminal import print_table
 from app.settings import Settings
 from app.state import archive
@@ -68,7 +68,7 @@ def started(path: Path) -> tuple[float, float, float]:
 def erased(path: Path, copy: Path) -> Path:
     """A copy, without someone who is in every ranking."""
     database = Database(shutil.copyfile(path, copy))
-    people.erase(database, "benchmark", "v3")
+    entries.erase(database, "benchmark", "v3")
     database.close()
     return copy
 

@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 from pydantic import AfterValidator
 
+from app.bulk.entries import merge_places
 from app.errors import GleanerError
 from app.fields import Merge, identifier
 from app.http.guard import Calling, Serving, guarded
 from app.places import editing
-from app.places.merge import merge
 from app.places.schemas import PlacePage, PlaceRecord, PlaceUpdate
 from app.record import places
 from app.record.places import ROLES, PlaceRole
@@ -65,9 +65,9 @@ def _routes(role: PlaceRole) -> APIRouter:
         service: Serving, caller: Calling, place_id: PlaceId, body: Merge
     ) -> PlaceRecord:
         """One place, with both histories. The old id stays as an alias."""
-        with service.database.write() as write:
-            place = merge(write, caller.label, role, place_id, body.into)
-            return PlaceRecord.of(places.located(write.connection, place))
+        place = merge_places(service.database, caller.label, role, place_id, body.into)
+        with service.database.read() as connection:
+            return PlaceRecord.of(places.located(connection, place))
 
     return router
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Body, Path, Query
 from pydantic import AfterValidator, Field
 
-from app.bulk import people
+from app.bulk import entries as bulk
 from app.errors import GleanerError
 from app.fields import Merge, identifier, printable
 from app.http.guard import Calling, Serving, guarded
@@ -81,8 +81,8 @@ def upsert_volunteers(
     settings = service.settings
     changes = [located(entry.changes(settings), settings.country) for entry in entries]
     author, counts = Author("api", caller.label), None
-    if len(changes) > people.AT_ONCE:
-        counts = people.put_roster(service.database, author, lambda _: changes)
+    if len(changes) > bulk.AT_ONCE:
+        counts = bulk.put_roster(service.database, author, lambda _: changes)
     if counts is None:
         with service.database.write() as write:
             counts = upsert(write, changes, author)
@@ -116,7 +116,7 @@ def get_volunteer(service: Serving, volunteer_id: VolunteerId) -> VolunteerRecor
 @router.delete("/{volunteer_id:path}", status_code=204)
 def erase_volunteer(service: Serving, caller: Calling, volunteer_id: VolunteerId) -> None:
     """Erases them for good. Their past claims count under no name; pickups to come are reopened."""
-    people.erase(service.database, caller.label, volunteer_id)
+    bulk.erase(service.database, caller.label, volunteer_id)
 
 
 @router.post("/{volunteer_id:path}/opt-in")
@@ -133,5 +133,5 @@ def merge_volunteer(
     service: Serving, caller: Calling, volunteer_id: VolunteerId, body: Merge
 ) -> VolunteerRecord:
     """One person, with both histories and the stricter wishes. The old id stays as an alias."""
-    merged = _shown(people.merge(service.database, caller.label, volunteer_id, body.into))
+    merged = _shown(bulk.merge(service.database, caller.label, volunteer_id, body.into))
     return merged.model_copy(update={"warnings": _warnings(service, [{"volunteer_id": body.into}])})

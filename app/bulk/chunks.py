@@ -5,9 +5,9 @@ A backup can hold chunks, so later releases must go on reading these.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
-from typing import cast
+from typing import Any, cast
 
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
@@ -16,14 +16,20 @@ from app.files.reading import Record
 from app.files.storing.rescue_rows import LISTS_OF_PEOPLE
 from app.files.storing.store import Stored
 from app.files.storing.store import store as store_records
+from app.places.merge import PlaceMerger, merge_place_in
 from app.storage.database import Write, batches
 from app.volunteers.erase import Erasure, erase_from
 from app.volunteers.merge import Merger, merge_in
 from app.volunteers.rebasing import rebased
 from app.volunteers.upsert import Revised, save
 
-ROWS, PEOPLE, RESCUES = 250, 50, 250  # in a chunk: of a file, a roster, and one person's past
-OF_ONE_PERSON = ("merge", "erasure")
+ROWS, PEOPLE, RESCUES = 250, 50, 250  # in a chunk: of a file, a roster, and the past
+Change = Erasure | Merger | PlaceMerger  # of one entry, in all past rescues
+OF_THE_PAST: dict[str, Callable[[Write, range, Any], None]] = {
+    "erasure": erase_from,
+    "merge": merge_in,
+    "merge of places": merge_place_in,
+}
 _NAMES_A_ROW = 8  # this many listed people take as long to store as a row does
 
 
@@ -72,7 +78,7 @@ class _Staged(TypedDict, total=False):
 
 _RECORDS = TypeAdapter(list[_Staged])
 _ROSTER = TypeAdapter(list[Revised])
-_PAST = TypeAdapter(tuple[int, int, Erasure | Merger])  # a range of rescues, and what to do in it
+_PAST = TypeAdapter(tuple[int, int, Change])  # a range of rescues, and what to do in it
 
 
 def store(write: Write, kind: str, chunk: bytes) -> tuple[Stored, int]:
@@ -81,12 +87,9 @@ def store(write: Write, kind: str, chunk: bytes) -> tuple[Stored, int]:
     if kind == "volunteers":
         people = rebased(write.connection, _ROSTER.validate_json(content))
         return Stored(*save(write, people)), len(people)
-    if kind in OF_ONE_PERSON:
+    if kind in OF_THE_PAST:
         start, stop, change = _PAST.validate_json(content)
-        if kind == "merge":
-            merge_in(write, range(start, stop), cast(Merger, change))
-        else:
-            erase_from(write, range(start, stop), cast(Erasure, change))
+        OF_THE_PAST[kind](write, range(start, stop), change)
         return Stored(), 0
     records = cast(list[Record], _RECORDS.validate_json(content))
     return store_records(write, kind, records), len(records)
@@ -97,7 +100,7 @@ def of_roster(people: list[Revised]) -> list[bytes]:
     return [zlib.compress(_ROSTER.dump_json(part, exclude_defaults=True)) for part in parts]
 
 
-def of_past(change: Erasure | Merger, rescues: int, current: Iterable[int]) -> list[bytes]:
+def of_past(change: Change, rescues: int, current: Iterable[int]) -> list[bytes]:
     """Over all rescues, by number. The `current` ones bear on decisions, so they come first."""
     stops = (rescues - (rescues - 1 - number) // RESCUES * RESCUES for number in current)
     spans = dict.fromkeys([*stops, *range(rescues, 0, -RESCUES)])

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from app.bulk import chunks, people, staging
+from app.bulk import chunks, entries, staging
 from app.files.options import PLACE_ROLES, Kind
 from app.files.reading import Reading, Record
 from app.files.storing import rescue_rows, rosters
@@ -20,8 +20,8 @@ def commit(
     database: Database, actor: str, kind: Kind, reading: Reading, advance: Advance = unwatched
 ) -> Stored:
     records = list(reading.records.values())
-    if kind == "volunteers" and len(records) > people.AT_ONCE:
-        done = people.put_roster(
+    if kind == "volunteers" and len(records) > entries.AT_ONCE:
+        done = entries.put_roster(
             database,
             Author("file", actor),
             lambda connection: list(rosters.sort(connection, reading.records).entries.values()),

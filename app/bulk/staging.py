@@ -159,9 +159,9 @@ def _take_turn(database: Database, only: str | None) -> int:
                 raise
             except Exception as error:
                 _log.exception("a chunk cannot be stored", extra={"kind": kind})
-                if kind in chunks.OF_ONE_PERSON:  # it could never be asked for again, so it stays
+                if kind in chunks.OF_THE_PAST:  # it could never be asked for again, so it stays
                     raise Unavailable(
-                        f"A fault has stopped one person's {kind} part of the way; the log has the "
+                        f"A fault has stopped the {kind} part of the way; the log has the "
                         "details. Gleaner keeps trying, and other large changes wait for it."
                     ) from error
                 raise _Unstorable(import_id) from error
@@ -171,7 +171,7 @@ def _take_turn(database: Database, only: str | None) -> int:
             total = Stored(*counts)
             if not remaining and total.changed:
                 audit.note(write, actor, f"import {kind}", **asdict(total))
-            changed |= stored.changed or kind in chunks.OF_ONE_PERSON
+            changed |= stored.changed or kind in chunks.OF_THE_PAST
             rows += size * (only in (None, import_id))
             if time.monotonic() > deadline or database.is_awaited(connection):
                 break

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from app import clock, postcodes
 from app.fields import printable
@@ -74,7 +74,7 @@ def _revise_rescues(write: Write, place: StoredPlace) -> None:
         appending.append(write, rescue, Event("edit", write.revision, clock.now(), changes=changes))
 
 
-def locate_rescues(write: Write, place: StoredPlace) -> None:
+def locate_rescues(write: Write, place: StoredPlace, *among: ColumnElement[bool]) -> None:
     """Gives its coordinates to its rescues that have none, and moves those that are not over.
 
     A rescue that came with coordinates of its own keeps them.
@@ -85,7 +85,8 @@ def locate_rescues(write: Write, place: StoredPlace) -> None:
     theirs = (rescues.c[f"{role}_id"] == place.place_id) & rescues.c[f"{role}_lat"].is_(None)
     changes = DetailChanges()
     changes[role] = PlaceChange(id=place.place_id, lat=place.lat, lon=place.lon, looked_up=True)
-    for batch in batches(write.connection.scalars(select(rescues.c.number).where(theirs)).all()):
+    wanted = select(rescues.c.number).where(theirs, *among)
+    for batch in batches(write.connection.scalars(wanted).all()):
         moved = []
         for rescue in map(Folded.of, stories.by_number(write.connection, batch)):
             standing = rescue.standing

@@ -1,9 +1,12 @@
-"""Makes one place of two entries."""
+"""The two parts of making one place of two entries. app.bulk.entries does the whole."""
 
 from dataclasses import replace
+from datetime import timedelta
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import ColumnElement, bindparam, select
+from typing_extensions import TypedDict
 
+from app import clock
 from app.errors import GleanerError
 from app.places.editing import locate_rescues
 from app.record import appending, places, route_dates, volunteers
@@ -11,29 +14,49 @@ from app.record.identity import pairs
 from app.record.places import PlaceRole, StoredPlace
 from app.record.stories import CHANGES
 from app.storage import audit
-from app.storage.database import Write
-from app.storage.tables import events
+from app.storage.database import Write, within
+from app.storage.tables import events, rescues
+
+_CURRENT = timedelta(days=60)  # no coming pickup was posted before this
 
 
-def merge(write: Write, actor: str, role: PlaceRole, place_id: str, into: str) -> StoredPlace:
-    """Doing it again changes nothing."""
+class PlaceMerger(TypedDict):
+    role: PlaceRole
+    old: str
+    new: str
+
+
+def merge_on_list(
+    write: Write, actor: str, role: PlaceRole, place_id: str, into: str
+) -> PlaceMerger | None:
+    """And in current rescues. `merge_place_in` must follow. None if they are one already."""
     other = places.require(write.connection, role, place_id)
     kept = places.require(write.connection, role, into, "into")
     if place_id == into:
         raise GleanerError("That is the same id. Give the id of the entry to keep.", "into")
     if other.number == kept.number:
-        return kept
+        return None
     merged = combined(kept, other)
     pairs.hand_over(write, role, other.number, kept.number)
     places.remove(write, other)
     places.update(write, merged)
-    _rename_in_rescues(write, role, other.place_id, kept.place_id)
-    locate_rescues(write, merged)
+    merger = PlaceMerger(role=role, old=other.place_id, new=kept.place_id)
+    # Before the routes follow, or their dates would seem to have changed place.
+    current = rescues.c.published_at > clock.now() - _CURRENT
+    _rename_in_rescues(write, merger, events.c.rescue.in_(select(rescues.c.number).where(current)))
+    locate_rescues(write, merged, current)
     route_dates.follow_place(write, role, other.place_id, kept.place_id)
     if role == "donor":
         _rename_in_wishes(write, other.place_id, kept.place_id)
     audit.note(write, actor, f"merge {role}", place=other.place_id, into=kept.place_id)
-    return merged
+    return merger
+
+
+def merge_place_in(write: Write, these: range, merger: PlaceMerger) -> None:
+    """`these` are rescues, by number."""
+    _rename_in_rescues(write, merger, within(events.c.rescue, these))
+    kept = places.require(write.connection, merger["role"], merger["new"])
+    locate_rescues(write, kept, within(rescues.c.number, these))
 
 
 def combined(kept: StoredPlace, other: StoredPlace) -> StoredPlace:
@@ -54,9 +77,11 @@ def combined(kept: StoredPlace, other: StoredPlace) -> StoredPlace:
     )
 
 
-def _rename_in_rescues(write: Write, role: PlaceRole, old: str, new: str) -> None:
-    rewritten = []
-    wanted = select(*events.c["rescue", "event", "changes"]).where(events.c.changes.is_not(None))
+def _rename_in_rescues(write: Write, merger: PlaceMerger, among: ColumnElement[bool]) -> None:
+    role, old, new, rewritten = merger["role"], merger["old"], merger["new"], []
+    wanted = select(*events.c["rescue", "event", "changes"]).where(
+        among, events.c.changes.is_not(None)
+    )
     # Formats have escaped other ids in more than one way, so for those every event is read.
     if old.isascii() and old.isprintable() and not set(old) & set('"\\'):
         wanted = wanted.where(events.c.changes.contains(f'"{old}"', autoescape=True))

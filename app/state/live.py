@@ -87,7 +87,8 @@ class LiveState:
                 with suppress(*OUTAGES, Unavailable), self.for_deciding() as (state, _):
                     state.ball.belief(len(state.directory))
                     state.history.notices.prepare()
-                    state.answers.prepare(state.directory.roster)
+                    with suppress(Exception):  # the next rescue reports it, and goes without
+                        state.answers.prepare(state.directory.roster)
             finally:
                 self.lock.release()
 

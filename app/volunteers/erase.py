@@ -1,4 +1,4 @@
-"""The two parts of erasing a volunteer. app.bulk.people does the whole.
+"""The two parts of erasing a volunteer. app.bulk.entries does the whole.
 
 Their number stays, so every total is as it was.
 """

@@ -1,4 +1,4 @@
-"""The two parts of making one person of two entries. app.bulk.people does the whole."""
+"""The two parts of making one person of two entries. app.bulk.entries does the whole."""
 
 from dataclasses import replace
 

@@ -86,8 +86,11 @@ class AnswerModel:
         return self._mattered**2 / (self._mattered**2 + (3 * len(self._browsed) + 5) ** 2)
 
     def prepare(self, roster: Roster) -> None:
-        """Does now the work that the next outlook of the same day would begin with."""
-        if self._settled:
+        """Does now the work that the next outlook of the same day would begin with.
+
+        It never refits, since a run of corrections would then refit after each.
+        """
+        if self._settled and (self.patient or not self._is_outdated(roster)):
             self._as_of(roster, self._settled.basis[0] + DAY)
 
     def outlook(self, roster: Roster, rescue: Rescue) -> Outlook:
@@ -125,10 +128,13 @@ class AnswerModel:
         has_driven[lately.asks.who[lately.asks.yes]] = True
         return has_driven & (np.expm1(seen[:, UNANSWERED]) > _GONE_SILENT), tired
 
+    def _is_outdated(self, roster: Roster) -> bool:
+        return not self._settled or self._corrected or self._settled.basis[1] != roster.version
+
     def _as_of(self, roster: Roster, now: float) -> tuple[_Settled, Lately]:
         today, settled = now // DAY * DAY, self._settled
-        is_outdated = self._corrected or (settled and settled.basis[1] != roster.version)
-        if not settled or settled.basis[0] != today - DAY or (is_outdated and not self.patient):
+        is_due = self._is_outdated(roster) and not self.patient
+        if not settled or settled.basis[0] != today - DAY or is_due:
             settled = self._settled = self._settle(roster, (today - DAY, roster.version))
             self._lately, self._corrected = None, False
         if self._lately is None:

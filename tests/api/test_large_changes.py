@@ -7,7 +7,7 @@ import zlib
 import pytest
 
 from app import clock
-from app.bulk import chunks, people, staging
+from app.bulk import chunks, entries, staging
 from app.record import volunteers
 from app.storage import backup
 from app.storage.database import Database
@@ -34,7 +34,7 @@ def small_steps(monkeypatch):
 
 
 def cut_up(monkeypatch, size):
-    for module, name in ((people, "AT_ONCE"), (chunks, "PEOPLE"), (chunks, "RESCUES")):
+    for module, name in ((entries, "AT_ONCE"), (chunks, "PEOPLE"), (chunks, "RESCUES")):
         monkeypatch.setattr(module, name, size)
 
 
@@ -80,8 +80,8 @@ def lived(api):
 
 
 CHANGES = {
-    "merge": lambda database: people.merge(database, "someone", "v00", "v01"),
-    "erasure": lambda database: people.erase(database, "someone", "v00"),
+    "merge": lambda database: entries.merge(database, "someone", "v00", "v01"),
+    "erasure": lambda database: entries.erase(database, "someone", "v00"),
 }
 
 
@@ -100,6 +100,25 @@ def test_one_that_is_cut_short_is_finished_whole(lived, make_api, tmp_path, monk
         assert found[name] == whole[name], name
     assert change == "merge" or "v00" not in str(found)
     assert_same(derived(lived), derived(make_api()))
+
+
+def test_so_is_a_merge_of_places(api, make_api, tmp_path, monkeypatch):
+    def merge(database):
+        entries.merge_places(database, "someone", "donor", "old deli", "deli")
+
+    ok(api.put("/donors/deli", json={"lat": 40.5, "lon": -80}))
+    for n in range(9):
+        api.recommend(f"r{n}", -24 * 99 * (n > 0), donor={"id": "old deli"})
+    whole = at_once(api, tmp_path, monkeypatch, merge)
+    between_steps(monkeypatch, kill)
+    with pytest.raises(KeyboardInterrupt):
+        merge(api.service.database)
+    assert [api.record(name)["donor"]["id"] for name in ("r0", "r4")] == ["deli", "old deli"]
+    staging.finish(api.service.database)
+    for name in ("rescues", "events", "places"):
+        assert stored(api.service.database)[name] == whole[name], name
+    assert api.record("r4")["donor"] == {"id": "deli", "lat": 40.5, "lon": -80}
+    assert_same(derived(api), derived(make_api()))
 
 
 @sqlite_only
@@ -152,7 +171,7 @@ def test_what_is_said_between_the_steps_of_a_roster_stands(api, monkeypatch):
 @sqlite_only
 def test_an_erasure_that_meets_a_fault_is_kept_for_another_try(lived, monkeypatch):
     with monkeypatch.context() as patch:
-        between_steps(patch, lambda: patch.setattr(chunks, "erase_from", None))
+        between_steps(patch, lambda: patch.setitem(chunks.OF_THE_PAST, "erasure", None))
         refused(lived.client.delete("/volunteers/v00"), 503, "keeps trying")
     assert "v00" in str(lived.dump()["events"])
     staging.finish(lived.service.database)
@@ -188,9 +207,9 @@ def test_the_answer_model_waits_for_a_change_and_no_longer(lived, monkeypatch):
 @sqlite_only
 def test_someone_erased_while_a_roster_is_worked_out_stays_erased(api, monkeypatch):
     import_roster(database := api.service.database, KNOWN)
-    draft, actions = people.draft, [lambda: people.erase(database, "someone", "k3")]
+    draft, actions = entries.draft, [lambda: entries.erase(database, "someone", "k3")]
     monkeypatch.setattr(database, "empty_log", lambda: None)  # it would wait for this very read
-    monkeypatch.setattr(people, "draft", lambda *a: (draft(*a), actions and actions.pop()())[0])
+    monkeypatch.setattr(entries, "draft", lambda *a: (draft(*a), actions and actions.pop()())[0])
     import_roster(database, ROSTER.replace("Cy Diaz,,", "Cy Diaz,412-555-0109,"))
     assert "Diaz" not in str(api.dump()) and ok(api.get("/volunteers/n5"))
 
@@ -213,6 +232,7 @@ def test_chunks_as_a_backup_holds_them_are_still_read(lived):
     for kind, content in [
         ("volunteers", [[None, person, []]]),
         ("merge", [0, 5, {"volunteer": 0, "into": 1}]),
+        ("merge of places", [0, 5, {"role": "donor", "old": "deli", "new": "bakery"}]),
         ("erasure", [0, 5, {"volunteer": 2, "texts": ["v02"], "places": 1}]),
     ]:
         with lived.service.database.write() as write:

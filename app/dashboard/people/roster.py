@@ -2,7 +2,7 @@
 
 from fastapi import Request, Response
 
-from app.bulk.people import erase, merge
+from app.bulk.entries import erase, merge
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.naming import meant_by

@@ -2,6 +2,7 @@
 
 from fastapi import Request, Response
 
+from app.bulk.entries import merge_places
 from app.dashboard.forms import Form, Posted
 from app.dashboard.guard import pages
 from app.dashboard.naming import meant_by, open_places
@@ -10,7 +11,7 @@ from app.dashboard.render import page, redirect
 from app.errors import GleanerError
 from app.http.guard import Calling, Serving
 from app.places import editing
-from app.places.merge import combined, merge
+from app.places.merge import combined
 from app.places.schemas import PlaceChanges, PlaceUpdate
 from app.record import places, routes
 from app.record.identity import pairs
@@ -104,8 +105,7 @@ def confirm_merge(
 
 @router.post("/places/merge")
 def merge_place(service: Serving, caller: Calling, role: PlaceRole, form: Posted) -> Response:
-    with service.database.write() as write:
-        kept = merge(write, caller.label, role, form.id("id"), form.id("into"))
+    kept = merge_places(service.database, caller.label, role, form.id("id"), form.id("into"))
     return redirect("/places/view", role=role, id=kept.place_id, done="merged")
 
 

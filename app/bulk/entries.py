@@ -1,11 +1,13 @@
-"""A long roster, a merge and an erasure. Each returns only once all of it is stored."""
+"""Large changes to people and places. Each returns only once all of it is stored."""
 
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
 
 from app.bulk import chunks, staging
-from app.record import ledger, stories, volunteers
+from app.places.merge import merge_on_list
+from app.record import ledger, places, stories, volunteers
+from app.record.places import PlaceRole, StoredPlace
 from app.storage.database import Database, Write
 from app.volunteers import erase as erasing
 from app.volunteers import merge as merging
@@ -61,12 +63,25 @@ def merge(database: Database, actor: str, volunteer_id: str, into: str) -> volun
     return kept
 
 
+def merge_places(
+    database: Database, actor: str, role: PlaceRole, place_id: str, into: str
+) -> StoredPlace:
+    """As `merge`."""
+    with staging.after_the_rest(database) as write:
+        merger = merge_on_list(write, actor, role, place_id, into)
+        rest = _begin(write, actor, "merge of places", merger) if merger else None
+        kept = places.require(write.connection, role, into)
+    if rest:
+        staging.complete(database, rest)
+    return kept
+
+
 def erase(database: Database, actor: str, volunteer_id: str) -> None:
     staging.finish(database)
     with database.read() as connection:
-        places = erasing.places_ranked(connection, volunteer_id)
+        ranked = erasing.places_ranked(connection, volunteer_id)
     with staging.after_the_rest(database) as write:
-        erasure = erasing.erase_from_roster(write, actor, volunteer_id, places)
+        erasure = erasing.erase_from_roster(write, actor, volunteer_id, ranked)
         rest = _begin(write, actor, "erasure", erasure)
     if rest:
         staging.complete(database, rest)  # which empties the log too
@@ -74,9 +89,7 @@ def erase(database: Database, actor: str, volunteer_id: str) -> None:
         database.empty_log()
 
 
-def _begin(
-    write: Write, actor: str, kind: str, change: erasing.Erasure | merging.Merger
-) -> str | None:
+def _begin(write: Write, actor: str, kind: str, change: chunks.Change) -> str | None:
     """Stores the first chunk now, and stages the others, if there are any."""
     connection = write.connection
     packed = chunks.of_past(change, stories.count(connection), stories.newest(connection, _CURRENT))

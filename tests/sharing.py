@@ -39,7 +39,11 @@ def migrated_copy(path):
 def quick(database):
     """It reuses the SQL that earlier tests compiled. No test cuts the power, so it never syncs."""
     engine = database.engine
-    engine.dialect = _DIALECTS.setdefault(engine.name, engine.dialect)  # part of the cache's keys
+    # The dialect is part of the cache's keys. One is fit to share only once it has connected.
+    engine.dialect = _DIALECTS.get(engine.name, engine.dialect)
+    event.listen(
+        engine, "engine_connect", lambda _: _DIALECTS.setdefault(engine.name, engine.dialect)
+    )
     engine.update_execution_options(compiled_cache=_COMPILED)
     off = "PRAGMA synchronous=OFF" if database.file else "SET synchronous_commit=off"
     event.listen(database.engine, "connect", lambda raw, _: raw.execute(off))

@@ -71,7 +71,8 @@ def _greet(port: int, key: str, ticket: str) -> None:
     print(
         f"\nDashboard:  {base}/dashboard/enter?ticket={ticket}\n"
         f"API docs:   {base}/docs\n"
-        f"Admin key:  {key}\n\n"
+        f"Admin key:  {key}\n"
+        f"For curl:   export KEY={key}\n\n"
         "On Today, post a rescue, and answer it on a volunteer's phone. Or ask whom to notify:\n"
         f"curl -s {base}/recommend -H 'Authorization: Bearer {key}' "
         f"-H 'Content-Type: application/json' -d '{json.dumps(_RESCUE)}'\n\n"

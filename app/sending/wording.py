@@ -18,7 +18,11 @@ _WORDS = {
     "offer": ("Can you drive?", "can you take food from {}?", "Say yes or no"),
     "thanks": ("It's yours:", "thank you! You are driving {}.", "Address and notes"),
     "reminder": ("Reminder:", "a reminder that you are driving {}.", "Details, or give it back"),
-    "change": ("Changed:", "your pickup has changed. It is now {}.", "Details, or give it back"),
+    "change": (
+        "Changed:",
+        "your pickup has changed. You are driving {}.",
+        "Details, or give it back",
+    ),
     "cancelled": ("Cancelled:", "your pickup is cancelled: {}. Please do not go.", "Details"),
     "released": ("No longer yours:", "you are no longer down for {}. Please do not go.", "Details"),
     "covered": ("Thank you:", "thank you for offering. Someone else has {}.", "Details"),

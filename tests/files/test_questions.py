@@ -254,3 +254,11 @@ def test_the_page_asks_with_menus_and_remembers_no_word_in_the_clear(make_api):
     page = html.unescape(api.upload("volunteers", OWN_WORDS, preview=True, recall=True))
     assert re.search('value="ruht=inactive" selected', page) and "5 rows can be imported" in page
     assert "ruht" not in str(api.dump())
+
+
+def test_a_role_with_a_letter_or_a_number_is_a_person(read):
+    cells = ("Driver A", "Volunteer 12", "Sub 2", "Still need a driver")
+    rows = "".join(f"2026-01-1{n},Deli,{cell}\n" for n, cell in enumerate(cells))
+    reading = read("rescues", "Date,Donor,Driver\n" + rows)
+    assert [question.subject for question in reading.questions] == [cells[-1]]
+    assert [record["claimed_by"] for record in reading.records.values()][:3] == list(cells[:3])

@@ -196,7 +196,10 @@ def test_a_driver_is_reminded_and_told_of_each_change_once(charity, twilio):
         (lambda api: api.feedback(outcome="cancelled"), "is cancelled"),
         (lambda api: api.client.delete("/rescues/r"), "is cancelled"),
         (lambda api: api.feedback(claimed_by="v10"), "no longer down for"),
-        (lambda api: api.edit(recipient={"id": "hall"}), "It is now bakery to hall"),
+        (
+            lambda api: api.edit(recipient={"id": "hall"}),
+            "has changed. You are driving bakery to hall",
+        ),
     ],
 )
 def test_a_change_that_comes_before_the_thanks_is_still_told(charity, twilio, change, words):

@@ -36,6 +36,7 @@ _NO_NAMES = {  # what a driver's cell is likely to mean
         r"((store|donor) )?(closed|cancell?ed|no (pick ?up|food|run|route))\b.*"
     ),
     "unclaimed": re.compile(
+        r"(?!(sub|driver|volunteer)\W*(an?|\d+)$)"  # Driver A and Volunteer 7 are people
         r"((still|an?|\d|sub|drivers?|volunteers?|help|spot|slot|need(s|ed)?|wanted|open)\W*){2,5}"
     ),
 }

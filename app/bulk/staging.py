@@ -130,6 +130,15 @@ def finish(database: Database, advance: Advance = unwatched, import_id: str | No
         database.empty_log()
 
 
+def finish_merges(database: Database) -> None:
+    """And erasures. Until then, a merged person's older rescues have no driver's id."""
+    begun = imports.c.kind.in_(chunks.OF_THE_PAST), imports.c.remaining > 0
+    with database.read() as connection:
+        import_id = connection.scalar(select(imports.c.import_id).where(*begun))
+    if import_id:
+        finish(database, import_id=import_id)
+
+
 def finish_abandoned(url: str, stop: threading.Event) -> None:
     """The worker's watch for imports that have stopped moving, as when a command was killed."""
     database, seen = Database(url), None

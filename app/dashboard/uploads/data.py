@@ -107,7 +107,7 @@ def receive(
 
 @router.get("/data/{kind}.csv")
 def download(service: Serving, caller: Calling, kind: Exported) -> Response:
-    staging.finish(service.database)  # half a merge would leave drivers blank
+    staging.finish_merges(service.database)
     # The mark makes Excel read the file as UTF-8.
     out = io.TextIOWrapper(tempfile.TemporaryFile(), "utf-8-sig", newline="")  # noqa: SIM115
     with service.database.read() as connection:

@@ -28,7 +28,7 @@ def put(write: Write, rescue_id: str, body: RescueDetails, zone: ZoneInfo) -> bo
     story = story or Story(write.next_number(rescues.c.number), rescue_id)
     edit = Event("edit", write.revision, clock.now(), changes=changes)
     after = Folded.of(appending.extended(story, edit))
-    if before and before.standing == after.standing:
+    if before and before.standing.details == after.standing.details:
         return False
     appending.save(write, [(before, after)])
     return True

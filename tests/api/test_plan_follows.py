@@ -245,3 +245,11 @@ def test_nobody_is_active_lately_after_a_long_break(api):
     api.upload("rescues", "\n".join(["rescue_id,published_at,donor_id,claimed_by", *rows]))
     [regular] = api.recommend(candidates=["v00"])["volunteers"]
     assert "9 rescues in all" in regular["reasons"]
+
+
+def test_an_edit_that_is_sent_again_is_no_news(api, monkeypatch):
+    api.recommend()
+    first = api.edit(pickup_end=at(5))
+    monkeypatch.setattr(clock, "now", lambda: START + timedelta(minutes=10))
+    assert first["next_wave_at"] and api.edit(pickup_end=at(5)) == first
+    assert [event.source for event in api.dump()["events"]] == ["request", "edit"]

@@ -21,6 +21,7 @@ LARGEST_BODY = 16 * 2**20
 DEEPEST_JSON = 16
 MOST_JSON_VALUES = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1970, 2099
+POSTED_AHEAD = timedelta(days=60)  # no pickup that is still to come was posted before this
 FARTHEST_AHEAD = timedelta(days=730)  # a rescue dated beyond this has a mistyped year
 
 LARGEST_FILE = 2**30

@@ -26,7 +26,7 @@ def grown(array: NDArray[_Scalar], size: int, fill: Any = 0) -> NDArray[_Scalar]
 
 
 def is_among(values: Ints, few: Ints) -> Bools:
-    """As np.isin, which takes ten times as long to set up."""
+    """As np.isin, which is slow to set up on short arrays."""
     return (values == few[:, None]).any(0)
 
 

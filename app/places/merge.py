@@ -1,13 +1,13 @@
 """The two parts of making one place of two entries. app.bulk.entries does the whole."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 from sqlalchemy import ColumnElement, bindparam, select
 from typing_extensions import TypedDict
 
 from app import clock
 from app.errors import GleanerError
+from app.limits import POSTED_AHEAD
 from app.places.editing import locate_rescues
 from app.record import appending, places, route_dates, volunteers
 from app.record.identity import pairs
@@ -16,8 +16,6 @@ from app.record.stories import CHANGES
 from app.storage import audit
 from app.storage.database import Write, within
 from app.storage.tables import events, rescues
-
-_CURRENT = timedelta(days=60)  # no coming pickup was posted before this
 
 
 class PlaceMerger(TypedDict):
@@ -42,7 +40,7 @@ def merge_on_list(
     places.update(write, merged)
     merger = PlaceMerger(role=role, old=other.place_id, new=kept.place_id)
     # Before the routes follow, or their dates would seem to have changed place.
-    current = rescues.c.published_at > clock.now() - _CURRENT
+    current = rescues.c.published_at > clock.now() - POSTED_AHEAD
     _rename_in_rescues(write, merger, events.c.rescue.in_(select(rescues.c.number).where(current)))
     locate_rescues(write, merged, current)
     route_dates.follow_place(write, role, other.place_id, kept.place_id)

@@ -54,7 +54,7 @@ _BY_KEY = (
     .where(known_as.c.kind == bindparam("role"))
     .where(known_as.c.key.in_(bindparam("keys", expanding=True)))
 )
-# Every request looks up a place or two, and it takes five times as long through a list of ids.
+# Every request looks up a place or two, and that is slower through a list of ids.
 _BY_ONE_KEY = Prepared(
     select(*places.c[_FIELDS[:-2]], *(cast(places.c[name], Text) for name in _FIELDS[-2:]))
     .join_from(known_as, places, places.c.number == known_as.c.number)

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection, select
 
 from app import clock
+from app.limits import POSTED_AHEAD
 from app.record import appending, places, routes, stories, volunteers, withdrawing
 from app.record.appending import Folded
 from app.record.places import ROLES, PlaceRole
@@ -31,7 +32,6 @@ _UNSTATED: dict[str, Any] = {
     "dispatch": False,
 }
 _ALL_DAY = 22 * 3600  # seconds
-_LONG_AGO = timedelta(days=60)  # no coming date was posted before this
 
 
 def day_of(route: Route, rescue_id: str) -> date | None:
@@ -213,7 +213,7 @@ def _is_on_a_sheet(connection: Connection, route: Route, day: date, wanted: Deta
     start, donor = wanted["pickup_start"] or clock.now(), wanted["donor"].get("id")
     end = wanted["pickup_end"] or start + timedelta(hours=1)
     others = select(rescues.c.number).where(
-        rescues.c.published_at.between(clock.now() - _LONG_AGO, end)
+        rescues.c.published_at.between(clock.now() - POSTED_AHEAD, end)
     )
     others = others.where(rescues.c.donor_id == (donor or ""), rescues.c.route_id.is_(None))
     untimed, recipient = 0, wanted["recipient"].get("id")

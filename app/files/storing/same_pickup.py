@@ -14,6 +14,7 @@ from sqlalchemy import Connection, select
 
 from app.files.assembling.made_ids import MADE_ID
 from app.files.reading import Reading, Record
+from app.limits import POSTED_AHEAD
 from app.record import stories, volunteers
 from app.record.appending import Folded
 from app.record.standing import Details
@@ -21,7 +22,6 @@ from app.storage.database import batches
 from app.storage.tables import rescues, row_ids
 
 _DESK_ID = re.compile(r"\d{6}-[0-9a-f]{6}")
-_POSTED_AHEAD = timedelta(days=60)  # at the most
 _STEM = len("2026-03-02-0123456789")  # of a made id, before its number among like rows
 _UNTIMED_WAIT = 6 * 3600  # seconds from an app's posting to a pickup that it gave no time for
 _SLACK = 3600  # seconds between two times that may be of one pickup
@@ -120,9 +120,7 @@ def _candidates(
         return
     records = [reading.records[row] for theirs in rows.values() for row in theirs]
     times = [record.get("pickup_start") or record["published_at"] for record in records]
-    near = rescues.c.published_at.between(
-        min(times) - _POSTED_AHEAD, max(times) + timedelta(days=2)
-    )
+    near = rescues.c.published_at.between(min(times) - POSTED_AHEAD, max(times) + timedelta(days=2))
     wanted = select(*rescues.c["number", "rescue_id", "donor_id"]).where(near)
     if own_ids := "rescue_id" in reading.headings:
         linked = select(row_ids.c.rescue)
